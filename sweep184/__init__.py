@@ -1,0 +1,55 @@
+"""Distributed parameter sweeps of the rule 184 traffic automaton.
+
+The names below, `sweep184.theory` and `sweep184.figures` are public. All else is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweep184._version import __version__
+
+if TYPE_CHECKING:
+    from sweep184 import figures, theory
+    from sweep184.errors import SweepError
+    from sweep184.execution.run import run
+    from sweep184.models.batch import Batch
+    from sweep184.models.protocol import Axis, Model, Parameter, Variable
+    from sweep184.store.dataset import open_sweep
+
+# Imported on first use, so that `sweep184 --help` waits for neither xarray nor numba.
+_HOMES = {
+    "Axis": "models.protocol",
+    "Batch": "models.batch",
+    "Model": "models.protocol",
+    "Parameter": "models.protocol",
+    "SweepError": "errors",
+    "Variable": "models.protocol",
+    "open_sweep": "store.dataset",
+    "run": "execution.run",
+}
+
+__all__ = [
+    "Axis",
+    "Batch",
+    "Model",
+    "Parameter",
+    "SweepError",
+    "Variable",
+    "__version__",
+    "figures",
+    "open_sweep",
+    "run",
+    "theory",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("figures", "theory"):
+        return import_module(f"sweep184.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"sweep184.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'sweep184' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Dataset → estimates, checks and scaling fits."""

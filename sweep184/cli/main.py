@@ -1,0 +1,86 @@
+"""Finds the subcommand, runs it, and turns errors into messages and exit statuses.
+
+A subcommand is a module with `EXAMPLE`, `configure(parser)` and `execute(args) -> exit status`. Its
+docstring is its help. It imports heavy libraries inside `execute`, which keeps `--help` quick.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from textwrap import indent
+
+from sweep184._version import __version__
+from sweep184.errors import SweepError
+
+COMMANDS = (
+    "demo",
+    "init",
+    "plan",
+    "run",
+    "status",
+    "verify",
+    "check",
+    "scaling",
+    "report",
+    "export",
+    "show",
+)
+
+_EPILOG = """\
+example:
+  sweep184 init
+  sweep184 run sweep.toml --store sweep.zarr
+  sweep184 check sweep.zarr
+
+exit status: 0 good, 1 a check or run failed, 2 bad input, 3 inconclusive or unfinished,
+130 interrupted"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sweep184",
+        description="Parameter sweeps of the rule 184 traffic automaton.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"sweep184 {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        if not find_spec(f"sweep184.cli.{name}"):
+            continue
+        module = import_module(f"sweep184.cli.{name}")
+        description = module.__doc__ or ""
+        command = commands.add_parser(
+            name,
+            help=description.partition("\n")[0],
+            description=description,
+            epilog="example:\n" + indent(module.EXAMPLE, "  "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # else every prefix of a flag would be public too
+        )
+        module.configure(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        return args.execute(args)
+    except BrokenPipeError:  # as in `sweep184 status … | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (SweepError, OSError) as error:
+        print(f"sweep184: {error}", file=sys.stderr)
+        return getattr(error, "exit_status", 1)
+    except KeyboardInterrupt:
+        print("sweep184: interrupted", file=sys.stderr)
+        return 130
+
+
+def entry() -> None:
+    sys.exit(main())

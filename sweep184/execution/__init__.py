@@ -1,0 +1,1 @@
+"""Plans the work that a store lacks, and has Dask do it."""

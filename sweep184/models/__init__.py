@@ -1,0 +1,1 @@
+"""The Model protocol, random streams, and each model's kernels."""

@@ -1,0 +1,1 @@
+"""Rule 184, measured in linear time."""

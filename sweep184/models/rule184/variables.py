@@ -1,0 +1,62 @@
+"""Everything that is recorded of rule 184. A free ring is one with 2N ≤ L."""
+
+from dataclasses import replace
+from functools import partial
+
+from sweep184.models.bins import DELAY_STARTS
+from sweep184.models.protocol import Axis, Variable
+from sweep184.models.traffic import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
+
+STOPS = replace(TIME, name="stops", long_name="first number of stops of the bin", units="stops")
+DELAY = Axis(
+    "delay",
+    "first delay of the bin",
+    DELAY_STARTS,
+    units="car steps",
+    reach=lambda point: point["lattice_size"] ** 2 // 8,
+)
+POWER = Axis("power", "power to which each term is raised", (1, 2))
+
+_jams = partial(Variable, group="jams", summed=True)
+_stops = partial(Variable, group="stops", summed=True)
+
+VARIABLES = (
+    CARS,
+    RELAXATION_TIME,
+    TOTAL_DELAY,
+    _jams("jam_rings", "rings in the jam histograms", units="rings"),
+    _jams("jam_cars", "cars on the rings in the jam histograms", units="cars"),
+    _jams("jam_lifetimes", "elementary jams by lifetime, 0 included", units="jams", axes=[TIME]),
+    _jams("cluster_lifetimes", "clusters by lifetime", units="clusters", axes=[TIME]),
+    _jams("cluster_delays", "clusters by delay", units="clusters", axes=[DELAY]),
+    _stops("stop_rings", "rings in the histogram of first stops", units="rings"),
+    _stops("free_rings", "free rings, on which last stops exist", units="rings"),
+    _stops("first_stops", "cars by time of first stop; 0 is never", units="cars", axes=[TIME]),
+    _stops(
+        "last_stops",
+        "cars of free rings by time of last stop; 0 is never",
+        units="cars",
+        axes=[TIME],
+    ),
+    _stops("stop_counts", "cars of free rings by number of stops", units="cars", axes=[STOPS]),
+    _stops(
+        "joint_stops",
+        "cars of free rings by time of last stop and number of stops",
+        units="cars",
+        axes=[TIME, STOPS],
+    ),
+    _stops("first_stop_sums", "sum of T_FS^power over cars", units="steps^power", axes=[POWER]),
+    _stops(
+        "last_stop_sums",
+        "sum of T_LS^power over cars of free rings, by number of stops",
+        units="steps^power",
+        axes=[STOPS, POWER],
+    ),
+    _stops(
+        "stop_count_sums",
+        "sum of N_S^power over cars of free rings, by time of last stop",
+        units="stops^power",
+        axes=[TIME, POWER],
+    ),
+    _stops("stop_product_sum", "sum of T_LS × N_S over cars of free rings", units="steps stops"),
+)

@@ -1,0 +1,57 @@
+"""A validated sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sweep184.models.protocol import Model
+
+Values = tuple[float, ...]
+"""A point's value of every parameter, defaults included, in the order of `all_parameters`."""
+
+
+class Target(NamedTuple):
+    """From `seeds`, add more until ⟨T_R⟩ has this relative error, or there are `max_seeds`."""
+
+    seeds: int
+    error: float
+    max_seeds: int
+
+
+class Demand(NamedTuple):
+    """How many seeds a point needs: at least `seeds`, and enough for every target."""
+
+    seeds: int
+    targets: tuple[Target, ...] = ()
+
+    @property
+    def most(self) -> int:
+        return max([self.seeds, *(target.max_seeds for target in self.targets)])
+
+    def united(self, other: Demand) -> Demand:
+        targets = tuple(sorted({*self.targets, *other.targets}))
+        return Demand(max(self.seeds, other.seeds), targets)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    model: Model
+    ensemble: str
+    groups: tuple[str, ...]
+    """The observables, in the model's order, `ring` included."""
+    entropy: int
+    dimensions: tuple[str, ...]
+    """`density`, `lattice_size`, and the parameters that some grid names, in the model's order."""
+    points: Mapping[Values, Demand]
+    grids: tuple[Mapping[str, Any], ...]
+    """The grids in canonical form: plain JSON that reads back as the same points."""
+
+
+def unite(demands: Iterable[tuple[Values, Demand]]) -> dict[Values, Demand]:
+    """One demand for each point, sorted by point."""
+    united: dict[Values, Demand] = {}
+    for values, demand in demands:
+        united[values] = united[values].united(demand) if values in united else demand
+    return dict(sorted(united.items()))
