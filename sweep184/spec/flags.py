@@ -1,0 +1,141 @@
+"""A sweep from the command line: a file, a preset, or flags alone."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+from sweep184.errors import InputError
+from sweep184.spec.presets import list_presets, presets
+
+if TYPE_CHECKING:
+    from sweep184.models.protocol import Parameter
+    from sweep184.spec.sweep import Sweep
+
+_SWEEP_FLAGS = ("model", "ensemble", "observables", "entropy")
+_GRID_FLAGS = ("density", "lattice_size", "seeds")
+_EXAMPLE = "--density 0.4:0.6:0.05 --lattice-size 1000 10000 --seeds 100"
+
+
+def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("spec", nargs="?", metavar="SPEC", help="a sweep file, or a preset's name")
+    add = parser.add_argument_group(
+        "a quick sweep, in place of SPEC",
+        "VALUES is a number, a list (0.4 0.5 or 0.4,0.5), or START:STOP:STEP with STOP included.",
+    ).add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--density", metavar="VALUES", help="cars per cell", **several)
+    add("--lattice-size", metavar="VALUES", help="cells, such as 1000, 1e6 or 2^20", **several)
+    add("--seeds", metavar="N", help="rings at each point")
+    add("--ensemble", metavar="NAME", help="bernoulli (the default) or fixed")
+    add("--observables", metavar="GROUP", help="what to record (default: all)", **several)
+    add("--entropy", metavar="N", help="root of all random streams (default: 0)")
+    add("--model", metavar="NAME", help="a built-in one or module:attribute (default: rule184)")
+    add("--set", metavar="NAME=VALUES", help="any other key of a grid; may be repeated", **several)
+
+
+def sweep_from_arguments(args: argparse.Namespace) -> Sweep:
+    # Imported here, so that building the parser costs no other command any time.
+    from sweep184.spec.reader import read_sweep
+
+    flags = [name for name in (*_GRID_FLAGS, *_SWEEP_FLAGS, "set") if vars(args)[name] is not None]
+    if args.spec is None and not flags:
+        raise InputError(f"name a sweep file (`sweep184 init` writes one), or give {_EXAMPLE}")
+    if args.spec is None:
+        return read_sweep(_table_from_flags(args))
+    if flags:
+        raise InputError(
+            f"{_flag(flags[0])} is for a sweep with no file, but {args.spec} was named too. "
+            "Set it in the file, or leave the file out."
+        )
+    path = os.path.expanduser(args.spec)
+    # A folder does not hide a preset: `run demo --store demo` must work twice.
+    if not os.path.exists(path) or os.path.isdir(path):
+        if preset := presets().get(args.spec.lower()):
+            return read_sweep(preset)
+        if re.fullmatch(r"\w+", path) and not os.path.isdir(path):
+            raise InputError(f"{path} is neither a file nor a preset. These are:\n{list_presets()}")
+    return read_sweep(args.spec)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _table_from_flags(args: argparse.Namespace) -> dict[str, Any]:
+    from sweep184.spec.grid import grid_keys
+    from sweep184.spec.names import choose
+    from sweep184.spec.reader import DEFAULT_MODEL, read_model
+
+    table = {name: vars(args)[name] for name in _SWEEP_FLAGS if vars(args)[name] is not None}
+    table["model"] = model = read_model(table.get("model", DEFAULT_MODEL))
+    if args.observables:
+        table["observables"] = " ".join(args.observables)
+
+    keys = {key.name: key for key in grid_keys(model)}
+    typed = {name: " ".join(vars(args)[name]) for name in _GRID_FLAGS[:2] if vars(args)[name]}
+    grid = {} if args.seeds is None else {"seeds": args.seeds}
+    for name, text in _settings(args.set or []):
+        name = choose("--set NAME", name, keys)
+        if name in typed or name in grid:
+            raise InputError(f"{name} is given twice. Give all its values at once: {name}=1,2,3")
+        typed[name] = text
+    grid |= {name: _values(keys[name], text) for name, text in typed.items()}
+
+    required = [key.name for key in model.parameters if key.default is None]
+    for name in (*_GRID_FLAGS, *required):
+        if name not in grid and not (name == "density" and "scaled_density" in grid):
+            fix = f"--set {name}=VALUES" if name in required else f"{_flag(name)}, as in {_EXAMPLE}"
+            raise InputError(f"this sweep needs {fix}")
+    return table | {"grid": [grid]}
+
+
+def _settings(words: list[str]) -> list[list[str]]:
+    """[name, values] of each --set, whose values may run on over several words."""
+    settings: list[list[str]] = []
+    for word in words:
+        if "=" in word:
+            settings.append(word.split("=", 1))
+        elif settings and not word[:1].isalpha():
+            settings[-1][1] += f" {word}"
+        else:
+            raise InputError(f"--set {word} has no value. Write NAME=VALUES, as in max_speed=1,2,3")
+    return settings
+
+
+def _values(key: Parameter, text: str) -> Any:
+    if ":" in text:
+        parts = text.split(":")
+        if len(parts) > 3 or any(len(part.split()) != 1 for part in parts):
+            raise InputError(f"{key.name} = {text} is not one range. Write START:STOP:STEP.")
+        if len(parts) == 2 and not key.integer:
+            raise InputError(f"{key.name} = {text} has no step. Write START:STOP:STEP.")
+        return dict(zip(("start", "stop", "step"), parts, strict=False))
+    values = []
+    for word in re.sub(r"[][;]", " ", text).split():
+        parts = word.removesuffix(",").split(",")
+        if meant := _one_number(parts, key.integer):
+            raise InputError(
+                f"{key.name} = {word} is ambiguous. For one number write {meant}; "
+                f"for a list, put spaces between the values: {' '.join(parts)}"
+            )
+        values += parts
+    if key.integer and len(values) > 1 and any(re.fullmatch("0[0-9]{2}", v) for v in values):
+        raise InputError(f"{key.name} = {text} is ambiguous. Mark thousands as in 10_000.")
+    return values[0] if len(values) == 1 else values
+
+
+def _one_number(parts: list[str], integer: bool) -> str | None:
+    """The number that these parts would be, if their commas may not have been meant as a list."""
+    text = ",".join(parts)
+    if not integer:
+        pairs = re.fullmatch(r"-?[0-9]+,[0-9]+([eE]-?[0-9]+)?|-?0,[0-9]+(,-?0,[0-9]+)+", text)
+        return ".".join(parts[:2]) if pairs else None
+    if not re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", text):
+        return None
+    # 64,128,256 climbs as a list of sizes does; 1,000 and 65,536 do not.
+    climbs = all(b[0] != "0" and int(a) < int(b) <= 8 * int(a) for a, b in pairwise(parts))
+    return None if climbs else "_".join(parts)

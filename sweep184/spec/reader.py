@@ -1,0 +1,146 @@
+"""A sweep file, or a dict of the same shape → a validated Sweep."""
+
+import math
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from sweep184.errors import InputError
+from sweep184.models.protocol import Model, Parameter, all_parameters, describe
+from sweep184.models.registry import resolve
+from sweep184.spec.axes import is_list
+from sweep184.spec.grid import SWEEP_KEYS, Grid, grid_keys, read_grid
+from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
+from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
+from sweep184.spec.numerals import read_value
+from sweep184.spec.sweep import Sweep, Values, unite
+from sweep184.spec.text import read_table
+
+DEFAULT_MODEL = "rule184"
+ENSEMBLES = ("bernoulli", "fixed")
+
+_ENTROPY = Parameter("entropy", "root of the streams", minimum=0, maximum=MAX_ENTROPY, integer=True)
+
+
+def read_sweep(spec: str | os.PathLike[str] | Mapping[str, Any] | Sweep) -> Sweep:
+    """Validate a sweep, or raise InputError with what is wrong, where, and the likely fix."""
+    if isinstance(spec, Sweep):
+        return spec
+    if isinstance(spec, Mapping):
+        return _read(spec, None)
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"a sweep is the path of a TOML file or a dict, not {shown(spec)}.")
+    name = os.fsdecode(spec)
+    if "\n" in name:
+        raise InputError("a sweep is a path or a dict. For TOML text, pass tomllib.loads(text).")
+    path = Path(os.path.expanduser(name))
+    with within(name):
+        return _read(read_table(path), path.absolute().parent)
+
+
+def read_model(given: Any, folder: Path | None = None) -> Model:
+    """The model that a sweep names. Its module may lie in `folder`, beside the sweep file."""
+    if isinstance(given, str):
+        given = given.strip() if ":" in given else fold(given)
+        if ":" in given and folder:
+            _make_importable(given.partition(":")[0].partition(".")[0], folder)
+    elif not hasattr(given, "kernel") and type(given).__module__ in ("builtins", "decimal"):
+        raise wrong("model", given, f'is not a name. Write one in quotes, as "{DEFAULT_MODEL}".')
+    return resolve(given)
+
+
+def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
+    named = (value for key, value in given.items() if match(key, ["model"]))
+    model = read_model(next(named, DEFAULT_MODEL), folder)
+    advice = {key.name: "It belongs in a grid: put it below [[grid]]." for key in grid_keys(model)}
+    table = known_keys(given, (*SWEEP_KEYS, "grid"), advice)
+    ensemble = choose("ensemble", table.get("ensemble", ENSEMBLES[0]), ENSEMBLES)
+    groups = _read_groups(table, model)
+    entropy = int(read_value(_ENTROPY, table.get("entropy", 0)))
+    grids = _read_grids(table.get("grid", []), model, ensemble)
+
+    names = [parameter.name for parameter in all_parameters(model)]
+    dimensions = tuple(
+        name for name in names if name == "density" or any(name in g.canonical for g in grids)
+    )
+    _limit_combinations(grids, names)
+    points = unite(point for grid in grids for point in grid.points())
+    _validate(points, names, model, ensemble)
+    canonical = tuple(grid.canonical for grid in grids)
+    return Sweep(model, ensemble, groups, entropy, dimensions, points, canonical)
+
+
+def _make_importable(module: str, folder: Path) -> None:
+    beside = PathFinder.find_spec(module, [str(folder)]) if module.isidentifier() else None
+    if beside is None:
+        return
+    if str(folder) not in sys.path:
+        # Last, so that it hides no library; for good, since worker processes inherit the path.
+        sys.path.append(str(folder))
+    found = find_spec(module) if module != "__main__" else None
+    origins = [spec.origin for spec in (beside, found) if spec and spec.origin]
+    if len({os.path.realpath(origin) for origin in origins}) > 1:
+        raise InputError(
+            f"model: the module {module} beside the sweep file is hidden by {origins[1]}. "
+            "Rename yours."
+        )
+
+
+def _read_groups(table: Mapping[str, Any], model: Model) -> tuple[str, ...]:
+    groups = tuple(dict.fromkeys(variable.group for variable in model.variables))
+    given = table.get("observables", groups)
+    if isinstance(given, str):
+        given = given.replace(",", " ").split() or [given]
+    wanted = {
+        choose("observables", name, groups) for name in (given if is_list(given) else [given])
+    }
+    return tuple(group for group in groups if group == "ring" or group in wanted)
+
+
+def _read_grids(given: Any, model: Model, ensemble: str) -> list[Grid]:
+    tables = given if isinstance(given, list | tuple) else [given]
+    if not tables:
+        raise InputError(
+            "the sweep has no grid. Add one, such as:\n"
+            "    [[grid]]\n    density = [0.4, 0.5, 0.6]\n    lattice_size = 1000\n    seeds = 100"
+        )
+    grids: list[Grid] = []
+    points = 0
+    for number, table in enumerate(tables, 1):
+        with within(f"grid {number}" if len(tables) > 1 else None):
+            grids.append(read_grid(table, model, ensemble, points))
+        points += grids[-1].size
+    return grids
+
+
+def _limit_combinations(grids: Sequence[Grid], names: Sequence[str]) -> None:
+    counts = {
+        name: len({value for grid in grids for block in grid.blocks for value in block[i]})
+        for i, name in enumerate(names)
+    }
+    if (combinations := math.prod(counts.values())) > MAX_COMBINATIONS:
+        factors = " × ".join(f"{n:_} of {name}" for name, n in counts.items() if n > 1)
+        raise InputError(
+            f"the grids' values, {factors}, make a dataset of {combinations:_} places, and the "
+            f"limit is {MAX_COMBINATIONS:_}. Let the grids share values, or use several stores."
+        )
+
+
+def _validate(points: Iterable[Values], names: Sequence[str], model: Model, ensemble: str) -> None:
+    validate = getattr(model, "validate", None)
+    if validate is None:
+        return
+    for values in points:
+        point = dict(zip(names, values, strict=True))
+        try:
+            validate(point, ensemble)
+        except ValueError as error:
+            raise InputError(f"{model.name} cannot run at {describe(point)}: {error}") from None
+        except Exception as error:
+            raise InputError(
+                f"the validate method of {model.name} failed at {describe(point)}: {error!r}"
+            ) from error
