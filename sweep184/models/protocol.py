@@ -120,6 +120,21 @@ def all_parameters(model: Model) -> tuple[Parameter, ...]:
     return (DENSITY, LATTICE_SIZE, *model.parameters)
 
 
+def ring_count(group: str) -> str:
+    """The name of the variable that says how many rings each block of the group's sums holds."""
+    return f"rings_in_{group}"
+
+
+def all_variables(model: Model) -> tuple[Variable, ...]:
+    """The model's variables, and the counts of rings that the engine adds."""
+    groups = dict.fromkeys(variable.group for variable in model.variables if variable.summed)
+    counts = (
+        Variable(ring_count(g), f"rings in the sums of {g}", units="rings", group=g, summed=True)
+        for g in groups
+    )
+    return (*model.variables, *counts)
+
+
 def describe(point: Point) -> str:
     """A point as messages name it."""
     return ", ".join(f"{name}={value}" for name, value in point.items())

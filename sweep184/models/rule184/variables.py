@@ -24,12 +24,10 @@ VARIABLES = (
     CARS,
     RELAXATION_TIME,
     TOTAL_DELAY,
-    _jams("jam_rings", "rings in the jam histograms", units="rings"),
     _jams("jam_cars", "cars on the rings in the jam histograms", units="cars"),
     _jams("jam_lifetimes", "elementary jams by lifetime, 0 included", units="jams", axes=[TIME]),
     _jams("cluster_lifetimes", "clusters by lifetime", units="clusters", axes=[TIME]),
     _jams("cluster_delays", "clusters by delay", units="clusters", axes=[DELAY]),
-    _stops("stop_rings", "rings in the histogram of first stops", units="rings"),
     _stops("free_rings", "free rings, on which last stops exist", units="rings"),
     _stops("first_stops", "cars by time of first stop; 0 is never", units="cars", axes=[TIME]),
     _stops(
