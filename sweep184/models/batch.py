@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.protocol import Model, Point, all_parameters
+from sweep184.models.protocol import Model, Parameter, Point, all_parameters
+from sweep184.models.source import Source, make_source, ring_buffer, unpack
 
 
 @dataclass(frozen=True)
@@ -24,26 +25,50 @@ class Batch:
     """The groups of variables that are wanted. A kernel may return others too."""
     key: tuple[int, int]
     """Two 64-bit words that, with a seed, select a ring's random streams."""
+    cells: NDArray[np.uint8] | None = field(default=None, compare=False, repr=False)
+    """A user's own ring, which then takes the place of every random one."""
 
     def rings(self) -> Iterator[NDArray[np.uint8]]:
         """The initial state of each seed in turn, as 0/1 cells."""
-        raise NotImplementedError
+        from sweep184.models.draws import draw_one
+
+        source = source_of(self)
+        words = ring_buffer(source.size)
+        for index in range(source.rings):
+            draw_one(source, index, words)
+            yield unpack(words, source.size)
 
     def rng(self, seed: int) -> np.random.Generator:
         """Random numbers for this seed's dynamics, independent of those of its initial state."""
-        raise NotImplementedError
+        # Of fixed width, since SeedSequence would run integers of varying width together.
+        entropy = np.array([*self.key, seed], "<u8").view("<u4")
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy)))
+
+
+def source_of(batch: Batch) -> Source:
+    """The batch's rings for a compiled kernel, which passes this to `draws.draw`."""
+    if batch.seeds.step != 1:
+        raise ValueError(f"a batch's seeds must be consecutive, not {batch.seeds}")
+    return make_source(batch.point, batch.ensemble, batch.key, batch.seeds, batch.cells)
 
 
 def stream_key(model: Model, ensemble: str, entropy: int, point: Point) -> tuple[int, int]:
-    """Hash all that a point's rings may depend on.
+    """Hash all that a point's rings may depend on."""
+    return named_stream_key(model.name, all_parameters(model), ensemble, entropy, point)
+
+
+def named_stream_key(
+    name: str, parameters: Sequence[Parameter], ensemble: str, entropy: int, point: Point
+) -> tuple[int, int]:
+    """The same from what a store records of its model.
 
     Parameters at their default are left out, so a model can gain one and keep its rings.
     """
     values = {
         p.name: int(point[p.name]) if p.integer else float(point[p.name]) + 0.0  # -0.0 → 0.0
-        for p in all_parameters(model)
+        for p in parameters
         if point[p.name] != p.default
     }
-    text = json.dumps([entropy, model.name, ensemble, values], sort_keys=True)
+    text = json.dumps([int(entropy), name, ensemble, values], sort_keys=True)
     digest = hashlib.blake2b(text.encode(), digest_size=16).digest()
     return int.from_bytes(digest[:8], "little"), int.from_bytes(digest[8:], "little")

@@ -1,10 +1,18 @@
-"""Parameters, axes and variables that the traffic models share."""
+"""What the traffic models share: parameters, axes, variables, and the laws of initial states."""
 
+import math
+from fractions import Fraction
+
+from sweep184.errors import InputError
 from sweep184.models.bins import TIME_STARTS
-from sweep184.models.protocol import Axis, Parameter, Variable
+from sweep184.models.protocol import Axis, Parameter, Point, Variable
 
 CORRELATION = Parameter(
-    "correlation", "correlation of neighbouring cells at the start", default=0, minimum=-1, maximum=1
+    "correlation",
+    "correlation of neighbouring cells at the start",
+    default=0,
+    minimum=-1,
+    maximum=1,
 )
 
 TIME = Axis(
@@ -18,3 +26,42 @@ TIME = Axis(
 CARS = Variable("cars", "number of cars", units="cars")
 RELAXATION_TIME = Variable("relaxation_time", "last step before the steady state", units="steps")
 TOTAL_DELAY = Variable("total_delay", "delay beyond the steady state's", units="car steps")
+
+ENSEMBLES = ("bernoulli", "fixed")
+
+
+def _decimal(number: float) -> Fraction:
+    """The number as it was typed: 0.29 is 29/100, not the float just below."""
+    return Fraction(repr(float(number)))
+
+
+def fixed_cars(density: float, lattice_size: int) -> int:
+    """N = ⌊pL + ½⌋, the number of cars in the `fixed` ensemble."""
+    return math.floor(_decimal(density) * int(lattice_size) + Fraction(1, 2))
+
+
+def transitions(density: float, correlation: float) -> tuple[Fraction, Fraction]:
+    """The chances of a car after a hole and after a car: p(1 − ρ) and p + ρq."""
+    p, rho = _decimal(density), _decimal(correlation)
+    return p * (1 - rho), p + rho * (1 - p)
+
+
+def check_initial_state(point: Point, ensemble: str) -> None:
+    """Refuse a point whose rings cannot be drawn."""
+    if ensemble not in ENSEMBLES:
+        raise InputError(f'there is no ensemble {ensemble!r}: use "bernoulli" or "fixed"')
+    density, correlation = point["density"], point.get("correlation", 0)
+    if correlation == 0:
+        return
+    if ensemble == "fixed":
+        raise InputError(
+            f'correlation {correlation} needs ensemble = "bernoulli", since "fixed" places its '
+            "cars uniformly: change the ensemble, or leave the correlation at 0"
+        )
+    if not all(0 <= chance <= 1 for chance in transitions(density, correlation)):
+        p = _decimal(density)
+        lowest = math.ceil(-min(p, 1 - p) / max(p, 1 - p) * 10**6) / 10**6
+        raise InputError(
+            f"no chain of cells has density {density} and correlation {correlation}: at this "
+            f"density, use a correlation from {lowest:g} to 1"
+        )

@@ -1,0 +1,120 @@
+"""How kernels are compiled and cached. Numba is imported only when a function is decorated."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_MODELS = Path(__file__).parent
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    import numba
+
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled._cache = _DiskCache(function)
+    return compiled
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled code calls, and that allocates no array.
+
+    It has no Python wrapper, which would take longer to compile than the function itself, and
+    counts no references, which would cost two atomic operations for each array in each call.
+    """
+    from numba.extending import register_jitable
+
+    return register_jitable(
+        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    )(function)
+
+
+@cache
+def source_hash() -> str:
+    """A digest of all that the built-in kernels are compiled from."""
+    digest = hashlib.sha256()
+    for name in sorted(path.relative_to(_MODELS).as_posix() for path in _MODELS.rglob("*.py")):
+        if not any(part.startswith(".") for part in name.split("/")):  # editors' litter
+            digest.update(name.encode() + b"\0" + (_MODELS / name).read_bytes() + b"\0")
+    return digest.hexdigest()[:16]
+
+
+def _cache_folders() -> Iterator[Path]:
+    """Where compiled code may be kept, best first. Never a folder that all users can write to."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "sweep184")
+        return
+    yield _MODELS / "__pycache__"
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    if home.is_absolute():
+        yield home / "sweep184"
+
+
+class _DiskCache:
+    """Stands in for numba's cache, which misses changes to callees and has an unlocked index.
+
+    There is no index here: each compiled function is one file, renamed into place, so processes
+    that start together at worst do the same work. A file that cannot be read, or is stale or
+    damaged, is a miss, and one that cannot be written is skipped.
+    """
+
+    cache_path = None
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        self._sources = source_hash().encode()
+
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        import llvmlite
+        import numba
+        import numpy
+
+        versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
+        settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK")]
+        host = codegen.magic_tuple()  # the architecture, the CPU and its features
+        key = repr((str(_MODELS), str(signature), versions, settings, host))
+        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+        return [folder / name for folder in _cache_folders()]
+
+    def _checksum(self, payload: bytes) -> bytes:
+        # The sources are in here, not in the name, so that new code replaces old files.
+        return hashlib.sha256(self._sources + payload).digest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        for path in self._paths(signature, context.codegen()):
+            with suppress(OSError):
+                content = path.read_bytes()
+                checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if checksum == self._checksum(payload):
+                    context.refresh()
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
+        if result.library.has_dynamic_globals:  # addresses that hold in this process only
+            return
+        payload = dumps(result._reduce())
+        for path in self._paths(signature, result.codegen):
+            partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(self._checksum(payload) + payload)
+                partial.replace(path)
+                return
+            except OSError:
+                with suppress(OSError):
+                    partial.unlink()

@@ -1,0 +1,87 @@
+"""Machine operations that numba lacks, written as portable LLVM instructions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+_WORD, _WIDE = ir.IntType(64), ir.IntType(128)
+_DEFINED_AT_ZERO = ir.Constant(ir.IntType(1), 0)
+
+
+def _word_function(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    @intrinsic
+    def function(typing: Any, word: Any) -> Any:
+        return result(types.uint64), lambda context, builder, _, args: emit(builder, args[0])
+
+    return function
+
+
+popcount = _word_function(types.int64, lambda builder, word: builder.ctpop(word))
+trailing_zeros = _word_function(types.int64, lambda b, word: b.cttz(word, _DEFINED_AT_ZERO))
+leading_zeros = _word_function(types.int64, lambda b, word: b.ctlz(word, _DEFINED_AT_ZERO))
+reverse_bits = _word_function(types.uint64, lambda builder, word: builder.bitreverse(word))
+
+
+@intrinsic
+def multiply_wide(typing: Any, a: Any, b: Any) -> Any:
+    """The high and the low word of the 128-bit product of two unsigned words."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.mul(*(builder.zext(arg, _WIDE) for arg in args))
+        halves = builder.lshr(product, _WIDE(64)), product
+        words = [builder.trunc(half, _WORD) for half in halves]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), emit
+
+
+@intrinsic
+def add_product(typing: Any, sums: Any, index: Any, a: Any, b: Any) -> Any:
+    """Add a × b to the index-th 128-bit number of an array of words, each low word first."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(sums)(context, builder, args[0]).data
+        address = builder.gep(builder.bitcast(data, _WIDE.as_pointer()), [args[1]])
+        product = builder.mul(*(builder.zext(arg, _WIDE) for arg in args[2:]))
+        builder.store(builder.add(builder.load(address, align=8), product), address, align=8)
+        return context.get_dummy_value()
+
+    return types.none(sums, types.int64, types.uint64, types.uint64), emit
+
+
+@intrinsic
+def flat(typing: Any, array: Any) -> Any:
+    """A contiguous array as a pointer. Indexing it skips the test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return (types.CPointer(array.dtype)(array), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def flat_bytes(typing: Any, array: Any) -> Any:
+    """The same for its bytes. Numba runs on little-endian machines only, so low bytes are first."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.bitcast(data, ir.IntType(8).as_pointer())
+
+    return (types.CPointer(types.uint8)(array), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """`yes if condition else no` for a condition that is random, so must not become a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), emit

@@ -1,0 +1,55 @@
+"""Rule 184 as a Model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING, Any
+
+from sweep184.models.protocol import Point
+from sweep184.models.rule184.variables import VARIABLES
+from sweep184.models.traffic import CORRELATION, check_initial_state
+
+if TYPE_CHECKING:
+    from sweep184.models.batch import Batch
+    from sweep184.models.prediction import Prediction
+
+
+class Rule184:
+    name = "rule184"
+    version = 1
+    parameters = (CORRELATION,)
+    variables = VARIABLES
+
+    def kernel(self, batch: Batch) -> dict[str, Any]:
+        """Each group draws the rings anew, which costs little and lets it be compiled alone."""
+        from sweep184.models.batch import source_of
+        from sweep184.models.rule184.ring import measure_ring
+
+        source = source_of(batch)
+        results = measure_ring(source) if "ring" in batch.groups else {}
+        if "jams" in batch.groups:
+            from sweep184.models.rule184.jams import measure_jams
+
+            results |= measure_jams(source)
+        if "stops" in batch.groups:
+            from sweep184.models.rule184.stops import measure_stops
+
+            results |= measure_stops(source)
+        return results
+
+    def cost(self, point: Point, ensemble: str, groups: Collection[str]) -> float:
+        return 1e-9 * (200 + 0.2 * point["lattice_size"]) * (1 + 5 * (len(groups) - 1))
+
+    def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
+        return point["lattice_size"] // 8 * min(len(groups), 2) + 2**21
+
+    def validate(self, point: Point, ensemble: str) -> None:
+        check_initial_state(point, ensemble)
+
+    def predictions(self, point: Point, ensemble: str) -> Iterable[Prediction]:
+        from sweep184.models.rule184.predictions import predictions
+
+        return predictions(point, ensemble)
+
+
+MODEL = Rule184()
