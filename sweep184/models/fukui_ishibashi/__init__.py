@@ -1,0 +1,1 @@
+"""The Fukui–Ishibashi model, measured in linear time."""

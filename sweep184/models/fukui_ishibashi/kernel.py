@@ -1,0 +1,118 @@
+"""Every step's flow from the initial state, by matching brackets.
+
+Read a hole as "(" and a car as M times ")". A matched pair with θ cars strictly between its ends is
+an elementary jam: it costs the ring one cell of advance in each of the steps 1 … θ. There are
+min(MN, L − N) pairs, which is the steady advance.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.models.batch import Batch, source_of
+from sweep184.models.bins import TIME_STARTS, UNIT_BINS
+from sweep184.models.draws import draw
+from sweep184.models.jit import inner, jit
+from sweep184.models.machine import flat, trailing_zeros
+from sweep184.models.protocol import BLOCKS
+from sweep184.models.source import Source, Words, ring_buffer
+
+Integers = NDArray[np.int64]
+
+_ONE = np.uint64(1)
+_STARTS = np.array(TIME_STARTS)
+_BURST = 8
+"""So many holes are pushed for any gap, since a loop of random length would be mispredicted."""
+
+
+@inner
+def _bin(lifetime: int) -> int:
+    if lifetime <= UNIT_BINS:
+        return lifetime
+    index = UNIT_BINS
+    for stride in (64, 32, 16, 8, 4, 2, 1):
+        trial = min(index + stride, len(_STARTS) - 1)
+        index = trial if _STARTS[trial] <= lifetime else index
+    return index
+
+
+@inner
+def _match(words: Words, size: int, speed: int, stack: Any, lifetimes: Any) -> tuple[int, int]:
+    """Count the ring's jams into `lifetimes`; return the longest lifetime, and their sum.
+
+    The stack has, for each hole still open, the number of cars before it.
+    """
+    height = car = behind = matched = longest = total = 0
+    for w in range((size + 63) >> 6):
+        word = words[w]
+        while word:
+            cell = 64 * w + trailing_zeros(word)
+            word &= word - _ONE
+            gap, behind = cell - behind, cell + 1
+            for i in range(_BURST):
+                stack[height + i] = car
+            for i in range(_BURST, gap):
+                stack[height + i] = car
+            height += gap
+            closed = min(speed, height)
+            for _ in range(closed):
+                height -= 1
+                lifetime = car - stack[height]
+                lifetimes[_bin(lifetime)] += 1
+                longest, total = max(longest, lifetime), total + lifetime
+            matched += closed
+            car += 1
+
+    # Across the seam, the cars that found too few holes take those that are still open.
+    left = min(speed * car, size - car) - matched
+    for i in range(size - behind):
+        stack[height + i] = car
+    height += size - behind
+    behind = nearer = w = 0
+    word = words[0]
+    while left:
+        while not word:
+            w += 1
+            word = words[w]
+        cell = 64 * w + trailing_zeros(word)
+        word &= word - _ONE
+        nearer += cell - behind - speed  # holes of this lap were matched in the first
+        behind = cell + 1
+        while nearer < 0 and left:
+            nearer, left, height = nearer + 1, left - 1, height - 1
+            lifetime = car - stack[height]
+            lifetimes[_bin(lifetime)] += 1
+            longest, total = max(longest, lifetime), total + lifetime
+        car += 1
+    return longest, total
+
+
+@jit
+def _measure(
+    source: Source, speed: int, words: Words, stack: Any, results: Integers, lifetimes: Integers
+) -> None:
+    for ring in range(source.rings):
+        results[0, ring] = draw(source, ring, words)
+        counts = flat(lifetimes[ring % BLOCKS])
+        results[1, ring], results[2, ring] = _match(words, source.size, speed, flat(stack), counts)
+
+
+def measure_batch(batch: Batch) -> dict[str, Integers]:
+    source = source_of(batch)
+    results = np.empty((3, source.rings), np.int64)
+    lifetimes = np.zeros((BLOCKS, bisect_right(TIME_STARTS, source.size // 2)), np.int64)
+    stack = np.empty(source.size + _BURST, np.uint32)
+    _measure(source, batch.point["max_speed"], ring_buffer(source.size), stack, results, lifetimes)
+    cars, relaxation_time, total_delay = results
+    return {
+        "cars": cars,
+        "relaxation_time": relaxation_time,
+        "total_delay": total_delay,
+        "jam_rings": np.ones_like(cars),
+        "jam_cars": cars,
+        "jam_lifetimes": lifetimes,
+    }

@@ -1,0 +1,77 @@
+"""At each step every car advances by its gap, or by `max_speed` if that is less."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from sweep184.models.protocol import Parameter, Point, Variable
+from sweep184.models.traffic import (
+    CARS,
+    CORRELATION,
+    RELAXATION_TIME,
+    TIME,
+    TOTAL_DELAY,
+    check_initial_state,
+)
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sweep184.models.batch import Batch
+    from sweep184.models.prediction import Prediction
+
+MAX_SPEED = Parameter(
+    "max_speed", "speed limit", minimum=1, maximum=1000, integer=True, units="cells per step"
+)
+JAM_RINGS = Variable(
+    "jam_rings", "rings in the jam histograms", units="rings", group="jams", summed=True
+)
+JAM_CARS = Variable(
+    "jam_cars", "cars on the rings in the jam histograms", units="cars", group="jams", summed=True
+)
+
+
+class FukuiIshibashi:
+    name = "fukui_ishibashi"
+    version = 1
+    parameters = (MAX_SPEED, CORRELATION)
+    variables = (
+        CARS,
+        RELAXATION_TIME,
+        TOTAL_DELAY,
+        JAM_RINGS,
+        JAM_CARS,
+        Variable(
+            "jam_lifetimes",
+            "elementary jams by lifetime, 0 included",
+            units="jams",
+            group="jams",
+            axes=[TIME],
+            summed=True,
+        ),
+    )
+
+    def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
+        from sweep184.models.fukui_ishibashi.kernel import measure_batch
+
+        return measure_batch(batch)
+
+    def validate(self, point: Point, ensemble: str) -> None:
+        check_initial_state(point, ensemble)
+
+    def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        p = point["density"]
+        jams = min(point["max_speed"] * p, 1 - p)
+        return 3e-7 + 1e-9 * point["lattice_size"] * (0.5 + 3 * p + 3 * jams)
+
+    def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        return 4.125 * point["lattice_size"]  # the packed ring, and 32 bits for each open hole
+
+    def predictions(self, point: Point, ensemble: str) -> Iterator[Prediction]:
+        from sweep184.models.fukui_ishibashi.predictions import predictions
+
+        return predictions(point, ensemble)
+
+
+MODEL = FukuiIshibashi()

@@ -1,0 +1,44 @@
+"""Exact means of the Fukui–Ishibashi model on a ring of any size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.prediction import Prediction
+from sweep184.models.protocol import Point
+from sweep184.models.rule184.predictions import cars_prediction
+from sweep184.models.traffic import fixed_cars
+from sweep184.theory.other_models import fukui_ishibashi_jams
+
+_MOST_CELLS = 2**22
+"""Jams that span more are not summed over, which keeps a point under a second."""
+_NEGLIGIBLE = 1e-30
+
+
+def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
+    yield cars_prediction(point, ensemble)
+    if point["correlation"]:
+        for name in ("relaxation_time", "total_delay", "jam_lifetimes"):
+            yield Prediction(name, reason="no law is known for a correlated start")
+        return
+    yield Prediction("relaxation_time", reason="no law is known for the longest jam")
+
+    size, speed, p = point["lattice_size"], point["max_speed"], point["density"]
+    cars = fixed_cars(p, size) if ensemble == "fixed" else None
+    for cells in (2**12, 2**15, 2**18, _MOST_CELLS):
+        count = min(cells, size) // (speed + 1) + 1
+        jams = fukui_ishibashi_jams(count, p, speed, size, cars)
+        if complete := cells >= size or jams[-1] < _NEGLIGIBLE:
+            break
+    if complete:
+        yield Prediction("total_delay", float(jams @ np.arange(count)))
+    else:
+        yield Prediction("total_delay", reason="its exact sum is too long on this ring")
+    yield Prediction("jam_lifetimes", _binned(jams, complete))
+
+
+def _binned(jams: NDArray[np.float64], complete: bool) -> NDArray[np.float64]:
+    sums = np.add.reduceat(jams, [start for start in TIME_STARTS if start < len(jams)])
+    return sums if complete else sums[:-1]  # whose last bin lacks some lifetimes

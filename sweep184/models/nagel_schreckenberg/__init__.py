@@ -1,0 +1,1 @@
+"""The Nagel–Schreckenberg model, stepped from rest."""

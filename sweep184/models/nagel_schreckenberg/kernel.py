@@ -1,0 +1,117 @@
+"""Steps the cars' gaps and speeds, in loops simple enough to be vectorised.
+
+Changing how tosses are dealt to cars changes every stored result.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.models.batch import Batch, source_of
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.draws import _toss as toss
+from sweep184.models.draws import draw
+from sweep184.models.jit import inner, jit
+from sweep184.models.machine import flat, trailing_zeros
+from sweep184.models.protocol import BLOCKS
+from sweep184.models.source import Source, Words, coin, ring_buffer
+from sweep184.models.streams import open_stream
+from sweep184.models.vectors import store
+
+Integers = NDArray[np.int64]
+
+DYNAMICS = np.uint64(0x64796E616D696373)
+"""Turns the key of a ring's cells into that of its slowdowns. Philox makes the two unrelated."""
+
+_ONE = np.uint64(1)
+_LABELS = np.array(TIME_STARTS)
+_u32 = np.uint32  # numba widens every result to 64 bits, which would halve the cars in a vector
+
+
+@inner
+def _find_gaps(words: Words, size: int, gaps: Any) -> None:
+    car = first = last = 0
+    for w in range((size + 63) >> 6):
+        word = words[w]
+        while word:
+            cell = 64 * w + trailing_zeros(word)
+            word &= word - _ONE
+            if car:
+                gaps[car - 1] = cell - last - 1
+            else:
+                first = cell
+            car, last = car + 1, cell
+    if car:
+        gaps[car - 1] = first + size - last - 1
+
+
+@inner
+def _step(cars: int, limit: int, gaps: Any, speeds: Any, tosses: Any, bit: int) -> np.int64:
+    """One parallel update; returns the cells advanced. `speeds` has a spare place at its end."""
+    distance, top, mask = _u32(0), _u32(limit), _u32(1 << bit)
+    for i in range(cars):
+        speed = min(min(_u32(speeds[i] + _u32(1)), top), gaps[i])
+        speed = _u32(speed - min(_u32(_u32(tosses[i] & mask) != 0), speed))
+        speeds[i] = speed
+        distance = _u32(distance + speed)
+    speeds[cars] = speeds[0]
+    for i in range(cars):
+        gaps[i] = _u32(gaps[i] + speeds[i + 1] - speeds[i])
+    return np.int64(distance)
+
+
+@jit
+def _run(
+    source: Source,
+    limit: int,
+    slowdown: Words,
+    steps: int,
+    words: Words,
+    results: Integers,
+    distance: Integers,
+) -> None:
+    key = source.key[0] ^ DYNAMICS, source.key[1]
+    for ring in range(source.rings):
+        cars = draw(source, ring, words)
+        gaps, speeds = np.empty(cars, np.uint32), np.zeros(cars + 1, np.uint32)
+        _find_gaps(words, source.size, gaps)
+        # Each car has 32 tosses in hand, one for each of the next steps.
+        tossed = np.empty(4 * ((cars + 7) >> 3), np.uint64)
+        tosses = tossed.view(np.uint32)
+        stream = open_stream(key, source.first_seed + np.uint64(ring))
+        label, late = 1, np.int64(0)
+        for done in range(steps):
+            if done & 31 == 0:
+                for block in range(len(tossed) >> 2):
+                    stream, bits = toss(stream, slowdown)
+                    store(flat(tossed), 4 * block, bits)
+            moved = _step(cars, limit, gaps, speeds, tosses, done & 31)
+            if done + 1 == _LABELS[label]:
+                distance[ring % BLOCKS, label] += moved
+                label += 1
+            if done >= steps >> 1:
+                late += moved
+        results[0, ring], results[1, ring] = cars, late
+
+
+def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
+    source, point = source_of(batch), batch.point
+    steps, words = point["steps"], ring_buffer(source.size)
+    results = np.empty((2, source.rings), np.int64)
+    distance = np.zeros((BLOCKS, bisect_right(TIME_STARTS, steps)), np.int64)
+    _run(source, point["max_speed"], coin(point["slowdown"]), steps, words, results, distance)
+    cars, late = results
+    stepped_rings = np.zeros_like(distance)
+    stepped_rings[:, 1:] = np.bincount(np.arange(source.rings) % BLOCKS, minlength=BLOCKS)[:, None]
+    return {
+        "cars": cars,
+        "steady_flow": late / (source.size * (steps - steps // 2)),
+        "jam_rings": np.ones_like(cars),
+        "jam_cars": cars,
+        "distance": distance,
+        "stepped_rings": stepped_rings,
+    }

@@ -1,0 +1,85 @@
+"""Cars start at rest. At each step they accelerate, brake, slow down at random, and move."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+from sweep184.models.fukui_ishibashi.model import JAM_CARS, JAM_RINGS, MAX_SPEED
+from sweep184.models.protocol import Parameter, Point, Variable
+from sweep184.models.traffic import CARS, CORRELATION, TIME, check_initial_state
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sweep184.models.batch import Batch
+    from sweep184.models.prediction import Prediction
+
+_STEP = replace(TIME, long_name="step", reach=itemgetter("steps"))
+
+
+class NagelSchreckenberg:
+    name = "nagel_schreckenberg"
+    version = 1
+    parameters = (
+        MAX_SPEED,
+        Parameter("slowdown", "chance of slowing down in a step", minimum=0, maximum=1),
+        Parameter(
+            "steps",
+            "steps that each ring runs",
+            default=10_000,
+            minimum=1,
+            maximum=10**9,  # times the longest ring, still within 63 bits
+            integer=True,
+            units="steps",
+        ),
+        CORRELATION,
+    )
+    variables = (
+        CARS,
+        Variable("steady_flow", "mean flow in the second half of the steps", units="cars per step"),
+        JAM_RINGS,
+        JAM_CARS,
+        Variable(
+            "distance",
+            "cells advanced in this one step",
+            units="cells",
+            group="jams",
+            axes=[_STEP],
+            summed=True,
+        ),
+        Variable(
+            "stepped_rings",
+            "rings that ran this step",
+            units="rings",
+            group="jams",
+            axes=[_STEP],
+            summed=True,
+        ),
+    )
+
+    def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
+        from sweep184.models.nagel_schreckenberg.kernel import measure_batch
+
+        return measure_batch(batch)
+
+    def validate(self, point: Point, ensemble: str) -> None:
+        check_initial_state(point, ensemble)
+
+    def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        cars = point["density"] * point["lattice_size"]
+        return 3e-7 + 3e-9 * cars + point["steps"] * (2e-8 + 5e-10 * cars)
+
+    def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        # The packed ring; and a gap, a speed and 32 tosses for each car.
+        return point["lattice_size"] * (0.125 + 12 * point["density"])
+
+    def predictions(self, point: Point, ensemble: str) -> Iterator[Prediction]:
+        from sweep184.models.nagel_schreckenberg.predictions import predictions
+
+        return predictions(point, ensemble)
+
+
+MODEL = NagelSchreckenberg()

@@ -1,0 +1,44 @@
+"""What is exactly known of the Nagel–Schreckenberg model on a finite ring, after a finite time."""
+
+import math
+from collections.abc import Iterator
+
+from sweep184.models.prediction import Prediction
+from sweep184.models.protocol import Point
+from sweep184.models.rule184.predictions import cars_prediction
+from sweep184.models.traffic import fixed_cars
+from sweep184.theory.other_models import early_flow, tasep_flow, tasep_lag
+
+_WIDEST_TOLERANCE = 0.1
+"""Of the flow. Agreement within more than this would not be worth calling a pass."""
+
+
+def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
+    yield cars_prediction(point, ensemble)
+    if point["correlation"]:
+        for name in ("steady_flow", "distance"):
+            yield Prediction(name, reason="no law is known for a correlated start")
+        return
+    size, p = point["lattice_size"], point["density"]
+    cars = fixed_cars(p, size) if ensemble == "fixed" else None
+    flow = early_flow(p, point["max_speed"], point["slowdown"], size, cars)[: point["steps"]]
+    yield Prediction("distance", [math.nan, *(size * value for value in flow)])
+    yield _steady_flow(point, cars)
+
+
+def _steady_flow(point: Point, cars: int | None) -> Prediction:
+    if point["max_speed"] > 1:
+        return Prediction("steady_flow", reason="no exact law is known for max_speed above 1")
+    size, slowdown, steps = point["lattice_size"], point["slowdown"], point["steps"]
+    p = point["density"] if cars is None else cars / size
+    flow = float(
+        tasep_flow(p if cars is None else None, slowdown=slowdown, lattice_size=size, cars=cars)
+    )
+    lag = tasep_lag(p, size) if flow else 0.0  # where nothing can move, nothing has to relax
+    tolerance = lag / (steps - steps // 2)
+    if tolerance > _WIDEST_TOLERANCE * flow:
+        needed = 2 * math.ceil(lag / (_WIDEST_TOLERANCE * flow))
+        reason = f"the ring may be far from steady: its law applies from steps = {needed}"
+        return Prediction("steady_flow", reason=reason)
+    infinite = float(tasep_flow(p, slowdown=slowdown))
+    return Prediction("steady_flow", flow, infinite=infinite, tolerance=tolerance)

@@ -1,0 +1,65 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, seed, settings
+from hypothesis import strategies as st
+
+from sweep184.models.batch import Batch
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.fukui_ishibashi.model import MODEL
+from sweep184.models.fukui_ishibashi.stepper import advances
+from sweep184.models.rule184.model import MODEL as RULE184
+
+GROUPS = frozenset({"ring", "jams"})
+
+
+def batch_of(cells, speed):
+    point = {"density": 0.5, "lattice_size": len(cells), "max_speed": speed, "correlation": 0.0}
+    return Batch(point, "bernoulli", range(1), GROUPS, (0, 0), np.array(cells, np.uint8))
+
+
+def assert_equals_stepping(cells, speed):
+    found = MODEL.kernel(batch_of(cells, speed))
+    size, cars = len(cells), int(np.sum(cells))
+    stepped = np.array(advances(cells, speed, size // (speed + 1) + 2))
+    shortfall = min(speed * cars, size - cars) - stepped
+    assert found["cars"] == [cars]
+    assert found["relaxation_time"] == [max(np.flatnonzero(shortfall) + 1, default=0)]
+    assert found["total_delay"] == [shortfall.sum()]
+    for step, advance in zip(TIME_STARTS[1:], np.cumsum(found["jam_lifetimes"][0]), strict=False):
+        assert advance == stepped[min(step, len(stepped)) - 1]
+
+
+@pytest.mark.parametrize("speed", [1, 2, 3, 12])
+def test_the_kernel_equals_stepping_on_every_short_ring(speed):
+    for size in range(1, 11):
+        for cells in product((0, 1), repeat=size):
+            assert_equals_stepping(cells, speed)
+
+
+@seed(184)
+@settings(max_examples=100, deadline=None, database=None)
+@given(st.integers(1, 5), st.integers(1, 5), st.integers(-2, 2), st.integers(-2, 2), st.integers(0))
+def test_the_kernel_equals_stepping_near_word_ends_and_the_critical_density(
+    speed, words, odd, excess, entropy
+):
+    size = 64 * words + odd
+    cells = np.random.default_rng(entropy).permutation(size) < size // (speed + 1) + excess
+    assert_equals_stepping(cells, speed)
+
+
+@pytest.mark.parametrize(("cars", "shift"), [(700, 0), (701, -300), (699, 1500), (400, -1)])
+def test_a_solid_block_fills_the_wide_bins_even_across_the_seam(cars, shift):
+    assert_equals_stepping(np.roll(np.arange(2100) < cars, shift), 2)
+
+
+@pytest.mark.parametrize(("density", "size"), [(0.5, 5000), (0.45, 777), (0.7, 64)])
+def test_speed_one_is_rule_184(density, size):
+    point = {"density": density, "lattice_size": size, "max_speed": 1, "correlation": 0.3}
+    batch = Batch(point, "bernoulli", range(5, 105), GROUPS, (1, 2))
+    ours, theirs = MODEL.kernel(batch), RULE184.kernel(batch)
+    for name in ("cars", "relaxation_time", "total_delay"):
+        assert list(ours[name]) == list(theirs[name])
+    counts = (np.trim_zeros(np.sum(r["jam_lifetimes"], axis=0), "b") for r in (ours, theirs))
+    assert np.array_equal(*counts)

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sweep184.models.batch import Batch
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.nagel_schreckenberg.kernel import DYNAMICS
+from sweep184.models.nagel_schreckenberg.model import MODEL
+from sweep184.models.nagel_schreckenberg.stepper import advances
+from sweep184.models.rule184.stepper import history
+
+
+def batch_of(density, size, speed, slowdown, steps, seeds=range(3, 6)):
+    point = {"density": density, "lattice_size": size, "correlation": 0.0}
+    point |= {"max_speed": speed, "slowdown": slowdown, "steps": steps}
+    return Batch(point, "bernoulli", seeds, frozenset({"ring", "jams"}), (1, 2))
+
+
+def slowdowns(batch, seed, cars):
+    """The tosses are the cells of one long ring from the dynamics stream, dealt in 32s."""
+    steps, padded = batch.point["steps"], -(-cars // 8) * 8
+    rounds = -(-steps // 32)
+    point = {"density": batch.point["slowdown"], "lattice_size": rounds * padded * 32 + 1}
+    key = batch.key[0] ^ int(DYNAMICS), batch.key[1]
+    (cells,) = replace(batch, point=point, key=key, seeds=range(seed, seed + 1)).rings()
+    tosses = cells[:-1].reshape(rounds, padded, 32).transpose(0, 2, 1)
+    return tosses.reshape(rounds * 32, padded)[:steps, :cars]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (0.5, 200, 1, 0.5, 400),
+        (0.15, 1001, 5, 0.3, 333),
+        (0.3, 64, 2, 0.0, 65),
+        (0.02, 65, 1000, 0.1, 100),
+        (0.4, 50, 3, 1.0, 10),
+        (0.0, 9, 2, 0.5, 3),
+        (1.0, 9, 2, 0.5, 3),
+        (0.5, 1, 2, 0.5, 1),
+    ],
+)
+def test_the_kernel_equals_literal_stepping(case):
+    batch, (_, size, speed, _, steps) = batch_of(*case), case
+    found = MODEL.kernel(batch)
+    labels = [step for step in TIME_STARTS if 0 < step <= steps]
+    for i, (seed, cells) in enumerate(zip(batch.seeds, batch.rings(), strict=True)):
+        stepped = advances(cells, speed, slowdowns(batch, seed, int(cells.sum())))
+        assert found["cars"][i] == cells.sum()
+        assert list(found["distance"][i]) == [0, *(stepped[step - 1] for step in labels)]
+        assert list(found["stepped_rings"][i]) == [0, *[1] * len(labels)]
+        assert found["steady_flow"][i] == pytest.approx(np.mean(stepped[steps // 2 :]) / size)
+
+
+def test_speed_one_with_no_slowdown_is_rule_184():
+    batch = batch_of(0.5, 300, 1, 0.0, 200, range(1))
+    states = history(next(batch.rings()), 200)
+    moved = (states[1:] > states[:-1]).sum(axis=1)
+    assert list(MODEL.kernel(batch)["distance"][0, 1:]) == list(moved)
+
+
+def test_a_ring_does_not_depend_on_its_batch():
+    whole, part = (MODEL.kernel(batch_of(0.3, 99, 3, 0.3, 50, range(a, 70))) for a in (0, 41))
+    assert list(whole["steady_flow"][41:]) == list(part["steady_flow"])
+    assert list(whole["stepped_rings"][:, 1]) == [3] * 6 + [2] * 26
