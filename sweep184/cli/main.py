@@ -5,9 +5,11 @@ docstring is its help. It imports heavy libraries inside `execute`, which keeps 
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.util import find_spec
 from textwrap import indent
@@ -83,4 +85,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def entry() -> None:
-    sys.exit(main())
+    status = main()
+    if status in (3, 130):
+        # A kernel that was left running cannot be interrupted, and Python would wait for it.
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()  # spares a tenth of a second of collecting what the exit frees anyway
+    sys.exit(status)

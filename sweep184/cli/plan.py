@@ -1,0 +1,51 @@
+"""Say what a sweep will take, and compute nothing.
+
+With --store, counts only what that store lacks.
+"""
+
+import argparse
+import json
+from dataclasses import asdict
+
+from sweep184.cli import arguments
+from sweep184.spec.flags import add_sweep_arguments, sweep_from_arguments
+
+EXAMPLE = "sweep184 plan sweep.toml --store sweep.zarr --workers 64"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_sweep_arguments(parser)
+    parser.add_argument("--store", metavar="PATH", help="the store that the sweep would go to")
+    parser.add_argument(
+        "--workers", type=arguments.count, metavar="N", help="cores (default: this machine's)"
+    )
+    arguments.add_scope_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def execute(args: argparse.Namespace) -> int:
+    sweep = sweep_from_arguments(args)
+
+    from sweep184.execution.cluster import granted_cores
+    from sweep184.execution.plan import plan
+    from sweep184.execution.progress import duration, size
+
+    found = plan(sweep, args.store, args.workers or granted_cores(), args.part, args.only)
+    if args.json:
+        print(json.dumps(asdict(found), indent=2))
+        return 0
+    missing = f"{found.missing_rings:,} rings, {found.missing_cells:.3g} cells"
+    time = f"about {duration(found.seconds)} on {found.workers:,} of this machine's cores"
+    if found.most_missing_rings > found.missing_rings:
+        missing += f"; target_error may raise this to {found.most_missing_rings:,} rings"
+        time += ", before target_error adds seeds"
+    if found.time_is_guessed:
+        time += " (a guess: the model states no cost)"
+    print(f"model    {sweep.model.name}, {sweep.ensemble} ensemble")
+    print(f"sweep    {found.rings:,} rings at {found.points:,} points")
+    print(f"missing  {missing}")
+    if found.missing_rings:
+        print(f"time     {time}")
+        print(f"memory   about {size(found.memory_bytes)}")
+        print(f"disk     about {size(found.disk_bytes)}")
+    return 0

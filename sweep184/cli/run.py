@@ -1,0 +1,72 @@
+"""Run a sweep, or go on with one.
+
+Adds the sweep to the store, and computes what the store lacks.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from sweep184.cli import arguments, where
+from sweep184.spec.flags import add_sweep_arguments, sweep_from_arguments
+
+if TYPE_CHECKING:
+    from sweep184.execution.cluster import Cluster
+    from sweep184.execution.run import Outcome
+    from sweep184.spec.sweep import Sweep
+
+EXAMPLE = """\
+sweep184 run sweep.toml --store sweep.zarr
+sweep184 run --density 0.4:0.6:0.05 --lattice-size 1000 --seeds 100 --store quick.zarr"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_sweep_arguments(parser)
+    parser.add_argument("--store", required=True, metavar="PATH", help="a folder, or a URL")
+    arguments.add_scope_arguments(parser)
+    parser.add_argument(
+        "--time-limit",
+        type=arguments.seconds,
+        metavar="T",
+        help="stop after this long: 90s, 15m, 1.5h, 2d or 01:30:00",
+    )
+    where.add_arguments(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    sweep = sweep_from_arguments(args)
+    options = {"part": args.part, "only": args.only, "time_limit": args.time_limit}
+    return run_sweep(sweep, args.store, where.cluster_from(args), **options)
+
+
+def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **options: Any) -> int:
+    from sweep184.execution.cluster import local_threads
+    from sweep184.execution.run import execute
+
+    start = time.monotonic()
+    outcome = execute(sweep, store, cluster or local_threads(), **options)
+    return conclude(outcome, time.monotonic() - start)
+
+
+def conclude(outcome: Outcome, seconds: float) -> int:
+    """Say how a run ended, and return its exit status."""
+    from sweep184.execution.progress import duration
+
+    if outcome.failures:
+        print(f"sweep184: {outcome.describe_failures()}", file=sys.stderr)
+    if outcome.signal or (outcome.lacking and not outcome.failures):
+        print(outcome.describe_stop(), "Run the same command again to go on.", file=sys.stderr)
+    if outcome.signal:
+        return 130
+    if outcome.lacking:
+        return 1 if outcome.failures else 3
+    rings = sum(point.wanted for point in outcome.points)
+    work = f"{outcome.computed:,} computed in {duration(seconds)}"
+    print(
+        f"Done: {rings:,} rings at {len(outcome.points):,} points "
+        f"({work if outcome.computed else 'nothing to compute'}), in {outcome.location}"
+    )
+    return 0

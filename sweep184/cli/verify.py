@@ -1,0 +1,95 @@
+"""Look for damage in a store, and repair it.
+
+Checks every file against its checksum, and computes a random sample of rings again.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import time
+from typing import TYPE_CHECKING
+
+from sweep184.cli import arguments
+from sweep184.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep184.models.protocol import Model
+    from sweep184.store.damage import Damage
+    from sweep184.store.store import Store
+
+EXAMPLE = "sweep184 verify sweep.zarr --repair"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("--repair", action="store_true", help="compute what is damaged again")
+    parser.add_argument(
+        "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
+    )
+    parser.add_argument(
+        "--workers", type=arguments.count, metavar="N", help="cores to use for the repair"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from sweep184.execution.recompute import recompute_sample
+    from sweep184.models.protocol import describe
+    from sweep184.models.registry import builtin, resolve
+    from sweep184.store.damage import find_damage
+    from sweep184.store.manifest import refuse_conflicts
+    from sweep184.store.store import open_store
+
+    store = open_store(args.store)
+    model = resolve(args.model) if args.model else builtin(store.manifest.model)
+    absent = None if model else f"give --model MODULE:ATTRIBUTE for {store.manifest.model!r}"
+    if model and (args.model or model.version == store.manifest.model_version):
+        refuse_conflicts(store.manifest, model, store.folder.location)
+    elif model:
+        model, absent = None, "the store is from another version of the model"
+
+    damage, chunks = find_damage(store)
+    for key, fault, place in damage:
+        print(f"damaged: {key} {fault}" + (f" ({describe(place.point)})" if place else ""))
+    print(f"Read {chunks:,} chunks and the metadata: {len(damage):,} files are damaged.")
+
+    if model:
+        sample = recompute_sample(store, model, {d.place.name for d in damage if d.place})
+        for difference in sample.differences:
+            print(f"differs: {difference}")
+        print(
+            f"Computed {sample.rings:,} rings at {sample.points:,} points again: "
+            f"{len(sample.differences):,} values differ."
+        )
+        if sample.differences:
+            print(
+                "Their chunks are as they were written, so the model has changed without a new "
+                "version, or does not repeat itself. No repair mends that. Nothing was changed."
+            )
+            return 1
+    else:
+        print(f"No rings were computed again: {absent}.")
+
+    if damage and not args.repair:
+        print(f"To repair it, run: sweep184 verify {shlex.quote(args.store)} --repair")
+        return 1
+    if not model and any(found.place for found in damage):
+        raise InputError(f"cannot compute the damaged results again: {absent}")
+    return _repair(store, model, damage, args.workers) if damage else 0
+
+
+def _repair(store: Store, model: Model | None, damage: list[Damage], workers: int | None) -> int:
+    from sweep184.cli.run import conclude
+    from sweep184.execution.cluster import local_threads
+    from sweep184.execution.run import repair
+    from sweep184.store.damage import mend_metadata
+
+    start = time.monotonic()
+    mend_metadata(store)
+    names = {found.place.name for found in damage if found.place}
+    if model and names:
+        outcome = repair(store, model, names, local_threads(workers))
+        if status := conclude(outcome, time.monotonic() - start):
+            return status
+    print("Repaired.")
+    return 0

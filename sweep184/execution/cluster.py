@@ -1,0 +1,97 @@
+"""What the driver needs of a cluster, and the two that need no launching."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sweep184.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A way to get workers. `connect` is called only if there is work to do."""
+
+    connect: Callable[[], AbstractContextManager[Client]]
+    memory_limit: float | None = None
+    """Bytes of the largest worker that there can be, if that is known."""
+    threads: int = 0
+    """The threads that an adaptive cluster can grow to. Tasks are offered for all of them."""
+    in_process: bool = False
+    awaited: Callable[[], str] = lambda: "workers to join the scheduler"
+    """Says what is being waited for, while there is no worker."""
+
+
+def granted_cores() -> int:
+    """Cores that affinity and cgroups allow."""
+    from dask.system import cpu_count
+
+    return cpu_count()
+
+
+def granted_memory() -> int:
+    from distributed.system import memory_limit
+
+    return memory_limit()
+
+
+def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluster:
+    """A scheduler and one worker inside this process. They talk through memory, not a port."""
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
+    memory = granted_memory()
+
+    @contextmanager
+    def connect() -> Iterator[Client]:
+        import dask
+        from distributed import Client, LocalCluster
+        from distributed.comm.inproc import global_manager
+
+        # Only a label, but Dask would look for a route to the internet to choose it.
+        global_manager._ip = global_manager._ip or "127.0.0.1"
+        settings = {
+            "distributed.worker.profile.enabled": False,
+            # The memory is the user's session's too: with nothing to spill, a pause is a hang.
+            **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},
+        }
+        if not dashboard:
+            settings |= {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+        with dask.config.set(settings):
+            cluster = LocalCluster(
+                n_workers=1,
+                threads_per_worker=workers or granted_cores(),
+                processes=False,
+                memory_limit=memory,
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address=None,
+                scheduler_kwargs={"dashboard": dashboard},
+                silence_logs=logging.CRITICAL,
+            )
+        try:
+            with Client(cluster, set_as_default=False) as client:
+                yield client
+        finally:
+            for worker in cluster.workers.values():  # a kernel cannot be interrupted: leave it
+                cluster.sync(worker.close, executor_wait=False)
+            cluster.close()
+
+    return Cluster(connect, memory, in_process=True)
+
+
+def of_client(client: Client) -> Cluster:
+    """The user's own cluster, which stays open."""
+    from distributed import Client
+
+    if not isinstance(client, Client) or client.asynchronous:
+        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
+    if client.status != "running":
+        raise InputError(f"the client is {client.status}: make a new one")
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    limits = [worker["memory_limit"] for worker in workers]
+    return Cluster(lambda: nullcontext(client), max(limits) if limits and all(limits) else None)

@@ -1,0 +1,65 @@
+"""What work is expected to take, in time and in memory."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep184.models.protocol import Model, Point
+from sweep184.store.manifest import Array, Manifest
+
+_REFERENCE_DRAW = 2.9e-9
+"""Seconds for one of NumPy's uniform numbers on the machine where costs were measured."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    model: Model
+    ensemble: str
+    arrays: tuple[Array, ...]
+
+    @classmethod
+    def of(cls, model: Model, manifest: Manifest) -> Costs:
+        return cls(model, manifest.ensemble, tuple(manifest.arrays.values()))
+
+    @property
+    def declared(self) -> bool:
+        """Without the model's word, times are guesses until they have been measured."""
+        return hasattr(self.model, "cost")
+
+    def ring_seconds(self, point: Point, groups: Iterable[str]) -> float:
+        if cost := getattr(self.model, "cost", None):
+            return max(float(cost(point, self.ensemble, kernel_groups(groups))), 1e-9)
+        return 1e-5 + 2e-8 * point["lattice_size"]
+
+    def ring_bytes(self, point: Point, groups: Iterable[str]) -> int:
+        if memory := getattr(self.model, "memory", None):
+            return int(memory(point, self.ensemble, kernel_groups(groups)))
+        return 2 * point["lattice_size"]
+
+    def commit_seconds(self, groups: Iterable[str]) -> float:
+        values = [math.prod(array.chunk) for array in self.arrays if array.group in groups]
+        return 6e-4 + 2e-4 * len(values) + 6e-9 * sum(values)
+
+    def most_seeds(self) -> int:
+        """How many seeds' rows may be held at once."""
+        row = sum(math.prod(array.chunk[1:]) for array in self.arrays if not array.summed)
+        return max(1, 2**22 // max(row, 1))
+
+
+def kernel_groups(groups: Iterable[str]) -> frozenset[str]:
+    return frozenset({"ring", *groups})
+
+
+def machine_slowness() -> float:
+    """How much slower this machine is than the one where costs were measured."""
+    generator, buffer, times = np.random.default_rng(0), np.empty(2**16), []
+    for _ in range(30):
+        start = time.perf_counter()
+        generator.random(out=buffer)
+        times.append(time.perf_counter() - start)
+    return min(times) / buffer.size / _REFERENCE_DRAW

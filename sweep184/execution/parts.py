@@ -1,0 +1,52 @@
+"""Splits a sweep into parts of about equal cost, for job arrays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from sweep184.execution.cost import Costs
+from sweep184.execution.survey import Share
+from sweep184.spec.sweep import Demand, Sweep, Values
+from sweep184.store.store import grown_manifest
+
+
+class Part(NamedTuple):
+    number: int
+    """From 1."""
+    total: int
+
+
+def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
+    """Lay the sweep's rings end to end by cost, and take one stretch.
+
+    Only the sweep enters, and in integers, so parts agree without talking, whenever and wherever
+    they start. Points are shuffled, so that errors in their costs tend to cancel.
+    """
+    manifest = grown_manifest(None, sweep)
+    costs = Costs.of(sweep.model, manifest)
+    commit = costs.commit_seconds(sweep.groups)
+    line = []
+    for values, demand in sweep.points.items():
+        place = manifest.place(values)
+        seconds = costs.ring_seconds(place.point, sweep.groups) + commit / demand.most
+        # Three digits: machines may differ in the last bits of a logarithm.
+        line.append((place.name, values, demand, round(float(f"{seconds:.2e}") * 1e12)))
+    line.sort()
+
+    length = sum(demand.most * weight for _, _, demand, weight in line)
+    low, high = (length * n // part.total for n in (part.number - 1, part.number))
+    shares, position = {}, 0
+    for _, values, demand, weight in line:
+        if demand.targets:  # judged as a whole, so it goes to one part
+            if low <= position + demand.most * weight // 2 < high:
+                shares[values] = Share(demand)
+        else:
+            # A ring belongs to the part in which its middle lies.
+            start, stop = (
+                min(max(-((position + weight // 2 - edge) // weight), 0), demand.seeds)
+                for edge in (low, high)
+            )
+            if start < stop:
+                shares[values] = Share(Demand(stop), start)
+        position += demand.most * weight
+    return dict(sorted(shares.items()))

@@ -1,0 +1,89 @@
+"""Shows how far a run has come, on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any
+
+_LINE_SECONDS = 10.0
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def size(count: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{count / 1e3:.0f} kB"
+
+
+class Display:
+    """A bar on a terminal, and plain lines elsewhere. Both weigh rings by their cost."""
+
+    def __init__(self, shown: bool) -> None:
+        self._shown = shown
+        self._rings = self._rings_done = 0
+        self._cost = self._cost_done = 0.0
+        self._first: tuple[float, float] | None = None
+        self._printed = time.monotonic()
+        self._bar: Any = None
+
+    def say(self, message: str) -> None:
+        """Printed even when progress is not: the user needs to know it."""
+        if self._bar:
+            self._bar.console.print(message, markup=False, highlight=False, soft_wrap=True)
+        else:
+            print(message, file=sys.stderr, flush=True)
+
+    def tell(self, message: str) -> None:
+        if self._shown:
+            self.say(message)
+
+    def expect(self, rings: int, cost: float) -> None:
+        self._rings += rings
+        self._cost += cost
+        if self._shown and not self._bar and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress
+
+            self._bar = Progress(
+                BarColumn(24), "{task.description}", console=Console(stderr=True), transient=True
+            )
+            self._bar.add_task(self._summary(), total=1)
+            self._bar.start()
+
+    def advance(self, rings: int, cost: float) -> None:
+        self._rings_done += rings
+        self._cost_done += cost
+        # The rate is taken from the first result on, since queueing and compiling come only once.
+        self._first = self._first or (time.monotonic(), self._cost_done)
+
+    def refresh(self) -> None:
+        if self._bar:
+            task = self._bar.task_ids[0]
+            self._bar.update(task, completed=self._fraction(), description=self._summary())
+        elif self._shown and time.monotonic() - self._printed >= _LINE_SECONDS:
+            self._printed = time.monotonic()
+            self.say(self._summary())
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+    def _fraction(self) -> float:
+        return min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
+
+    def _summary(self) -> str:
+        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {self._rings:,} rings"
+        if self._first and (elapsed := time.monotonic() - self._first[0]) > 2:
+            rate = (self._cost_done - self._first[1]) / elapsed
+            if rate > 0:
+                text += f", {duration(max(self._cost - self._cost_done, 0) / rate)} left"
+        return text

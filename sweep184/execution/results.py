@@ -1,0 +1,103 @@
+"""Calls a model's kernel, and holds what it returns to what it declared."""
+
+from __future__ import annotations
+
+import traceback
+from bisect import bisect_right
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.errors import SweepError
+from sweep184.execution.cost import kernel_groups
+from sweep184.models.batch import Batch, stream_key
+from sweep184.models.protocol import BLOCKS, Model, Point, Variable, describe, ring_count
+from sweep184.store.record import Work
+
+
+class ModelError(SweepError):
+    """A kernel raised, or returned something else than it declared."""
+
+
+def compute(
+    model: Model, ensemble: str, entropy: int, point: Point, work: Work
+) -> dict[str, NDArray[Any]]:
+    """Every variable of the work's groups. Summed ones have at most BLOCKS rows."""
+    seeds = range(work.start, work.stop)
+    key = stream_key(model, ensemble, entropy, point)
+    where = f"model {model.name!r} at {describe(point)}, seeds {seeds[0]} to {seeds[-1]}"
+    try:
+        returned = model.kernel(
+            Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)
+        )
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        raise ModelError(
+            f"{where}: the kernel raised {type(error).__name__}: {error} "
+            f"({Path(frame.filename).name}, line {frame.lineno})"
+        ) from None
+
+    results = {}
+    try:
+        if not isinstance(returned, Mapping):
+            raise ValueError(f"a {type(returned).__name__}, not a dict of its variables")
+        for variable in model.variables:
+            if variable.group in work.groups:
+                if variable.name not in returned:
+                    raise ValueError(f"no {variable.name!r}")
+                results[variable.name] = _rows(variable, returned[variable.name], point, len(seeds))
+    except ValueError as error:
+        raise ModelError(f"{where}: the kernel returned {error}") from None
+    rings = (len(seeds) - np.arange(min(len(seeds), BLOCKS)) + BLOCKS - 1) // BLOCKS
+    return results | {ring_count(group): rings for group in work.groups}
+
+
+def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[Any]:
+    name = repr(variable.name)
+    try:
+        rows = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} with rows of different lengths") from None
+    expected = (seeds, *(len(axis.labels) for axis in variable.axes))
+    if not (
+        rows.ndim == len(expected)
+        and (len(rows) == seeds or (variable.summed and len(rows) == BLOCKS <= seeds))
+        and all(
+            length == full or (axis.reach and length < full)
+            for axis, length, full in zip(variable.axes, rows.shape[1:], expected[1:], strict=True)
+        )
+    ):
+        dimensions = ", ".join(["seed", *(axis.name for axis in variable.axes)])
+        raise ValueError(f"{name} with the shape {rows.shape}, not {expected} for ({dimensions})")
+
+    for position, axis in enumerate(variable.axes, 1):
+        if axis.reach:
+            bins = bisect_right(axis.labels, axis.reach(point))
+            if rows.take(range(bins, rows.shape[position]), position).any():
+                raise ValueError(f"{name} with entries beyond the reach of the axis {axis.name!r}")
+
+    if not variable.summed:
+        if rows.dtype.kind not in "biuf" and not _holds_integers(rows):
+            raise ValueError(f"{name} with values of type {rows.dtype}, which are not real numbers")
+        return rows.astype(float)
+    if rows.dtype.kind == "f" and (np.abs(rows) < 2**53).all() and (rows == np.rint(rows)).all():
+        rows = rows.astype(np.int64)
+    if rows.dtype.kind not in "biu" and not _holds_integers(rows):
+        raise ValueError(
+            f"{name} with values that are not whole numbers. Sums are exact only for integers: "
+            "return counts, or declare the variable without summed=True"
+        )
+    return _in_blocks(rows) if len(rows) > BLOCKS else rows
+
+
+def _holds_integers(rows: NDArray[Any]) -> bool:
+    return rows.dtype == object and all(type(value) is int for value in rows.flat)
+
+
+def _in_blocks(rows: NDArray[Any]) -> NDArray[Any]:
+    largest = max(int(rows.max(initial=0)), -int(rows.min(initial=0)))
+    rows = rows.astype(np.int64 if largest * len(rows) < 2**63 else object, copy=False)
+    return np.array([rows[i::BLOCKS].sum(axis=0) for i in range(BLOCKS)], rows.dtype)

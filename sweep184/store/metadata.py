@@ -1,0 +1,152 @@
+"""The Zarr metadata and coordinates that other readers need, all derived from the manifest."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep184.models.protocol import BLOCKS
+from sweep184.store.codec import CODECS, encode
+from sweep184.store.manifest import FORMAT, Array, Manifest
+
+ROOT = "zarr.json"
+LEDGER = "_ledger"
+_SEED_CHUNK = 2**18
+_COORDINATE_CHUNK = 2**10
+
+
+class Coordinate(NamedTuple):
+    dimension: str
+    values: Sequence[float]
+    dtype: str
+    attributes: dict[str, str]
+
+    @property
+    def chunk(self) -> int:
+        return _SEED_CHUNK if self.dimension == "seed" else _COORDINATE_CHUNK
+
+
+def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
+    def words(entry: dict[str, Any]) -> dict[str, str]:
+        return {"long_name": entry["long_name"], "units": entry["units"]}
+
+    found = {}
+    for name, values in manifest.coordinates.items():
+        parameter = manifest.parameters[name]
+        dtype = "int64" if parameter["integer"] else "float64"
+        found[name] = Coordinate(name, values, dtype, words(parameter))
+    about = {"long_name": "number of the random ring", "units": "1"}
+    found["seed"] = Coordinate("seed", range(manifest.seeds), "int64", about)
+    if any(array.summed for array in manifest.arrays.values()):
+        about = {"long_name": f"block of seeds: seed modulo {BLOCKS}", "units": "1"}
+        found["block"] = Coordinate("block", range(BLOCKS), "int64", about)
+    for name, axis in manifest.axes.items():
+        labels, length = axis["labels"], axis["length"]
+        dtype = "int64" if isinstance(labels[0], int) else "float64"
+        found[name] = Coordinate(name, labels[:length], dtype, words(axis))
+        if axis["binned"]:
+            widths = np.diff(labels).tolist() or [1]
+            about = words(axis) | {"long_name": "width of the bin"}
+            found[f"{name}_width"] = Coordinate(name, [*widths, widths[-1]][:length], dtype, about)
+    return found
+
+
+def dimensions(manifest: Manifest, array: Array) -> dict[str, int]:
+    sizes = {name: len(values) for name, values in manifest.coordinates.items()}
+    sizes |= {"block": BLOCKS} if array.summed else {"seed": manifest.seeds}
+    return sizes | {name: manifest.axes[name]["length"] for name in array.axes}
+
+
+def array_attributes(manifest: Manifest, array: Array) -> dict[str, str]:
+    """The ensemble is repeated, since a fit may be given this variable alone."""
+    about = {"long_name": array.long_name, "units": array.units, "group": array.group}
+    return about | {"ensemble": manifest.ensemble}
+
+
+def attributes(manifest: Manifest) -> dict[str, Any]:
+    """Strings and small numbers only, so that they survive in NetCDF."""
+    sweep = {
+        "model": manifest.model,
+        "ensemble": manifest.ensemble,
+        "observables": manifest.groups,
+        "entropy": manifest.entropy,
+        "grid": manifest.grids,
+    }
+    defaults = {
+        name: parameter["default"]
+        for name, parameter in manifest.parameters.items()
+        if name not in manifest.coordinates
+    }
+    return {
+        "sweep184_format": FORMAT,
+        "store_id": manifest.id,
+        "revision": manifest.revision,
+        "created": manifest.created,
+        "model": manifest.model,
+        "model_version": manifest.model_version,
+        "ensemble": manifest.ensemble,
+        "entropy": str(manifest.entropy),
+        "observables": ",".join(manifest.groups),
+        "parameters": json.dumps(manifest.parameters),
+        "defaults": json.dumps(defaults),
+        "sweep": json.dumps(sweep),
+        "libraries": json.dumps(manifest.libraries),
+    }
+
+
+def files(manifest: Manifest, known_seeds: int = 0) -> Iterator[tuple[str, bytes]]:
+    """Every derived file, in an order that is safe to write them in.
+
+    Coordinates only gain values, so new chunks suit the old shapes too. The root comes last: it
+    holds a copy of all other metadata, and xarray reads nothing else.
+    """
+    documents = {}
+    for name, coordinate in coordinates(manifest).items():
+        size, step = len(coordinate.values), coordinate.chunk
+        documents[name] = _array(
+            {coordinate.dimension: size}, [step], coordinate.dtype, coordinate.attributes
+        )
+        for number in range(known_seeds // step if name == "seed" else 0, -(-size // step)):
+            values = coordinate.values[number * step : (number + 1) * step]
+            chunk = np.zeros(step, coordinate.dtype)
+            chunk[: len(values)] = (
+                np.arange(values.start, values.stop) if isinstance(values, range) else values
+            )
+            yield f"{name}/c.{number}", encode(chunk)
+    for name, array in manifest.arrays.items():
+        about = array_attributes(manifest, array)
+        if widths := [f"{axis}_width" for axis in array.axes if manifest.axes[axis]["binned"]]:
+            about["coordinates"] = " ".join(widths)
+        shape = [1] * len(manifest.coordinates) + list(array.chunk)
+        documents[name] = _array(dimensions(manifest, array), shape, "float64", about)
+
+    for name, document in documents.items():
+        yield f"{name}/{ROOT}", _dump(document)
+    group = {"zarr_format": 3, "node_type": "group"}
+    yield f"{LEDGER}/{ROOT}", _dump(group)
+    copy = {"kind": "inline", "must_understand": False, "metadata": documents}
+    yield ROOT, _dump(group | {"attributes": attributes(manifest), "consolidated_metadata": copy})
+
+
+def _array(
+    sizes: dict[str, int], chunk: list[int], dtype: str, about: dict[str, str]
+) -> dict[str, Any]:
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": list(sizes.values()),
+        "dimension_names": list(sizes),
+        "data_type": dtype,
+        "fill_value": "NaN" if dtype == "float64" else 0,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "codecs": CODECS,
+        "attributes": about,
+    }
+
+
+def _dump(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, indent=1).encode()
