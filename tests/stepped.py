@@ -42,9 +42,7 @@ def stepped(cells):
         "cars": seen.cars,
         "relaxation_time": seen.relaxation_time,
         "total_delay": seen.total_delay,
-        "jam_rings": 1,
         "jam_cars": seen.cars,
-        "stop_rings": 1,
         "free_rings": int(free),
     }.items():
         out[name][()] = value

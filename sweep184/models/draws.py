@@ -18,7 +18,7 @@ _SURE_DIGITS = 10
 
 
 @inner
-def _toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
+def toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
     """256 independent cells, each a car with exactly the coin's chance.
 
     A cell takes the chance's k-th binary digit if its first random 0 comes in round k, which has
@@ -38,11 +38,11 @@ def _toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
 @inner
 def _draw_chain(stream: Stream, source: Source, words: Words) -> None:
     """A stationary Markov chain from cell 0 to cell L − 1, whose ends are then simply joined."""
-    stream, start = _toss(stream, source.coin)
+    stream, start = toss(stream, source.coin)
     before = lane(start, 0) & _ONE
     for block in range((source.size + 255) >> 8):
-        stream, cells = _toss(stream, source.after_hole)
-        stream, after_car = _toss(stream, source.after_car)
+        stream, cells = toss(stream, source.after_hole)
+        stream, after_car = toss(stream, source.after_car)
         # Cell i is cells[i] ^ (depends[i] & cell i − 1). Such maps compose, so six doublings
         # give every cell of a word in terms of the cell before the word.
         depends = cells ^ after_car
@@ -88,7 +88,7 @@ def draw(source: Source, index: int, words: Words) -> int:
         _draw_chain(stream, source, words)
     else:
         for block in range((size + 255) >> 8):
-            stream, tossed = _toss(stream, source.coin)
+            stream, tossed = toss(stream, source.coin)
             store(cells, 4 * block, tossed)
     last = size >> 6
     cells[last] &= (_ONE << (size & 63)) - _ONE
@@ -107,3 +107,6 @@ def draw(source: Source, index: int, words: Words) -> int:
 def draw_one(source: Source, index: int, words: Words) -> int:
     """`draw`, for Python to call."""
     return draw(source, index, words)
+
+
+_toss = toss

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
+
+intrinsic: Any = extending.intrinsic
+"""Untyped, since callers leave out the typing context that a definition takes first."""
 
 _WORD, _WIDE = ir.IntType(64), ir.IntType(128)
 _DEFINED_AT_ZERO = ir.Constant(ir.IntType(1), 0)

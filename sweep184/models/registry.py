@@ -15,7 +15,7 @@ from numbers import Real
 from typing import Any
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import Axis, Model, Parameter, Variable
+from sweep184.models.protocol import Axis, Model, Parameter, Variable, ring_count
 
 BUILTINS = ("rule184", "fukui_ishibashi", "nagel_schreckenberg")
 
@@ -114,7 +114,7 @@ def _problems(model: Any) -> Iterator[str]:
     names = [item.name for item in (*model.parameters, *model.variables, *axes.values())]
     widths = [f"{name}_width" for name, axis in axes.items() if axis.reach]
     for name in names:
-        if name in _RESERVED or name in widths:
+        if name in _RESERVED or name in widths or name.startswith(ring_count("")):
             yield f"the name {name!r} is taken by sweep184 itself: choose another"
         if names.count(name) > 1:
             yield f"{name!r} names more than one parameter, variable or axis: rename one"

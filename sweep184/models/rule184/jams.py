@@ -36,12 +36,12 @@ def measure_jams(source: Source) -> dict[str, Any]:
     size, rows = source.size, min(source.rings, BLOCKS)
     reaches = size // 2, size // 2, size**2 // 8
     histograms = Jams(*(np.zeros((rows, bins_within(reach)), np.int64) for reach in reaches))
-    rings, cars = np.zeros((2, rows), np.int64)
+    cars = np.zeros(rows, np.int64)
     tallies = Jams(*map(new_tally, reaches))
     clusters = np.zeros(CHUNK + 8, np.int64)
-    _measure(source, *line_buffers(size), clusters, tallies, histograms, rings, cars)
+    _measure(source, *line_buffers(size), clusters, tallies, histograms, cars)
     trimmed = {name: bins[:, : occupied(bins)] for name, bins in histograms._asdict().items()}
-    return {"jam_rings": rings, "jam_cars": cars, **trimmed}
+    return {"jam_cars": cars, **trimmed}
 
 
 @inner
@@ -102,14 +102,12 @@ def _measure(
     clusters: Counts,
     tallies: Jams,
     histograms: Jams,
-    rings: Counts,
     cars: Counts,
 ) -> None:
     size = source.size
-    for row in range(len(rings)):
+    for row in range(len(cars)):
         for ring in range(row, source.rings, BLOCKS):
             drawn = draw(source, ring, words)
-            rings[row] += 1
             cars[row] += drawn
             orient(words, size, drawn)
             cut_open(words, size, last_empty(words, 0, size)[0], line)

@@ -42,7 +42,6 @@ _LEVELS = 2**14
 class Stops(NamedTuple):
     """A row for each block. Sums have a last axis of two words, for their 128 bits."""
 
-    stop_rings: Counts
     free_rings: Counts
     first_stops: Counts
     last_stops: Counts
@@ -58,7 +57,7 @@ def measure_stops(source: Source) -> dict[str, Any]:
     size, rows = source.size, min(source.rings, BLOCKS)
     reach = size // 2 + 1
     bins = bins_within(reach)
-    counts = [np.zeros((rows, *[bins] * axes), np.int64) for axes in (0, 0, 1, 1, 1, 2)]
+    counts = [np.zeros((rows, *[bins] * axes), np.int64) for axes in (0, 1, 1, 1, 2)]
     sums = [np.zeros((rows, *axes, 2), np.uint64) for axes in ([2], [bins, 2], [bins, 2], [])]
     out = Stops(*counts, *sums)  # type: ignore[arg-type]
     _measure(source, *line_buffers(size), new_tally(reach), np.zeros(_LEVELS, np.int64), out)
@@ -190,10 +189,9 @@ def _measure(
     out: Stops,
 ) -> None:
     size = source.size
-    for row in range(len(out.stop_rings)):
+    for row in range(len(out.free_rings)):
         for ring in range(row, source.rings, BLOCKS):
             jammed = np.int64(2 * draw(source, ring, words) > size)
-            out.stop_rings[row] += 1
             out.free_rings[row] += 1 - jammed
             reverse(words, size)
             # A jammed ring is cut after a car that is never served: car −1, alone in the queue.

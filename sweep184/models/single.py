@@ -1,0 +1,221 @@
+"""One ring at a time: draw a sweep's ring again, or measure a user's own."""
+
+from __future__ import annotations
+
+import json
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Mapping, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep184.errors import InputError, SweepError
+from sweep184.models.batch import Batch, named_stream_key, stream_key
+from sweep184.models.protocol import BLOCKS, Axis, Model, Parameter, Point, Variable, all_parameters
+from sweep184.models.registry import resolve
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SEED = Parameter("seed", "number of the ring", minimum=0, maximum=2**63 - 1, integer=True)
+_NOISE = 1e-12
+"""Coordinates are rounded to twelve digits, so a number this close to one means it."""
+
+
+def initial_state(
+    ds: xr.Dataset,
+    *,
+    density: float | None = None,
+    lattice_size: int | None = None,
+    seed: int | None = None,
+    **parameters: float,
+) -> NDArray[np.uint8]:
+    """The ring that a sweep draws for this point and seed, as 0/1 cells. Cars move to the right.
+
+    A model's own parameters are further keywords. Any keyword may be left out if `ds` has just one
+    value of it, as after `ds.sel(...)`. The seed need not have been computed yet.
+    """
+    attrs = getattr(ds, "attrs", {})
+    if not {"model", "ensemble", "entropy", "parameters", "defaults"} <= attrs.keys():
+        raise InputError(
+            "initial_state needs the Dataset that open_sweep or run returned, with its attributes, "
+            f"not this {type(ds).__name__}: pass the whole Dataset, or a selection from it"
+        )
+    known = [
+        Parameter(name, name, default=entry["default"], integer=entry["integer"])
+        for name, entry in json.loads(attrs["parameters"]).items()
+    ]
+    _refuse_unknown(parameters, [p.name for p in known], attrs["model"])
+    given = {"density": density, "lattice_size": lattice_size, **parameters}
+    held = json.loads(attrs["defaults"])
+    point = {}
+    for parameter in known:
+        name = parameter.name
+        values = [held[name]] if name in held else _coordinate(ds, name)
+        point[name] = _choose(parameter, given.get(name), values)
+    seed = _choose(_SEED, None, _coordinate(ds, "seed", 2)) if seed is None else _read(_SEED, seed)
+    key = named_stream_key(attrs["model"], known, attrs["ensemble"], int(attrs["entropy"]), point)
+    return next(Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key).rings())
+
+
+def measure(
+    cells: ArrayLike | str, model: str | Model = "rule184", **parameters: float
+) -> xr.Dataset:
+    """Every variable of a model for one ring, given as 0/1 cells or a string such as "0010110".
+
+    Cars are ones, and move to the right. The model's own parameters are further keywords. A model
+    with random dynamics gets the same random numbers at every call.
+    """
+    import xarray as xr
+
+    resolved, ring = resolve(model), read_cells(cells)
+    if taken := {"density", "lattice_size"} & parameters.keys():
+        raise InputError(f"the cells themselves give the {min(taken)}: leave that keyword out")
+    _refuse_unknown(parameters, [p.name for p in resolved.parameters], resolved.name)
+    given = {"density": np.count_nonzero(ring) / len(ring), "lattice_size": len(ring), **parameters}
+    point = {}
+    for parameter in all_parameters(resolved):
+        value = given.get(parameter.name, parameter.default)
+        if value is None:
+            raise InputError(
+                f"model {resolved.name!r} needs its {parameter.long_name}: "
+                f"add the keyword {parameter.name}=…"
+            )
+        point[parameter.name] = _read(parameter, value)
+    if validate := getattr(resolved, "validate", None):
+        try:
+            validate(point, "bernoulli")
+        except ValueError as error:
+            raise InputError(f"model {resolved.name!r}: {error}") from None
+
+    groups = frozenset(variable.group for variable in resolved.variables)
+    key = stream_key(resolved, "bernoulli", 0, point)
+    results = resolved.kernel(Batch(dict(point), "bernoulli", range(1), groups, key, ring))
+    coordinates: dict[str, Any] = {
+        p.name: ((), point[p.name], _about(p)) for p in all_parameters(resolved)
+    }
+    variables = {}
+    for variable in resolved.variables:
+        for axis in variable.axes:
+            coordinates |= _axis_coordinates(axis, point)
+        values = _only_row(resolved, variable, results, point)
+        variables[variable.name] = [axis.name for axis in variable.axes], values, _about(variable)
+    attrs = {"model": resolved.name, "model_version": resolved.version}
+    return xr.Dataset(variables, coordinates, attrs)
+
+
+def read_cells(cells: ArrayLike | str) -> NDArray[np.uint8]:
+    """A user's ring as an array. White space and underscores in a string are skipped."""
+    advice = 'give one row of 0 for a hole and 1 for a car, such as [0, 1, 1, 0] or "0110"'
+    if isinstance(cells, str):
+        text = "".join(cells.split()).replace("_", "")
+        if rest := text.lstrip("01"):
+            raise InputError(f"cell {len(text) - len(rest)} is {rest[0]!r}: {advice}")
+        cells = np.frombuffer(text.encode(), np.uint8) - ord("0")
+    if np.ma.is_masked(cells):
+        raise InputError(f"some cells are masked: {advice}")
+    try:
+        ring = np.asarray(cells)
+    except ValueError:
+        raise InputError(f"the cells have rows of different lengths: {advice}") from None
+    if ring.ndim != 1 or not ring.size:
+        raise InputError(f"the cells have the shape {ring.shape}: {advice}")
+    bad = (ring != 0) & (ring != 1) if ring.dtype.kind in "biufO" else np.ones(1, bool)
+    if bad.any():
+        first = int(bad.argmax())
+        raise InputError(f"cell {first} is {ring[first : first + 1].tolist()[0]!r}: {advice}")
+    return ring.astype(np.uint8, copy=False)
+
+
+def _refuse_unknown(given: Collection[str], names: Sequence[str], model: str) -> None:
+    for name in given:
+        if name not in names:
+            advice = f"its parameters are {', '.join(names)}" if names else "leave it out"
+            raise InputError(f"model {model!r} has no parameter {name!r}: {advice}")
+
+
+def _read(parameter: Parameter, value: Any) -> Any:
+    """A keyword's value as an int or a float."""
+    name = parameter.name
+    if getattr(value, "ndim", None) == 0:  # a number of NumPy's or xarray's
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+        raise InputError(f"{name} must be one finite number, not {value!r:.60}")
+    if parameter.integer and value != math.floor(value):
+        raise InputError(f"{name} must be a whole number, not {value}")
+    number = math.floor(value) if parameter.integer else float(value)
+    if number < parameter.minimum:
+        raise InputError(f"{name} must be at least {parameter.minimum}, not {value}")
+    if number > parameter.maximum:
+        raise InputError(f"{name} must be at most {parameter.maximum}, not {value}")
+    return number
+
+
+def _coordinate(ds: xr.Dataset, name: str, most: int | None = None) -> list[Any]:
+    if name not in ds.coords:
+        return []
+    return np.ravel(ds[name].values)[:most].tolist()
+
+
+def _choose(parameter: Parameter, value: Any, values: list[Any]) -> Any:
+    """The one of a dataset's values that is meant. If it has lost them, any will do."""
+    name = parameter.name
+    if value is None:
+        if len(set(values)) != 1:
+            example = values[0] if values else "…"
+            raise InputError(f"initial_state needs to know which {name}: add {name}={example}")
+        value = values[0]
+    number = _read(parameter, value)
+    nearest = min(values, key=lambda known: abs(known - number), default=number)
+    if not math.isclose(nearest, number, rel_tol=5 * _NOISE, abs_tol=_NOISE):
+        raise InputError(f"this dataset has no {name}={number}: the nearest is {name}={nearest}")
+    return _read(parameter, nearest)
+
+
+def _about(entry: Axis | Parameter | Variable) -> dict[str, str]:
+    return {"long_name": entry.long_name, "units": entry.units}
+
+
+def _length(axis: Axis, point: Point) -> int:
+    return bisect_right(axis.labels, axis.reach(point)) if axis.reach else len(axis.labels)
+
+
+def _axis_coordinates(axis: Axis, point: Point) -> dict[str, Any]:
+    labels, length = np.asarray(axis.labels), _length(axis, point)
+    coordinates = {axis.name: (axis.name, labels[:length], _about(axis))}
+    if axis.reach:
+        widths = np.diff(labels).tolist() or [1]
+        about = _about(axis) | {"long_name": "width of the bin"}
+        coordinates[f"{axis.name}_width"] = (
+            axis.name,
+            np.array([*widths, widths[-1]])[:length],
+            about,
+        )
+    return coordinates
+
+
+def _only_row(model: Model, variable: Variable, results: Any, point: Point) -> NDArray[Any]:
+    """A variable of a batch of one ring, with the empty bins that the kernel left out."""
+    if not isinstance(results, Mapping) or variable.name not in results:
+        raise SweepError(f"model {model.name!r}: the kernel returned no {variable.name!r}")
+    rows = np.asarray(results[variable.name])
+    shape = tuple(_length(axis, point) for axis in variable.axes)
+    if variable.summed and rows.shape[:1] == (BLOCKS,):  # all but the first are empty
+        rows = rows[:1]
+    if rows.ndim == len(shape) + 1 and len(rows) == 1:
+        row = rows[(0, *map(slice, shape), ...)]
+        complete = all(
+            axis.reach or length == len(axis.labels)
+            for axis, length in zip(variable.axes, rows.shape[1:], strict=True)
+        )
+        if complete and np.count_nonzero(row) == np.count_nonzero(rows):
+            values = np.zeros(shape, float if row.dtype == object else row.dtype)
+            values[(*map(slice, row.shape), ...)] = row
+            return values
+    raise SweepError(
+        f"model {model.name!r}: for one ring, the kernel returned {variable.name!r} with the shape "
+        f"{rows.shape}, not {(1, *shape)}"
+    )
