@@ -1,0 +1,103 @@
+"""Binomial and Catalan weights that keep their digits when the arguments reach 10⁹.
+
+A difference of log-gammas would lose them. The arguments may be real, which `sums` relies on.
+Callers silence NumPy's warnings: both branches of a `where` are evaluated.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+Real: TypeAlias = Any
+"""A float, or an array of floats."""
+
+
+def _stirling_error(n: Real) -> Real:
+    """ln n! less Stirling's approximation, for n > 0."""
+    n = np.asarray(n, dtype=float)
+    r = 1 / (n * n)
+    error = np.array((1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - r / 1188) * r) * r) * r) / n)
+    small = n[n < 16]
+    error[n < 16] = (
+        special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
+    )
+    return error
+
+
+def _deviance(x: Real, mean: Real) -> Real:
+    """x ln(x/mean) − (x − mean), with an error of one rounding of x − mean."""
+    return x * np.log1p((x - mean) / mean) - (x - mean)
+
+
+def log_binomial(x: Real, n: Real, p: Real) -> Real:
+    """ln[B(n, x) p^x q^(n − x)] in its saddle-point form; −∞ unless 0 ≤ x ≤ n."""
+    x, n = np.asarray(x, dtype=float), np.asarray(n, dtype=float)
+    inside = (
+        _stirling_error(n)
+        - _stirling_error(x)
+        - _stirling_error(n - x)
+        - _deviance(x, n * p)
+        - _deviance(n - x, n * (1 - p))
+        + np.log(n / (2 * np.pi * x * (n - x))) / 2
+    )
+    inside = np.where((p > 0) & (p < 1), inside, -np.inf)
+    ends = np.where(x == 0, special.xlog1py(n, -p), special.xlogy(n, p))
+    return np.where((x < 0) | (x > n), -np.inf, np.where((x == 0) | (x == n), ends, inside))
+
+
+def binomial_cdf(x: Real, n: Real, p: Real) -> Real:
+    """P(at most x successes in n trials)."""
+    return np.where(x < 0, 0.0, np.where(x >= n, 1.0, special.betainc(n - x, x + 1, 1 - p)))
+
+
+def log_decay(t: Real, p: Real) -> Real:
+    """ln (4pq)^t, with 0⁰ = 1^∞ = 1."""
+    rate = np.where(abs(p - 0.5) < 0.25, np.log1p(-((1 - 2 * p) ** 2)), np.log(4 * p * (1 - p)))
+    return np.where((t == 0) | (rate == 0), 0.0, t * rate)
+
+
+def catalan_weight(s: Real, p: Real) -> Real:
+    """C(s) (pq)^s; 0 for s < 0."""
+    weight = np.exp(log_binomial(s, 2 * s, 0.5) + log_decay(s, p)) / (s + 1)
+    return np.where((s < 0) | np.isinf(s), 0.0, weight)
+
+
+# The trapezoid rule in ln v. The integrand's poles lie π/2 or more off that axis, whatever p is,
+# so this step leaves an error of exp(−π²/step) ≈ 10⁻¹⁴.
+_STEP = 0.3
+_GRID = np.exp(np.arange(-64, 4.5, _STEP))
+_PIECE = 512
+
+
+def scaled_catalan_tail(t: Real, p: Real) -> Real:
+    """Σ_{s ≥ t} C(s) (pq)^s, divided by (4pq)^t.
+
+    With C(s) written as a moment of the Marchenko–Pastur law, the geometric series can be summed:
+    (2/π) ∫ e^(−(t + ½)v) √u / (δ + (1 − δ)u) dv over v > 0, where u = 1 − e^(−v), δ = (1 − 2p)².
+    Nothing in it cancels, and it costs the same for every t and p.
+    """
+    t, p = np.broadcast_arrays(t, p)
+    rate, delta = t.reshape(-1, 1) + 0.5, (1 - 2 * p.reshape(-1, 1)) ** 2
+    sums = np.empty(t.size)
+    for start in range(0, t.size, _PIECE):
+        piece = slice(start, start + _PIECE)
+        u = -np.expm1(-_GRID / rate[piece])
+        terms = np.sqrt(u) / (delta[piece] + (1 - delta[piece]) * u)
+        sums[piece] = terms @ (_GRID * np.exp(-_GRID)) / rate[piece, 0]
+    return (2 / np.pi * _STEP) * sums.reshape(t.shape)
+
+
+def catalan_tail(t: Real, p: Real) -> Real:
+    """Σ_{s ≥ t} C(s) (pq)^s."""
+    return np.where(np.isinf(t), 0.0, np.exp(log_decay(t, p)) * scaled_catalan_tail(t, p))
+
+
+def log_ascent(t: Real, n: Real, p: Real) -> Real:
+    """ln P(the n-th stop is at step t) = ln[n/(2t − n) B(2t − n, t) p^t q^(t − n)].
+
+    The start counts as the 0-th stop.
+    """
+    steps = 2 * t - n
+    later = np.log(n / steps) + log_binomial(t, steps, p)
+    return np.where((n > t) | np.isinf(t), -np.inf, np.where(t == 0, 0.0, later))
