@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import islice
+from operator import length_hint
 from typing import Any, NamedTuple
 
 from sweep184.errors import InputError
 from sweep184.models.protocol import Parameter
 from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import known_keys, shown, within, wrong
-from sweep184.spec.numerals import DIGITS, exact, read_value, tidy, whole
+from sweep184.spec.numerals import DIGITS, RANGE_ADVICE, exact, read_value, tidy, whole
 
 _RANGE_KEYS = ("start", "stop", "step")
-_RANGE_EXAMPLE = "A range is written { start = 0.4, stop = 0.6, step = 0.01 }."
 
 
 class GridAxis(NamedTuple):
@@ -28,11 +28,13 @@ def read_axis(parameter: Parameter, given: Any) -> GridAxis:
         given = {"start": given[0], "stop": given[-1], "step": given.step}
     if isinstance(given, Mapping):
         return _read_range(parameter, given)
+    if getattr(given, "ndim", 0) == 1 and hasattr(given, "__array__"):
+        given = given.__array__()  # pandas would turn float32 into floats with its noise
     if not is_list(given):
         given = [given]
     # One more than the limit is enough to refuse it, even if it never ends.
-    items = [] if getattr(given, "size", 0) > MAX_POINTS else list(islice(given, MAX_POINTS + 1))
-    if len(items) > MAX_POINTS or getattr(given, "size", 0) > MAX_POINTS:
+    too_many = length_hint(given) > MAX_POINTS
+    if too_many or len(items := list(islice(given, MAX_POINTS + 1))) > MAX_POINTS:
         raise InputError(f"{name} has more values than the limit of {MAX_POINTS:_}. Give fewer.")
     if not items:
         raise wrong(name, [], "is empty. Give at least one value.")
@@ -62,7 +64,7 @@ def _read_range(parameter: Parameter, given: Mapping[Any, Any]) -> GridAxis:
             table.setdefault("step", 1)
         for key in _RANGE_KEYS:
             if key not in table:
-                raise InputError(f"the range has no {key}. {_RANGE_EXAMPLE}")
+                raise InputError(f"the range has no {key}. {RANGE_ADVICE}")
         for key in ("start", "stop"):
             read_value(parameter, table[key], key)
         # What is stored is what is used, so that the canonical form gives the same values.

@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
+from unicodedata import normalize
 
 from sweep184.errors import InputError
 
 
 def fold(name: str) -> str:
     """Drop what makes no difference to a name: letter case, and the kind of word separator."""
-    return re.sub(r"[\s_–-]+", "_", name.strip()).casefold()
+    return re.sub(r"[\s_–-]+", "_", normalize("NFKC", name).strip()).casefold()
 
 
 def shown(value: Any) -> str:

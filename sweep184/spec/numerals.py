@@ -13,6 +13,8 @@ from sweep184.spec.names import shown, wrong
 DIGITS = 12
 """Few enough to drop the noise of float arithmetic; enough to tell N/2³² from (N + 1)/2³²."""
 
+RANGE_ADVICE = "A range is written { start = 0.4, stop = 0.6, step = 0.01 }."
+
 _LARGEST_EXPONENT = 300
 _DIGIT_RUN = r"[0-9]+(?:_[0-9]+)*"
 _DECIMAL = re.compile(
@@ -132,7 +134,7 @@ def _spelling_advice(text: str, integer: bool) -> str:
     if percent := re.fullmatch(r"([0-9]+(?:[.,][0-9]+)?)\s*%", text):
         return f"Write it as a fraction of one: {tidy(float(percent[1].replace(',', '.')) / 100)}."
     if re.search(r":|\.\.|[0-9]\s*(-|–|to)\s*[0-9]", text):
-        return "A range is written { start = 0.4, stop = 0.6, step = 0.01 }."
+        return RANGE_ADVICE
     if re.search(r"[0-9]\s*[,;\s]\s*[0-9]", text):
         return "A list is written in brackets, without quotes: [1, 2]."
     return 'Write one such as 0.5, 1000, 1e6, "2**20" or "1/3".'

@@ -12,6 +12,7 @@ from typing import Any
 from sweep184.errors import InputError
 from sweep184.models.protocol import Model, Parameter, all_parameters, describe
 from sweep184.models.registry import resolve
+from sweep184.models.traffic import ENSEMBLES
 from sweep184.spec.axes import is_list
 from sweep184.spec.grid import SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
@@ -21,7 +22,6 @@ from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.spec.text import read_table
 
 DEFAULT_MODEL = "rule184"
-ENSEMBLES = ("bernoulli", "fixed")
 
 _ENTROPY = Parameter("entropy", "root of the streams", minimum=0, maximum=MAX_ENTROPY, integer=True)
 

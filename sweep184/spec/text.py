@@ -13,6 +13,7 @@ from sweep184.spec.limits import MAX_FILE_BYTES
 # What a line that is not TOML most likely meant. The first pattern that it shows decides.
 _ADVICE = (
     (r"[“”„‘’]", 'Use straight quotes: "…".'),
+    (r"^\s*```", "Remove the ``` lines, which are Markdown."),
     (r"^\s*(;|//|%)", "A comment starts with #."),
     (r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),
     (r"=\s*$", "The value is missing."),

@@ -8,6 +8,7 @@ from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -80,6 +81,7 @@ def test_grids_unite_and_a_shared_point_gets_the_most_seeds():
         np.linspace(0.4, 0.6, 21),
         np.arange(0.4, 0.605, 0.01),
         np.arange(0.4, 0.605, 0.01, dtype=np.float32),
+        pd.Series(np.linspace(0.4, 0.6, 21, dtype=np.float32)),
         xr.DataArray(np.linspace(0.4, 0.6, 21, dtype=np.float32)),
         [f"0.{n}" for n in range(60, 39, -1)],
         {Fraction(n, 100) for n in range(40, 61)},

@@ -7,37 +7,21 @@ min(MN, L − N) pairs, which is the steady advance.
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep184.models.batch import Batch, source_of
-from sweep184.models.bins import TIME_STARTS, UNIT_BINS
 from sweep184.models.draws import draw
 from sweep184.models.jit import inner, jit
 from sweep184.models.machine import flat, trailing_zeros
 from sweep184.models.protocol import BLOCKS
 from sweep184.models.source import Source, Words, ring_buffer
-
-Integers = NDArray[np.int64]
+from sweep184.models.tally import Counts, bin_of, bins_within
 
 _ONE = np.uint64(1)
-_STARTS = np.array(TIME_STARTS)
 _BURST = 8
 """So many holes are pushed for any gap, since a loop of random length would be mispredicted."""
-
-
-@inner
-def _bin(lifetime: int) -> int:
-    if lifetime <= UNIT_BINS:
-        return lifetime
-    index = UNIT_BINS
-    for stride in (64, 32, 16, 8, 4, 2, 1):
-        trial = min(index + stride, len(_STARTS) - 1)
-        index = trial if _STARTS[trial] <= lifetime else index
-    return index
 
 
 @inner
@@ -62,7 +46,7 @@ def _match(words: Words, size: int, speed: int, stack: Any, lifetimes: Any) -> t
             for _ in range(closed):
                 height -= 1
                 lifetime = car - stack[height]
-                lifetimes[_bin(lifetime)] += 1
+                lifetimes[bin_of(lifetime)] += 1
                 longest, total = max(longest, lifetime), total + lifetime
             matched += closed
             car += 1
@@ -85,7 +69,7 @@ def _match(words: Words, size: int, speed: int, stack: Any, lifetimes: Any) -> t
         while nearer < 0 and left:
             nearer, left, height = nearer + 1, left - 1, height - 1
             lifetime = car - stack[height]
-            lifetimes[_bin(lifetime)] += 1
+            lifetimes[bin_of(lifetime)] += 1
             longest, total = max(longest, lifetime), total + lifetime
         car += 1
     return longest, total
@@ -93,7 +77,7 @@ def _match(words: Words, size: int, speed: int, stack: Any, lifetimes: Any) -> t
 
 @jit
 def _measure(
-    source: Source, speed: int, words: Words, stack: Any, results: Integers, lifetimes: Integers
+    source: Source, speed: int, words: Words, stack: Any, results: Counts, lifetimes: Counts
 ) -> None:
     for ring in range(source.rings):
         results[0, ring] = draw(source, ring, words)
@@ -101,10 +85,10 @@ def _measure(
         results[1, ring], results[2, ring] = _match(words, source.size, speed, flat(stack), counts)
 
 
-def measure_batch(batch: Batch) -> dict[str, Integers]:
+def measure_batch(batch: Batch) -> dict[str, Counts]:
     source = source_of(batch)
     results = np.empty((3, source.rings), np.int64)
-    lifetimes = np.zeros((BLOCKS, bisect_right(TIME_STARTS, source.size // 2)), np.int64)
+    lifetimes = np.zeros((BLOCKS, bins_within(source.size // 2)), np.int64)
     stack = np.empty(source.size + _BURST, np.uint32)
     _measure(source, batch.point["max_speed"], ring_buffer(source.size), stack, results, lifetimes)
     cars, relaxation_time, total_delay = results
@@ -112,7 +96,6 @@ def measure_batch(batch: Batch) -> dict[str, Integers]:
         "cars": cars,
         "relaxation_time": relaxation_time,
         "total_delay": total_delay,
-        "jam_rings": np.ones_like(cars),
         "jam_cars": cars,
         "jam_lifetimes": lifetimes,
     }

@@ -24,9 +24,6 @@ if TYPE_CHECKING:
 MAX_SPEED = Parameter(
     "max_speed", "speed limit", minimum=1, maximum=1000, integer=True, units="cells per step"
 )
-JAM_RINGS = Variable(
-    "jam_rings", "rings in the jam histograms", units="rings", group="jams", summed=True
-)
 JAM_CARS = Variable(
     "jam_cars", "cars on the rings in the jam histograms", units="cars", group="jams", summed=True
 )
@@ -40,7 +37,6 @@ class FukuiIshibashi:
         CARS,
         RELAXATION_TIME,
         TOTAL_DELAY,
-        JAM_RINGS,
         JAM_CARS,
         Variable(
             "jam_lifetimes",
@@ -63,7 +59,7 @@ class FukuiIshibashi:
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         p = point["density"]
         jams = min(point["max_speed"] * p, 1 - p)
-        return 3e-7 + 1e-9 * point["lattice_size"] * (0.5 + 3 * p + 3 * jams)
+        return 3e-7 + 1e-9 * point["lattice_size"] * (0.5 + 7 * p + 3 * jams)
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         return 4.125 * point["lattice_size"]  # the packed ring, and 32 bits for each open hole

@@ -5,30 +5,25 @@ Changing how tosses are dealt to cars changes every stored result.
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.models.batch import Batch, source_of
-from sweep184.models.bins import TIME_STARTS
-from sweep184.models.draws import _toss as toss
-from sweep184.models.draws import draw
+from sweep184.models.draws import draw, toss
 from sweep184.models.jit import inner, jit
 from sweep184.models.machine import flat, trailing_zeros
 from sweep184.models.protocol import BLOCKS
 from sweep184.models.source import Source, Words, coin, ring_buffer
 from sweep184.models.streams import open_stream
+from sweep184.models.tally import BIN_STARTS, Counts, bins_within
 from sweep184.models.vectors import store
-
-Integers = NDArray[np.int64]
 
 DYNAMICS = np.uint64(0x64796E616D696373)
 """Turns the key of a ring's cells into that of its slowdowns. Philox makes the two unrelated."""
 
 _ONE = np.uint64(1)
-_LABELS = np.array(TIME_STARTS)
 _u32 = np.uint32  # numba widens every result to 64 bits, which would halve the cars in a vector
 
 
@@ -71,8 +66,8 @@ def _run(
     slowdown: Words,
     steps: int,
     words: Words,
-    results: Integers,
-    distance: Integers,
+    results: Counts,
+    distance: Counts,
 ) -> None:
     key = source.key[0] ^ DYNAMICS, source.key[1]
     for ring in range(source.rings):
@@ -90,7 +85,7 @@ def _run(
                     stream, bits = toss(stream, slowdown)
                     store(flat(tossed), 4 * block, bits)
             moved = _step(cars, limit, gaps, speeds, tosses, done & 31)
-            if done + 1 == _LABELS[label]:
+            if done + 1 == BIN_STARTS[label]:
                 distance[ring % BLOCKS, label] += moved
                 label += 1
             if done >= steps >> 1:
@@ -102,7 +97,7 @@ def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
     source, point = source_of(batch), batch.point
     steps, words = point["steps"], ring_buffer(source.size)
     results = np.empty((2, source.rings), np.int64)
-    distance = np.zeros((BLOCKS, bisect_right(TIME_STARTS, steps)), np.int64)
+    distance = np.zeros((BLOCKS, bins_within(steps)), np.int64)
     _run(source, point["max_speed"], coin(point["slowdown"]), steps, words, results, distance)
     cars, late = results
     stepped_rings = np.zeros_like(distance)
@@ -110,7 +105,6 @@ def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
     return {
         "cars": cars,
         "steady_flow": late / (source.size * (steps - steps // 2)),
-        "jam_rings": np.ones_like(cars),
         "jam_cars": cars,
         "distance": distance,
         "stepped_rings": stepped_rings,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from sweep184.models.fukui_ishibashi.model import JAM_CARS, JAM_RINGS, MAX_SPEED
+from sweep184.models.fukui_ishibashi.model import JAM_CARS, MAX_SPEED
 from sweep184.models.protocol import Parameter, Point, Variable
 from sweep184.models.traffic import CARS, CORRELATION, TIME, check_initial_state
 
@@ -40,7 +40,6 @@ class NagelSchreckenberg:
     variables = (
         CARS,
         Variable("steady_flow", "mean flow in the second half of the steps", units="cars per step"),
-        JAM_RINGS,
         JAM_CARS,
         Variable(
             "distance",
@@ -70,7 +69,7 @@ class NagelSchreckenberg:
 
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         cars = point["density"] * point["lattice_size"]
-        return 3e-7 + 3e-9 * cars + point["steps"] * (2e-8 + 5e-10 * cars)
+        return 3e-7 + 3e-9 * cars + point["steps"] * (2e-8 + 3e-10 * cars)
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         # The packed ring; and a gap, a speed and 32 tosses for each car.

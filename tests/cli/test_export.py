@@ -1,0 +1,97 @@
+import csv
+import resource
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+from toys import run, spec, start
+
+import sweep184
+
+
+@pytest.fixture(scope="module")
+def ragged(tmp_path_factory):
+    """Grown out of order, with points that lack seeds, groups, or everything."""
+    path = tmp_path_factory.mktemp("export") / "dice.zarr"
+    run(spec(density=0.57, seeds=20_000, observables="ring"), path)
+    run(spec(density=0.1, lattice_size=5, sides=4, seeds=7), path)
+    return path
+
+
+def test_csv_has_a_row_for_each_computed_ring_and_loses_no_digit(ragged, tmp_path, command):
+    assert command("export", ragged, "-o", tmp_path / "rings.CSV").status == 0
+    found = pd.read_csv(tmp_path / "rings.CSV", converters={"third": float})
+    ds = sweep184.open_sweep(ragged)[["relaxation_time", "third"]]
+    expected = ds.to_dataframe().dropna().reset_index().astype({"relaxation_time": int})
+    assert len(found) == 20_007
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_a_histogram_in_csv_has_its_bins_that_are_not_empty(ragged, tmp_path, command):
+    assert command("export", ragged, "-o", tmp_path / "h.csv", "--variable", "Faces").status == 0
+    found = pd.read_csv(tmp_path / "h.csv")
+    assert list(found)[3:] == ["block", "face", "face_width", "faces"]
+    faces = sweep184.open_sweep(ragged).faces.to_series()
+    assert found.set_index(faces.index.names).faces.to_dict() == faces[faces > 0].to_dict()
+
+
+def test_sums_past_the_digits_of_a_float_are_exact_and_empty_blocks_have_no_row(
+    ragged, tmp_path, command
+):
+    command("export", ragged, "-o", tmp_path / "h.csv", "--variable", "huge,rings_in_tally")
+    rows = [
+        r for r in csv.DictReader((tmp_path / "h.csv").read_text().split()) if r["sides"] == "4"
+    ]
+    throws = sweep184.open_sweep(ragged).relaxation_time.sel(density=0.1, lattice_size=5, sides=4)
+    assert [int(row["huge"]) for row in rows] == [int(t) * 3**40 for t in throws.values[:7]]
+
+
+@pytest.mark.parametrize("names", [[], ["faces"]])
+def test_netcdf_reads_back_as_the_dataset(ragged, tmp_path, command, names):
+    flags = [f"--variable={name}" for name in names]
+    assert command("export", ragged, "-o", tmp_path / "all.nc", *flags).status == 0
+    ds = sweep184.open_sweep(ragged).load()
+    found = xr.load_dataset(tmp_path / "all.nc", engine="h5netcdf")
+    xr.testing.assert_identical(found, ds[names] if names else ds)
+    assert names or (tmp_path / "all.nc").stat().st_size < ds.nbytes / 20
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        (["-o", "mine.csv"], "exists"),
+        (["-o", "out.xlsx"], ".csv or .nc"),
+        (["-o", "nowhere/out.csv"], "nowhere"),
+        (["-o", "out.csv", "--variable", "face"], "Did you mean faces?"),
+        (["-o", "out.csv", "--variable", "faces", "--variable", "third"], "different dimensions"),
+        (["-o", "out.nc"], "[netcdf]"),
+    ],
+)
+def test_a_refusal_changes_nothing(ragged, tmp_path, command, monkeypatch, arguments, advice):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "h5netcdf", None)
+    (tmp_path / "mine.csv").write_text("mine")
+    printed = command("export", ragged, *arguments)
+    assert (printed.status, advice in printed.err) == (2, True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"mine.csv": "mine"}
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.nc"])
+def test_a_lost_chunk_leaves_no_file(store, tmp_path, command, name):
+    run(spec(), store)
+    max((store / "third").glob("c.*")).unlink()
+    printed = command("export", store, "-o", tmp_path / name)
+    assert (printed.status, "verify" in printed.err) == (1, True)
+    assert list(tmp_path.iterdir()) == [store]
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.nc"])
+def test_running_out_of_room_leaves_no_file(ragged, tmp_path, name):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    process = start("export", ragged, "-o", tmp_path / name, preexec_fn=limit)
+    _, errors = process.communicate()
+    assert (process.returncode, errors.count("\n")) == (1, 1), errors
+    assert list(tmp_path.iterdir()) == []
