@@ -10,9 +10,13 @@ from sweep184._version import __version__
 
 if TYPE_CHECKING:
     from sweep184 import figures, theory
+    from sweep184.analysis.check_result import CheckResult
+    from sweep184.analysis.checks import check
+    from sweep184.analysis.estimates import estimate
     from sweep184.errors import SweepError
     from sweep184.execution.run import run
     from sweep184.models.batch import Batch
+    from sweep184.models.prediction import Prediction
     from sweep184.models.protocol import Axis, Model, Parameter, Variable
     from sweep184.store.dataset import open_sweep
 
@@ -20,10 +24,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "Axis": "models.protocol",
     "Batch": "models.batch",
+    "CheckResult": "analysis.check_result",
     "Model": "models.protocol",
     "Parameter": "models.protocol",
+    "Prediction": "models.prediction",
     "SweepError": "errors",
     "Variable": "models.protocol",
+    "check": "analysis.checks",
+    "estimate": "analysis.estimates",
     "open_sweep": "store.dataset",
     "run": "execution.run",
 }
@@ -31,11 +39,15 @@ _HOMES = {
 __all__ = [
     "Axis",
     "Batch",
+    "CheckResult",
     "Model",
     "Parameter",
+    "Prediction",
     "SweepError",
     "Variable",
     "__version__",
+    "check",
+    "estimate",
     "figures",
     "open_sweep",
     "run",

@@ -22,6 +22,7 @@ class Prediction:
     """
 
     variable: str
+    """Its name. The built-in models also name ratios that `estimate` knows of them."""
     mean: ArrayLike | None = None
     """The exact mean for one ring of this size, whether the variable is summed or not."""
     _: KW_ONLY

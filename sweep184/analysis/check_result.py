@@ -1,0 +1,215 @@
+"""What a check found: as a verdict, a labelled table, JSON and text."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep184.analysis.points import Index
+from sweep184.models.protocol import Point, describe
+
+LEAST_RINGS = 20
+"""Nothing that is left to chance passes on fewer."""
+
+_VERDICTS = ("pass", "fail", "inconclusive", "no prediction")
+_LISTED = 8
+
+
+class Row(NamedTuple):
+    """One observable at one point."""
+
+    place: Index
+    point: Point
+    observable: str
+    verdict: str
+    p_value: float
+    rings: int
+    detail: str
+    at: str
+    measured: float
+    error: float
+    exact: float
+    tolerance: float
+    infinite_ring: str
+    within_error: float
+    shift: float
+    shift_in_errors: float
+    shift_at: str
+
+
+_COLUMNS = {
+    "verdict": "pass, fail, inconclusive or no prediction",
+    "p_value": "p-value, allowing for every test of the check",
+    "rings": "rings measured",
+    "detail": "the least likely finding, or why there is no verdict",
+    "at": "bin of the measured and exact values: the one that agrees least",
+    "measured": "measured value",
+    "error": "standard error of the measured value",
+    "exact": "exact value on this ring",
+    "tolerance": "bias that the prediction allows",
+    "infinite_ring": "agrees, shifted or differs",
+    "within_error": "fraction of bins whose finite-size shift is below the error",
+    "shift": "exact value less the infinite ring's",
+    "shift_in_errors": "size of the shift, in standard errors",
+    "shift_at": "bin of the shift: the one where it is most errors",
+}
+_TEXT = ("verdict", "detail", "at", "infinite_ring", "shift_at")
+
+
+class CheckResult:
+    """`verdict` is "pass", "fail" or "inconclusive". Print the result for a short table."""
+
+    def __init__(
+        self,
+        rows: Sequence[Row],
+        level: float,
+        dims: Sequence[Any],
+        coordinates: xr.Coordinates,
+        attributes: Mapping[str, Any],
+    ) -> None:
+        self._rows, self._dims = rows, dims
+        self._coordinates, self._attributes = coordinates, attributes
+        self._points = Counter(map(_verdict_of_point, _grouped(rows, "place").values()))
+        self.level = level
+        self.verdict = next(
+            (verdict for verdict in ("fail", "inconclusive", "pass") if self._points[verdict]),
+            "inconclusive",
+        )
+
+    @cached_property
+    def table(self) -> xr.Dataset:
+        """Every finding, over the sweep's dimensions and `observable`. "" or NaN where none."""
+        names = list(_grouped(self._rows, "observable"))
+        shape = (*(self._coordinates.sizes[dim] for dim in self._dims), len(names))
+        places = [(*row.place, names.index(row.observable)) for row in self._rows]
+        table = xr.Dataset(coords=self._coordinates, attrs=self._attributes)
+        table = table.assign_coords(observable=names)
+        for column, long_name in _COLUMNS.items():
+            text = column in _TEXT
+            values = np.full(shape, "", dtype=object) if text else np.full(shape, np.nan)
+            for place, row in zip(places, self._rows, strict=True):
+                values[place] = getattr(row, column)
+            table[column] = ((*self._dims, "observable"), values, {"long_name": long_name})
+        return table.assign_attrs(verdict=self.verdict, level=self.level)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sweep184 check --json` prints. Missing values are None."""
+        return {
+            "verdict": self.verdict,
+            "level": self.level,
+            "summary": self._summary(),
+            "points": {verdict: self._points[verdict] for verdict in _VERDICTS},
+            "checks": [
+                {"point": dict(row.point), "observable": row.observable}
+                | {column: _plain(getattr(row, column)) for column in _COLUMNS}
+                for row in self._rows
+            ],
+        }
+
+    def __repr__(self) -> str:
+        by_name = _grouped(self._rows, "observable")
+        shown = [
+            v for v in _VERDICTS if v in _VERDICTS[:2] or any(r.verdict == v for r in self._rows)
+        ]
+        table = [["observable", *shown, "least p", "infinite ring"]]
+        for name, rows in by_name.items():
+            counts = Counter(row.verdict for row in rows)
+            p_values = [row.p_value for row in rows if not math.isnan(row.p_value)]
+            least = f"{min(p_values):.2g}" if p_values else "-"
+            table.append([name, *(f"{counts[v]:,}" for v in shown), least, _infinite_ring(rows)])
+        parts = [aligned(table) if by_name else "", "\n".join(self._notes()), self._summary()]
+        return "\n\n".join(filter(None, parts))
+
+    def _notes(self) -> Iterator[str]:
+        failed = sorted((r for r in self._rows if r.verdict == "fail"), key=lambda r: r.p_value)
+        # The worst point of each observable, so that one fault cannot crowd out another.
+        worst = [rows[0] for rows in _grouped(failed, "observable").values()][:_LISTED]
+        for row in worst:
+            yield f"FAIL {row.observable} at {describe(row.point)}\n     {row.detail}"
+        if len(failed) > len(worst):
+            yield f"and {len(failed) - len(worst):,} more failures"
+        for verdict in _VERDICTS[2:]:
+            rows = [row for row in self._rows if row.verdict == verdict]
+            reasons = _grouped(rows, "detail")
+            for reason, rows in list(reasons.items())[:_LISTED]:
+                names, places = list(_grouped(rows, "observable")), _grouped(rows, "place")
+                what = ", ".join(names) if len(names) <= 3 else f"{len(names)} observables"
+                where = describe(rows[0].point) if len(places) == 1 else f"{len(places):,} points"
+                yield f"{verdict}: {what} at {where}: {reason}"
+        loose = [
+            r for r in self._rows if r.exact and r.tolerance > max(r.error, 1e-3 * abs(r.exact))
+        ]
+        for name, rows in _grouped(loose, "observable").items():
+            most = max(abs(row.tolerance / row.exact) for row in rows)
+            yield f"note: the prediction of {name} allows a bias of up to {100 * most:.2g}%"
+
+    def _summary(self) -> str:
+        total = self._points.total()
+        if not total:
+            return "inconclusive: nothing has been computed yet."
+        words = ("agree with theory", "disagree with theory", "have too little data", "have no law")
+        parts = [
+            f"{self._points[verdict]:,} {what}"
+            for verdict, what in zip(_VERDICTS, words, strict=True)
+            if self._points[verdict]
+        ]
+        summary = f"{self.verdict}: of {total:,} point{'s' * (total > 1)}, {', '.join(parts)}"
+        summary = summary.replace(" 1 have", " 1 has").replace(" 1 agree", " 1 agrees")
+        summary = summary.replace(" 1 disagree", " 1 disagrees")
+        return f"{summary} (at the {100 * self.level:g}% level for all tests together)."
+
+
+def _verdict_of_point(rows: Sequence[Row]) -> str:
+    """A rare observable does not hold a point back; too few rings do."""
+    verdicts = {row.verdict for row in rows}
+    if "fail" in verdicts:
+        return "fail"
+    if any(row.verdict == "inconclusive" and row.rings < LEAST_RINGS for row in rows):
+        return "inconclusive"
+    # The number of cars comes from the initial state, and says nothing of the model's dynamics.
+    dynamics = [row for row in rows if row.observable != "cars"] or rows
+    verdicts = {row.verdict for row in dynamics}
+    if verdicts == {"pass"} or any(
+        r.verdict == "pass" and r.rings >= LEAST_RINGS for r in dynamics
+    ):
+        return "pass"
+    return "no prediction" if verdicts == {"no prediction"} else "inconclusive"
+
+
+def _grouped(rows: Sequence[Row], field: str) -> dict[Any, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[getattr(row, field)].append(row)
+    return groups
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return None if value == "" else value
+
+
+def _infinite_ring(rows: Sequence[Row]) -> str:
+    counts = Counter(row.infinite_ring for row in rows)
+    parts = [f"{word} at {counts[word]:,}" for word in ("agrees", "differs") if counts[word]]
+    if counts["shifted"]:
+        most = max(row.shift_in_errors for row in rows if row.infinite_ring == "shifted")
+        parts.append(f"shifted at {counts['shifted']:,} (≤ {math.ceil(most):,}σ)")
+    return ", ".join(parts)
+
+
+def aligned(table: Sequence[Sequence[str]]) -> str:
+    """Rows of text as columns: the first and the last to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        "  ".join(
+            [row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]]
+        ).rstrip()
+        for row in table
+    )

@@ -1,0 +1,162 @@
+"""Measured values with their standard errors. The independent unit is the ring."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep184.analysis.points import Array, Index, Points
+from sweep184.analysis.quantities import Quantity, block_terms, group_of, quantities, ratio
+from sweep184.errors import InputError
+from sweep184.models.protocol import Point
+from sweep184.models.registry import builtin
+
+
+def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Dataset:
+    """A Dataset of `value` and its standard `error`, at every point of a sweep.
+
+    `name` is any variable of the dataset, which gives its mean for one ring. For the built-in
+    models it may also name a law of `sweep184.theory`, such as "stopping_probability",
+    "first_stop" or "mean_last_stop"; a wrong name gets the whole list. With `conditional`, a
+    distribution is over the cars that stop at least once.
+
+    A histogram's value is the fraction in the bin, whose width is a coordinate. The value is NaN
+    where there is no data, and the error is NaN where it all comes from one ring or block.
+    """
+    points = Points(ds)
+    known = quantities(points)
+    if not isinstance(name, str) or (name not in ds.data_vars and name not in known):
+        raise _unknown(name, [*known, *map(str, ds.data_vars)], ds)
+    quantity = None if name in ds.data_vars else known[name]
+    if conditional:
+        if not (quantity and quantity.conditional):
+            choices = ", ".join(key for key in known if known[key].conditional)
+            raise InputError(
+                f"{name} has no conditional form: leave out conditional=True"
+                + (f", which is for {choices}" if choices else "")
+            )
+        long_name = f"{quantity.long_name}, over cars that stop"
+        quantity = replace(quantity, terms=quantity.conditional, long_name=long_name)
+    if quantity:
+        return _of_quantity(points, name, quantity)
+    about = {"long_name": name, "units": "1"} | ds[name].attrs
+    return _collect(
+        points,
+        name,
+        points.axes(name),
+        lambda index: _of_variable(points, name, index),
+        about["long_name"],
+        about["units"],
+    )
+
+
+def _unknown(name: Any, choices: list[str], ds: xr.Dataset) -> InputError:
+    close = get_close_matches(str(name), choices, n=1)
+    return InputError(
+        f"there is no estimate {name!r} for the model {ds.attrs.get('model')!r}"
+        f"{f' (did you mean {close[0]!r}?)' if close else ''}. Use one of: {', '.join(choices)}"
+    )
+
+
+def jackknife(
+    formula: Callable[..., Array], rings: Array, terms: Sequence[Array]
+) -> tuple[Array, Array]:
+    """A function of sums over blocks, and its error from leaving out each block in turn.
+
+    Each block is weighted by the share of rings that remain, which keeps the variance of a mean
+    unbiased however unequal the blocks are.
+    """
+    sums = [term.sum(axis=0) for term in terms]
+    value = formula(*sums)
+    variance = np.zeros(np.shape(value))
+    for block, share in enumerate(rings / rings.sum()):
+        rest = formula(*(total - term[block] for total, term in zip(sums, terms, strict=True)))
+        variance += (1 - share) * (rest - value) ** 2
+    return value, np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
+
+
+def _of_quantity(points: Points, name: str, quantity: Quantity) -> xr.Dataset:
+    if missing := [variable for variable in quantity.variables if variable not in points.ds]:
+        raise InputError(
+            f"{name} needs {missing[0]}, which this dataset lacks. Add "
+            f'"{group_of(points, quantity)}" to the observables of the sweep and run it again: '
+            "only that group is computed"
+        )
+
+    def measure(index: Index) -> tuple[Array, Array]:
+        rings, terms = block_terms(points, quantity, index)
+        value, error = jackknife(quantity.formula, rings, terms)
+        open_ = _uncertain(points, points.point(index), quantity.variables, quantity.axes)
+        return value, np.where((error == 0) & open_, 1 / terms[1].sum(axis=0), error)
+
+    result = _collect(
+        points, quantity.variables[0], quantity.axes, measure, quantity.long_name, quantity.units
+    )
+    return result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
+
+
+def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]:
+    rows, axes = points.read(name, index), points.axes(name)
+    if points.is_summed(name):
+        rings = points.read(points.counter(name), index)
+        rows, rings = rows[rings > 0], rings[rings > 0]
+        count = rings.sum()
+        value, error = jackknife(ratio, rings, [rows, rings])
+        counted = any(f"{axis}_width" in points.ds.coords for axis in axes)
+    else:
+        present = ~np.isnan(rows)
+        count = present.sum(axis=0)
+        value = rows.sum(axis=0, where=present) / count
+        error = np.sqrt(np.square(rows - value).sum(axis=0, where=present) / count / (count - 1))
+        counted = name in ("relaxation_time", "total_delay")
+    if counted and (error == 0).any():
+        open_ = _uncertain(points, points.point(index), [name], axes)
+        error = np.where((error == 0) & open_, 1 / count, error)
+    return value, error
+
+
+def _uncertain(points: Points, point: Point, names: Sequence[str], axes: Sequence[str]) -> Any:
+    """Where a count on which all rings agree might yet differ on the next ring.
+
+    There the error is that of one count, since an error of 0 would claim that it cannot.
+    """
+    model = builtin(points.ds.attrs.get("model", ""))
+    if model is None or "lattice_size" not in point:
+        return True
+    reaches = {a.name: a.reach for v in model.variables if v.name in names for a in v.axes}
+    grids = np.ix_(*(points.ds[axis].values for axis in axes))
+    result = point.get("density") not in (0, 1)
+    for axis, labels in zip(axes, grids, strict=True):
+        if reach := reaches.get(axis):
+            result = result & (labels <= reach(point))
+    return result
+
+
+def _collect(
+    points: Points,
+    source: str,
+    axes: Sequence[str],
+    measure: Callable[[Index], tuple[Array, Array]],
+    long_name: str,
+    units: str,
+) -> xr.Dataset:
+    shape = (*points.shape, *(points.ds.sizes.get(axis, 1) for axis in axes))
+    value, error = np.full(shape, np.nan), np.full(shape, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for index in points.occupied(source):
+            value[index], error[index] = measure(index)
+    dims, attributes = (*points.dims, *axes), dict(points.ds.attrs)
+    about = {"units": units} | {k: attributes[k] for k in ["ensemble"] if k in attributes}
+    return xr.Dataset(
+        {
+            "value": (dims, value, {"long_name": long_name} | about),
+            "error": (dims, error, {"long_name": f"standard error of {long_name}"} | about),
+        },
+        points.coordinates(axes),
+        attributes,
+    )

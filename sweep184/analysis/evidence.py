@@ -1,0 +1,175 @@
+"""Statistical tests that stay honest far into their tails. They know no physics.
+
+A check holds thousands of tests, so each must be right at a p-value of 10⁻⁸, where Student's t on
+skewed or rare counts is wrong by orders of magnitude. Every p-value here errs on the large side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sweep184.analysis.estimates import jackknife
+from sweep184.analysis.points import Array
+from sweep184.analysis.quantities import ratio
+
+_VARIED_BLOCKS = 8
+"""With fewer blocks than this away from the typical value, their scatter is no guide."""
+
+_LEAST_SKEW = 2.0
+"""One ring's value is taken to be at least as skewed as an exponential, in the harmful sense."""
+
+_SKEW_PER_SPREAD = 3.0
+"""A positive value's skewness is taken to be at least this times its relative standard deviation.
+
+A gamma law has 2 and an inverse Gaussian, the law of first passages, has 3.
+"""
+
+_ROUNDING = 1e-11
+_QUANTILES = (0, 0.1, 0.5, 0.9, 1)
+_SEEDS_COMPARED = 2**16
+
+
+class Cells:
+    """Measured ratios Σ totals / Σ counts: a row for each block, a column for each cell."""
+
+    def __init__(self, rings: Array, totals: Array, counts: Array, size: float) -> None:
+        """`size` is the most that one ring is expected to add to a total that is mostly 0."""
+        self._total, self.count = totals.sum(axis=0), counts.sum(axis=0)
+        self.value, self.error = jackknife(ratio, rings, [totals, counts])
+        self._blocks = (counts > 0).sum(axis=0)
+        self._freedom = np.maximum(self.count**2 / np.square(counts).sum(axis=0) - 1, 1)
+        self._filled = (totals > 0).sum(axis=0)
+        self._whole = ((totals >= 0) & (totals == np.round(totals))).all(axis=0)
+
+        # If few rings add to the counts, the counts scatter, and by that much.
+        scatter = np.square(counts / self.count - rings[:, None] / rings.sum()).sum(axis=0)
+        self.rings = np.minimum(np.maximum(1 / scatter, self._blocks), rings.sum())
+        """How many rings the value rests on."""
+
+        residuals = totals - self.value * counts
+        self._skew = np.nan_to_num(
+            (residuals**2 * residuals).sum(axis=0) / np.square(residuals).sum(axis=0) ** 1.5
+        )
+        rates = np.sort(np.where(counts > 0, totals / counts, np.nan), axis=0)
+        self._typical = np.take_along_axis(rates, (self._blocks[None] - 1) // 2, axis=0)[0]
+        away = np.nan_to_num(abs(rates - self._typical))
+        self._away = (away > _ROUNDING * abs(self._typical)).sum(axis=0)
+        self.varied = (self._away >= _VARIED_BLOCKS) & (self.error > 0)
+        self._jump = np.maximum(
+            away.max(axis=0) * self.rings / self._blocks,
+            np.where(self._typical == 0, size * self.rings / self.count, abs(self._typical)),
+        )
+
+    def _gap(self, measured: Array, mean: Array, tolerance: Array) -> Array:
+        return np.maximum(abs(measured - mean) - tolerance - _ROUNDING * (abs(mean) + 0.01), 0)
+
+    def telling(self, mean: Array, tolerance: Array) -> Array:
+        """Whether agreement means anything: an empty bin agrees with any small enough mean."""
+        return self.varied | (self._typical != 0) | (self._gap(self.value, mean, tolerance) == 0)
+
+    def p_values(self, mean: Array, variance: Array, tolerance: Array, histogram: bool) -> Array:
+        """Two-sided, for each cell. `variance` is one ring's, or NaN."""
+        gap = self._gap(self.value, mean, tolerance)
+        p = np.where(
+            self.varied, self._student(mean, variance, gap), self._rare(mean, variance, tolerance)
+        )
+        if histogram:
+            # Counts cannot be negative, so Markov's inequality bounds them however they cluster.
+            expected = np.maximum(mean + tolerance, 0) * self.count
+            filled = special.xlogy(self._filled, expected) - special.gammaln(self._filled + 1)
+            bound = 4 * np.fmin(np.exp(filled), expected / self._total)
+            p = np.where(self._whole & ~self.varied, np.fmin(2 * p, bound), p)
+        p = np.where(variance == 0, (gap == 0) & ((tolerance > 0) | (self._away == 0)), p)
+        return np.where(np.isfinite(self.value), np.minimum(p, 1), 0.0)
+
+    def _student(self, mean: Array, variance: Array, gap: Array) -> Array:
+        """Student's t, on the logarithmic scale that steadies the variance of a skewed law.
+
+        A sample that has missed a long tail has too small a mean and too small a scatter at once.
+        """
+        error = np.fmax(self.error, np.sqrt(variance / self.rings))
+        towards = np.sign(mean - self.value)
+        skew = np.maximum(_LEAST_SKEW / np.sqrt(self.rings), towards * self._skew)  # of the mean
+        from_spread = _SKEW_PER_SPREAD * self.error / self.value
+        skew = np.where(self._whole & (towards > 0), np.fmax(skew, from_spread), skew)
+        t = 2 / skew * np.log1p(skew / 2 * gap / error)
+        return 2 * np.where(variance > 0, special.ndtr(-t), special.stdtr(self._freedom, -t))
+
+    def _rare(self, mean: Array, variance: Array, tolerance: Array) -> Array:
+        """The chance that so few blocks leave the typical value, if the mean lies elsewhere.
+
+        Without a variance, this has to assume how far one ring can jump.
+        """
+        gap = self._gap(self._typical, mean, tolerance)
+        jump = 2 * np.maximum(self._jump, abs(mean))
+        leaving = np.where(variance > 0, gap**2 / (variance + gap**2), gap / jump)
+        leaving = np.minimum(np.nan_to_num(leaving), 0.5)
+        per_block = -np.expm1(np.log1p(-leaving) * self.rings / self._blocks)
+        return special.bdtr(self._away, self._blocks, per_block)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    p_value: float
+    about: str
+    """What was measured and what was expected, in words."""
+
+
+def _at_least(count: Array, trials: int, chance: Array) -> Array:
+    return np.where(count > 0, special.betainc(count, trials - count + 1, chance), 1.0)
+
+
+def distribution_test(values: Array, cdf: Callable[[Array], Array]) -> Evidence:
+    """Exact binomial tests of how many values lie below, above and at five of their quantiles."""
+    ordered, n = np.sort(values), len(values)
+    ranks = np.round(np.array(_QUANTILES) * (n - 1)).astype(int)
+    x = ordered[ranks]
+    whole = bool((ordered == np.round(ordered)).all())
+    margin = 1e-9 * abs(x) + 1e-300  # for values such as k/L, which a cdf must round
+    edges = np.concatenate([x - 1, x] if whole else [x - margin, x + margin])
+    below, up_to = np.clip(cdf(edges), 0, 1).reshape(2, -1)
+    first, last = np.searchsorted(ordered, x), np.searchsorted(ordered, x, side="right")
+
+    def tests(by_rank: Array | float, by_count: Array) -> Array:
+        # The data chose x. That is free for a test by rank. A test by count, which is sharper
+        # when values are tied, shares the level among all x in proportion to their chances.
+        shared = by_count / (up_to - below) if whole else np.nan
+        return np.fmin(by_rank * 4 * len(x), 6 * np.where(up_to > below, shared, np.nan))
+
+    p = np.nan_to_num(
+        [
+            tests(_at_least(ranks + 1, n, up_to), _at_least(last, n, up_to)),
+            tests(_at_least(n - ranks, n, 1 - below), _at_least(n - first, n, 1 - below)),
+            tests(1.0, _at_least(last - first, n, up_to - below)),
+        ],
+        nan=1.0,
+    )
+    kind, i = np.unravel_index(p.argmin(), p.shape)
+    count = (last, n - first, last - first)[kind][i]
+    chance = (up_to, 1 - below, up_to - below)[kind][i]
+    return Evidence(
+        min(float(p.min()), 1.0),
+        f"{count:,} of {n:,} rings have a value {'≤≥='[kind]} {x[i]:.10g}, "
+        f"expected {n * chance:.4g}",
+    )
+
+
+def repetition_test(values: Array) -> Evidence:
+    """Whether seeds a fixed distance apart give equal values more often than any two seeds do."""
+    values = values[:_SEEDS_COMPARED]
+    n, order = len(values), np.argsort(values, kind="stable")
+    tied = np.diff(values[order]) == 0
+    if not tied.any():
+        return Evidence(1.0, "")
+    sizes = np.unique(values, return_counts=True)[1]
+    chance = sizes @ (sizes - 1) / (n * (n - 1))
+    lag = int(np.bincount(np.diff(order)[tied]).argmax())
+    equal, expected = int((values[lag:] == values[:-lag]).sum()), (n - lag) * chance
+    return Evidence(
+        min(n * float(special.gammainc(equal, expected)), 1.0),  # any of n lags could be chosen
+        f"{equal:,} rings repeat the value of the seed {lag} before, expected {expected:.4g}",
+    )

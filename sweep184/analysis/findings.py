@@ -1,0 +1,282 @@
+"""Holds one observable at one point to one prediction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sweep184.analysis.evidence import Cells, Evidence, distribution_test, repetition_test
+from sweep184.analysis.points import Array, Index, Points
+from sweep184.analysis.quantities import block_terms, quantities
+from sweep184.errors import InputError
+from sweep184.models.prediction import Prediction
+from sweep184.models.protocol import Axis, Model, all_variables
+
+_MOST_BLOCKS = 256
+"""Seeds beyond this many are added into blocks. Student's t is then nearly normal."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The p-values allow for all tests of this observable and point, but for no others."""
+
+    rings: int
+    p_value: float = math.nan
+    """NaN if there is no law to test."""
+    certain: bool = False
+    """The law leaves nothing to chance, so one ring is enough."""
+    telling_rings: float = 0
+    """How many rings the best of the tests rests on."""
+    detail: str = ""
+    at: str = ""
+    measured: float = math.nan
+    error: float = math.nan
+    exact: float = math.nan
+    tolerance: float = 0.0
+    infinite_p_value: float = math.nan
+    within_error: float = math.nan
+    shift: float = math.nan
+    shift_in_errors: float = math.nan
+    shift_at: str = ""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    rings: Array
+    totals: Array
+    counts: Array
+    axes: Sequence[Axis]
+    labels: Sequence[Array]
+    histogram: bool
+    values: Array | None = None
+    """Each seed's, if it has one number."""
+
+
+def examine(points: Points, index: Index, model: Model, law: Prediction) -> Finding | None:
+    """None if nothing that the prediction speaks of has been computed at this point."""
+    sample = _sample(points, index, model, law)
+    if sample is None:
+        return None
+    finding = Finding(int(sample.rings.sum()), detail=law.reason)
+    size = points.point(index)["lattice_size"]
+    mean, variance, infinite, tolerance = (
+        _aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
+    )
+    tolerance = np.nan_to_num(tolerance)
+    if law.per:  # a ratio has no variance for one ring, unless that is 0
+        variance = np.where(variance == 0, 0, np.nan)
+    totals = sample.totals.reshape(len(sample.rings), -1)
+    counts = np.broadcast_to(sample.counts, sample.totals.shape).reshape(totals.shape)
+    spoken_of = np.isfinite(mean) | np.isfinite(infinite) | (not sample.axes)
+    chosen = np.flatnonzero(spoken_of & counts.any(axis=0))
+    if not chosen.size:
+        if np.isfinite(mean).any() and (variance != 0).all():
+            return replace(finding, p_value=1.0, detail="no ring has added to it")
+        return replace(finding, detail=law.reason or "no law is given")
+    totals, counts = totals[:, chosen], counts[:, chosen]
+    mean, variance, infinite, tolerance = (a[chosen] for a in (mean, variance, infinite, tolerance))
+    cells = Cells(sample.rings, totals, counts, size)
+
+    def where(cell: Any) -> str:
+        position = np.unravel_index(chosen[cell], sample.totals.shape[1:])
+        pairs = zip(sample.axes, sample.labels, position, strict=True)
+        return ", ".join(f"{axis.name}={labels[i]}" for axis, labels, i in pairs)
+
+    evidence, shown = [], 0
+    known = np.isfinite(mean)
+    if known.any():
+        p = np.where(known, cells.p_values(mean, variance, tolerance, sample.histogram), np.inf)
+        shown = int(p.argmin())
+        about = _comparison(where(shown), cells.value[shown], cells.error[shown], mean[shown])
+        evidence.append(Evidence(p[shown] * known.sum(), about))
+        telling = known & cells.telling(mean, tolerance)
+        finding = replace(
+            finding,
+            certain=bool((variance[known] == 0).all()),
+            telling_rings=cells.rings[telling].max(initial=0),
+        )
+        if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
+            labels, columns = sample.labels[0][chosen], (totals, counts, mean, tolerance)
+            pooled = (array[..., known] for array in (labels, *columns))
+            evidence.append(_pooled(sample, size, *pooled))
+    if sample.values is not None and (known.any() or law.cdf) and not finding.certain:
+        evidence += _by_seed(sample.values, law, mean[0], variance[0], size)
+        if law.cdf:
+            finding = replace(finding, telling_rings=finding.rings)
+    if evidence:
+        worst = min(evidence, key=lambda found: found.p_value)
+        p_value = min(float(worst.p_value) * len(evidence), 1.0)
+        finding = replace(finding, p_value=p_value, detail=worst.about)
+    elif not law.reason:
+        finding = replace(finding, detail="no law is given for a finite ring")
+    finding = replace(
+        finding,
+        at=where(shown),
+        measured=cells.value[shown],
+        error=cells.error[shown],
+        exact=mean[shown],
+        tolerance=tolerance[shown],
+    )
+
+    compared = np.isfinite(infinite) & cells.varied & (known | ~known.any())
+    if not compared.any():
+        return finding
+    # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
+    shift = np.where(known, mean, cells.value) - infinite
+    in_errors = np.where(compared, abs(shift) / cells.error, -1)
+    close = compared & ((in_errors < 1) | ~known)
+    p = cells.p_values(infinite, variance, tolerance, sample.histogram)[close]
+    largest = int(in_errors.argmax())
+    return replace(
+        finding,
+        infinite_p_value=p.min(initial=1) * max(len(p), 1),
+        within_error=close.sum() / compared.sum(),
+        shift=shift[largest],
+        shift_in_errors=in_errors[largest],
+        shift_at=where(largest),
+    )
+
+
+def _comparison(where: str, value: float, error: float, mean: float) -> str:
+    spread, digits = (f" ± {error:.2g}", 6) if error > 0 else ("", 12)
+    return (
+        f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
+    )
+
+
+def _pooled(sample: _Sample, size: float, *columns: Array) -> Evidence:
+    """Each octave of a histogram, and each tail from an octave on: rare bins count only here."""
+    labels, totals, counts, mean, tolerance = columns
+    starts = np.flatnonzero(np.diff(np.frexp(np.maximum(labels, 0))[1], prepend=-9999))
+    stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
+    starts, position = np.tile(starts, 2), np.arange(len(labels))[:, None]
+    pools = ((starts <= position) & (position < stops)).astype(float)
+    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size)
+    mean = mean @ pools
+    p = cells.p_values(mean, np.full(len(mean), np.nan), tolerance @ pools, True)
+    i = p.argmin()
+    where = f"{sample.axes[0].name}={labels[starts[i]]} to {labels[stops[i] - 1]}"
+    return Evidence(p[i] * len(p), _comparison(where, cells.value[i], cells.error[i], mean[i]))
+
+
+def _by_seed(
+    values: Array, law: Prediction, mean: float, variance: float, size: float
+) -> list[Evidence]:
+    evidence = [repetition_test(values)]
+    if law.cdf:
+        evidence.append(distribution_test(values, _checked_cdf(law)))
+    elif variance > 0:
+        rings = _in_blocks(np.ones(len(values)))
+        squares = _in_blocks(np.square(values - mean))[:, None]
+        cells, exact = Cells(rings, squares, rings[:, None], size), np.array([variance])
+        if cells.varied[0]:
+            p = cells.p_values(exact, exact * np.nan, exact * 0, False)[0]
+            about = _comparison("variance", cells.value[0], cells.error[0], variance)
+            evidence.append(Evidence(p, about))
+    return evidence
+
+
+def _checked_cdf(law: Prediction) -> Any:
+    def cdf(x: Array) -> Array:
+        try:
+            chances = np.asarray(law.cdf and law.cdf(x), dtype=float)
+        except Exception as error:  # a user's code may raise anything
+            raise InputError(f"its cdf raised {type(error).__name__}: {error}") from error
+        if chances.shape != x.shape or not (abs(chances - 0.5) <= 0.5 + 1e-9).all():
+            raise InputError(f"its cdf must give a probability for each of {x}, not {chances}")
+        return chances
+
+    return cdf
+
+
+def _in_blocks(rows: Array) -> Array:
+    """Consecutive seeds, added up into blocks of nearly equal size."""
+    starts = np.linspace(0, len(rows), min(len(rows), _MOST_BLOCKS), endpoint=False)
+    return np.add.reduceat(rows, starts.astype(int), axis=0, dtype=float)
+
+
+def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sample | None:
+    declared = {variable.name: variable for variable in all_variables(model)}
+    variable, quantity = declared.get(law.variable), quantities(points).get(law.variable)
+    if variable:
+        needed, axes = [variable.name, *filter(None, [law.per])], list(variable.axes)
+        per = declared.get(law.per or "")
+        if law.per and not (
+            per and not per.axes and (per.group, per.summed) == (variable.group, variable.summed)
+        ):
+            raise InputError(
+                f"per={law.per!r} must name a variable with no axes, of the same group, "
+                "that is summed if this one is and not otherwise"
+            )
+    elif quantity:
+        needed = quantity.variables
+        by_name = {axis.name: axis for name in needed for axis in declared[name].axes}
+        axes = [by_name[name] for name in quantity.axes]
+    else:
+        raise InputError(f"there is no such variable: use one of {', '.join(declared)}")
+    by_seed = bool(variable and not variable.summed)
+    if law.cdf and (axes or law.per or not by_seed):
+        raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
+    if any(name not in points.ds.variables for name in needed):
+        return None
+    labels = [np.atleast_1d(points.ds.variables[axis.name].values) for axis in axes]
+
+    def read(name: str) -> Array:
+        """With the axes in the model's order, and those that were selected from put back."""
+        present, rows = points.axes(name), points.read(name, index)
+        wanted = [axis.name for axis in declared[name].axes]
+        rows = rows.transpose(0, *(1 + present.index(a) for a in wanted if a in present))
+        lost = [1 + i for i in range(len(axes)) if i >= len(wanted) or wanted[i] not in present]
+        return np.expand_dims(rows, lost)
+
+    histogram = bool(axes) and all(axis.reach for axis in axes)
+    if by_seed:
+        rows = read(law.variable)
+        weights = read(law.per) if law.per else np.ones(1, dtype=bool)
+        present = ~np.isnan(rows) & ~np.isnan(weights)
+        used = present.reshape(len(rows), -1).any(axis=1)
+        if not used.any():
+            return None
+        counts = _in_blocks(np.where(present, weights, False)[used])
+        rows = rows[used]
+        rows[~present[used]] = 0
+        values = None if axes or law.per else rows
+        return _Sample(
+            _in_blocks(used[used]), _in_blocks(rows), counts, axes, labels, histogram, values
+        )
+    rings = points.read(points.counter(needed[0]), index)
+    used = rings > 0
+    if not used.any():
+        return None
+    if variable or not quantity:
+        counts = read(law.per or points.counter(law.variable))[used]
+        return _Sample(rings[used], read(law.variable)[used], counts, axes, labels, histogram)
+    rings, (totals, counts, *_) = block_terms(points, quantity, index, np.shape(law.mean))
+    labels = [values[:n] for values, n in zip(labels, totals.shape[1:], strict=True)]
+    return _Sample(rings, totals, counts, axes, labels, quantity.histogram)
+
+
+def _aligned(sample: _Sample, law: Prediction, field: str) -> Array:
+    """A field of the prediction for each of the sample's cells, flattened."""
+    given = getattr(law, field)
+    try:
+        array = np.asarray(np.nan if given is None else given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"its {field} must be numbers, not {given!r:.60}") from None
+    if field in ("variance", "tolerance") and (array < 0).any():
+        raise InputError(f"its {field} cannot be negative")
+    if array.ndim == 0:
+        return np.full(sample.totals.shape[1:], array).ravel()
+    full = tuple(len(axis.labels) for axis in sample.axes)
+    if array.ndim != len(full) or any(n > most for n, most in zip(array.shape, full, strict=True)):
+        wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
+        raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
+    positions = (
+        np.minimum(np.searchsorted(axis.labels, labels), n)
+        for axis, labels, n in zip(sample.axes, sample.labels, array.shape, strict=True)
+    )
+    return np.pad(array, (0, 1), constant_values=np.nan)[np.ix_(*positions)].ravel()

@@ -1,0 +1,116 @@
+"""A sweep's Dataset, read one grid point at a time and in bounded memory."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep184.errors import InputError
+from sweep184.models.protocol import Point, ring_count
+
+Array: TypeAlias = NDArray[Any]
+Index: TypeAlias = tuple[int, ...]
+
+_SLAB_VALUES = 2**21
+"""A call to Dask costs more than a small point does, so neighbours are read together."""
+
+
+class Points:
+    """The grid of a Dataset, which a user may have selected from, stacked or transposed."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        if not isinstance(ds, xr.Dataset):
+            raise InputError(
+                f"expected a sweep's Dataset, not a {type(ds).__name__}: "
+                "pass what sweep184.open_sweep(store) returns"
+            )
+        ds = _with_rows(ds)
+        self.ds = ds
+        declared = json.loads(ds.attrs.get("parameters", "{}"))
+        self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
+        names = dict.fromkeys(["density", "lattice_size", *declared])
+        self.parameters = [name for name in names if name in ds.coords]
+        self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
+        self.shape = tuple(ds.sizes[dim] for dim in self.dims)
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        self._values = {
+            name: ds[name].variable.compute().set_dims(sizes).values for name in self.parameters
+        }
+        self._slabs: dict[str, tuple[Hashable, int, Array]] = {}
+
+    def point(self, index: Index) -> Point:
+        found = {name: values[index].item() for name, values in self._values.items()}
+        return _Point(found | {k: v for k, v in self._defaults.items() if k not in found})
+
+    def is_summed(self, name: str) -> bool:
+        return "block" in self.ds.variables[name].dims
+
+    def axes(self, name: str) -> tuple[str, ...]:
+        dims = self.ds.variables[name].dims
+        if "seed" not in dims and "block" not in dims:
+            raise InputError(f"{name} has neither `seed` nor `block`: pass it before averaging")
+        return tuple(str(dim) for dim in dims if dim not in (*self.dims, "seed", "block"))
+
+    def counter(self, name: str) -> str:
+        """The variable that counts the rings in the blocks of a summed one."""
+        counter = ring_count(self.ds.variables[name].attrs.get("group", "<group>"))
+        if counter not in self.ds:
+            raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
+        return counter
+
+    def occupied(self, name: str) -> Iterator[Index]:
+        """The points at which this variable has been computed, in the order quickest to read."""
+        summed = self.is_summed(name)
+        name = self.counter(name) if summed else name
+        for reverse in np.ndindex(self.shape[::-1]):
+            rows = self.read(name, reverse[::-1])
+            if (rows > 0).any() if summed else not np.isnan(rows).all():
+                yield reverse[::-1]
+
+    def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
+        """One point's rows, for seeds or blocks, with its axes cut off at `stops`."""
+        first, key = index[0] if index else 0, (index[1:], tuple(stops))
+        held, start, slab = self._slabs.get(name, (None, 0, np.empty(0)))
+        if held != key or not start <= first < start + len(slab):
+            axes = self.axes(name)
+            variable = self.ds.variables[name]
+            variable = variable.isel(
+                dict(zip(self.dims[1:], index[1:], strict=True))
+                | {axis: slice(stop) for axis, stop in zip(axes, stops, strict=False)}
+            )
+            row = math.prod(n for dim, n in variable.sizes.items() if dim not in self.dims)
+            along = self.dims[0] if self.dims else "_point"
+            if self.dims:
+                count = max(1, _SLAB_VALUES // max(row, 1))
+                variable = variable.isel({along: slice(first, first + count)})
+            variable = variable.compute(scheduler="synchronous")  # not on the user's client
+            variable = variable if self.dims else variable.set_dims((along, *variable.dims))
+            start, slab = first, variable.transpose(along, ..., *axes).values
+            self._slabs[name] = key, start, slab
+        return slab[first - start]
+
+    def coordinates(self, axes: Sequence[str] = ()) -> xr.Coordinates:
+        """Those that still apply once the seeds are averaged over."""
+        other = [dim for dim in self.ds.dims if dim not in (*self.dims, *axes)]
+        return self.ds.coords.to_dataset().drop_dims(other, errors="ignore").coords
+
+
+def _with_rows(ds: xr.Dataset) -> xr.Dataset:
+    """Make `seed` or `block` a dimension again, if one value of it has been selected."""
+    lost = [dim for dim in ("seed", "block") if dim in ds.coords and dim not in ds.dims]
+    if len(lost) != 1:
+        return ds
+    ds = ds.drop_vars(lost)
+    flat = [name for name in ds.data_vars if {"seed", "block"}.isdisjoint(ds[name].dims)]
+    return ds.assign({name: ds[name].expand_dims(lost) for name in flat})
+
+
+class _Point(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise InputError(f"the dataset has no coordinate {name}: select without drop=True")

@@ -1,0 +1,61 @@
+"""Test a store against the exact laws of its model.
+
+Exits with 0 on a pass, 1 on a failure, and 3 if there is too little data to tell.
+"""
+
+import argparse
+import json
+from typing import Any
+
+EXAMPLE = "sweep184 check sweep.zarr"
+_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE")
+    style = parser.add_mutually_exclusive_group()
+    style.add_argument("--json", action="store_true", help="print JSON, with every finding")
+    style.add_argument("--all", action="store_true", help="list every point and observable too")
+    parser.add_argument(
+        "--level",
+        type=float,
+        default=0.01,
+        metavar="P",
+        help="the chance, at most, that a correct sweep fails (default: 0.01)",
+    )
+    parser.add_argument(
+        "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    from sweep184.analysis.checks import check
+    from sweep184.store.dataset import open_sweep
+
+    result = check(open_sweep(args.store), level=args.level, model=args.model)
+    if args.json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    else:
+        if args.all:
+            _list(result.to_dict()["checks"])
+        print(result)
+    return _STATUS[result.verdict]
+
+
+def _list(checks: list[dict[str, Any]]) -> None:
+    from itertools import groupby
+
+    from sweep184.models.protocol import describe
+
+    width = max((len(found["observable"]) for found in checks), default=0)
+    for point, findings in groupby(checks, key=lambda found: found["point"]):
+        print(describe(point))
+        for found in findings:
+            line = f"  {found['observable']:{width}}  {found['verdict']:13}  {found['detail']}"
+            if found["infinite_ring"] == "shifted":
+                at = f" at {found['shift_at']}" if found["shift_at"] else ""
+                line += f"; shifted by {found['shift']:.2g} ({found['shift_in_errors']:.1f}σ){at}"
+            elif found["infinite_ring"]:
+                line += f"; infinite ring {found['infinite_ring']}"
+            print(line)
+        print()

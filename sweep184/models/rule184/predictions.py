@@ -1,0 +1,156 @@
+"""What `check` holds rule 184 to: the exact law of the finite ring, beside the paper's formula."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.prediction import Prediction
+from sweep184.models.protocol import Point
+from sweep184.models.traffic import fixed_cars
+from sweep184.theory import finite, infinite, sums
+from sweep184.theory.binomial import Real, binomial_cdf
+from sweep184.theory.relaxation import RelaxationLaw
+from sweep184.theory.rings import BernoulliRing, FixedRing, Ring
+
+_CORRELATED = "no law is known for a correlated start"
+_JOINT_BINS = 32
+"""The joint law is tested on this many bins of each axis. Its marginals are tested on all."""
+
+# Limits on RelaxationLaw.work, which keep a point within about a second and 300 MB.
+_MOST_FOR_MEAN = 10_000
+_MOST_FOR_CDF = 3_000_000
+_MEAN_TOLERANCE = 1e-5
+
+
+def cars_prediction(point: Point, ensemble: str) -> Prediction:
+    size, p = point["lattice_size"], point["density"]
+    if ensemble == "fixed":
+        return Prediction("cars", fixed_cars(p, size), variance=0)
+    if point.get("correlation"):
+        return Prediction("cars", size * p)
+    return Prediction(
+        "cars",
+        size * p,
+        variance=size * p * (1 - p),
+        cdf=lambda x: binomial_cdf(np.floor(x), size, p),
+    )
+
+
+def predictions(point: Point, ensemble: str) -> list[Prediction]:
+    cars = cars_prediction(point, ensemble)
+    if point["correlation"]:
+        names = ("relaxation_time", "total_delay", "stopping_probability", "first_stop")
+        names += ("last_stop", "stop_count")  # type: ignore[assignment]
+        return [cars, *(Prediction(name, reason=_CORRELATED) for name in names)]
+    size, p = float(point["lattice_size"]), np.float64(point["density"])
+    fixed = ensemble == "fixed"
+    ring = FixedRing(size, fixed_cars(p, int(size))) if fixed else BernoulliRing(size, p)
+    with np.errstate(all="ignore"):
+        laws = [*_ring_laws(ring), Prediction("jam_cars", cars.mean, variance=cars.variance)]
+        if ring.cars:
+            bins = _Bins(ring)
+            laws += [*_jam_laws(ring, bins), *_stop_laws(ring, bins)]
+    if ring.pairs < 2 and cars.variance == 0:  # all rings are then one ring, turned round
+        laws = [replace(law, variance=0) for law in laws]
+    return [cars, *laws]
+
+
+def _ring_laws(ring: Ring) -> Iterator[Prediction]:
+    if ring.pairs < 2:  # no jam lives for a step
+        yield from (Prediction(name, 0, variance=0) for name in ("relaxation_time", "total_delay"))
+        return
+    law = RelaxationLaw(ring)
+
+    def cdf(x: Real) -> Real:
+        return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
+
+    if law.work > _MOST_FOR_CDF:
+        yield Prediction("relaxation_time", reason="its exact law takes too long on this ring")
+    elif law.work > _MOST_FOR_MEAN:
+        yield Prediction("relaxation_time", cdf=cdf)
+    else:
+        mean = law.mean(_MEAN_TOLERANCE)
+        yield Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean)
+    yield Prediction("total_delay", finite.mean_total_delay(ring))
+
+
+class _Bins:
+    """The bins of time that a ring can reach, and sums of a law over each."""
+
+    def __init__(self, ring: Ring) -> None:
+        count = np.searchsorted(TIME_STARTS, ring.size // 2 + 1, side="right")
+        self.edges = np.array(TIME_STARTS[: count + 1], dtype=float)
+        self.starts = self.edges[:-1]
+        # The finite laws end, with a singularity, at ring.pairs.
+        parts = [(0, ring.pairs), (ring.pairs, self.edges[-1])]
+        self.t, self._weights = np.hstack([sums.nodes(a, b, self.edges) for a, b in parts])
+        self.of_t = self.holding(self.t)
+
+    def holding(self, t: Real) -> Real:
+        return np.searchsorted(self.edges, t, side="right") - 1
+
+    def total(self, values: Real) -> Real:
+        """Of a law's values at `t`."""
+        return np.bincount(self.of_t, self._weights * values, len(self.starts))
+
+
+def _from_here_on(counts: Real) -> Real:
+    return np.cumsum(counts[::-1])[::-1]
+
+
+def _from_one(values: Real) -> Real:
+    return np.append(np.nan, values[1:])
+
+
+def _jam_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
+    jams = bins.total(ring.jams(bins.t))
+    yield Prediction(
+        "stopping_probability",
+        _from_one(ring.steady_stops + _from_here_on(jams)) / ring.cars,
+        infinite=infinite.stopping_probability(ring.p, bins.starts),
+    )
+    endless = bins.total(infinite.jam_lifetime(ring.p, bins.t))
+    yield Prediction("jam_lifetime", jams / ring.cars, infinite=endless)
+    yield Prediction("cluster_lifetimes", bins.total(ring.clusters(bins.t)))
+
+
+def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
+    def both(name: str, *arguments: Any) -> Prediction:
+        laws: list[Callable[..., Real]] = [getattr(module, name) for module in (finite, infinite)]
+        return Prediction(name, laws[0](ring, *arguments), infinite=laws[1](ring.p, *arguments))
+
+    firsts = bins.total(ring.first_stops(bins.t))
+    firsts[bins.holding((ring.size + 1) // 2)] += ring.wrapped_stops
+    endless = bins.total(infinite.first_stop(ring.p, bins.t, False))
+    yield Prediction("first_stop", _from_one(firsts) / ring.cars, infinite=endless)
+    yield both("never_stopped")
+    if firsts.any():
+        yield both("mean_first_stop")
+    free = float(ring.free_rings)
+    yield Prediction("free_rings", free, variance=free * (1 - free))
+    if not ring.free_cars:
+        return
+
+    # An arch of lifetime θ has one car with each last stop from 0 to θ.
+    arches = ring.arches(bins.t)
+    longer = np.append(_from_here_on(bins.total(arches))[1:], 0)
+    lasts = longer * np.diff(bins.edges) + bins.total(arches * (bins.t - bins.edges[bins.of_t] + 1))
+    endless = bins.total(infinite.last_stop(ring.p, bins.t, False))
+    yield Prediction("last_stop", _from_one(lasts) / ring.free_cars, infinite=endless)
+    counts = np.maximum(-np.diff(ring.stopped_at_least(bins.edges)), 0)
+    endless = bins.total(infinite.stop_count(ring.p, bins.t, False))
+    yield Prediction("stop_count", counts / ring.free_cars, infinite=endless)
+    yield both("mean_stop_count", False)
+    first = bins.starts[:_JOINT_BINS]
+    yield both("last_stop_and_count", first[:, None], first, False)
+    yield Prediction("stop_product_sum", finite.stop_count_power_sums(ring)[2])
+    if counts[1:].any():
+        yield both("mean_last_stop")
+        # A mean over a handful of cars on a few rings has too heavy a tail to be tested.
+        law = both("mean_last_stop_given_count", first)
+        common = (first > 0) & (counts[:_JOINT_BINS] > free)
+        if common.any():
+            yield replace(law, mean=np.where(common, law.mean, np.nan))  # type: ignore[arg-type]
