@@ -92,7 +92,8 @@ class Planner:
         left = self.left * self._turns[0].correction + commit * len(self._turns)
         budget = min(longest, max(left / (2 * threads), _SHORTEST_TASK, 4 * commit))
 
-        task, room = [], budget
+        task: list[Segment] = []
+        room = budget
         for _ in range(len(self._turns)):
             segment, seconds = self._cut(self._turns[0], budget)
             if task and seconds > room:
