@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweep184.models.batch import Batch
     from sweep184.models.prediction import Prediction
     from sweep184.models.protocol import Axis, Model, Parameter, Variable
+    from sweep184.models.single import initial_state, measure
     from sweep184.store.dataset import open_sweep
 
 # Imported on first use, so that `sweep184 --help` waits for neither xarray nor numba.
@@ -32,6 +33,8 @@ _HOMES = {
     "Variable": "models.protocol",
     "check": "analysis.checks",
     "estimate": "analysis.estimates",
+    "initial_state": "models.single",
+    "measure": "models.single",
     "open_sweep": "store.dataset",
     "run": "execution.run",
 }
@@ -49,6 +52,8 @@ __all__ = [
     "check",
     "estimate",
     "figures",
+    "initial_state",
+    "measure",
     "open_sweep",
     "run",
     "theory",
