@@ -88,7 +88,7 @@ def _measure(
 def measure_batch(batch: Batch) -> dict[str, Counts]:
     source = source_of(batch)
     results = np.empty((3, source.rings), np.int64)
-    lifetimes = np.zeros((BLOCKS, bins_within(source.size // 2)), np.int64)
+    lifetimes = np.zeros((min(source.rings, BLOCKS), bins_within(source.size // 2)), np.int64)
     stack = np.empty(source.size + _BURST, np.uint32)
     _measure(source, batch.point["max_speed"], ring_buffer(source.size), stack, results, lifetimes)
     cars, relaxation_time, total_delay = results

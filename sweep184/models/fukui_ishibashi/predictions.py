@@ -15,12 +15,13 @@ from sweep184.theory.other_models import fukui_ishibashi_jams
 _MOST_CELLS = 2**22
 """Jams that span more are not summed over, which keeps a point under a second."""
 _NEGLIGIBLE = 1e-30
+_ENDLESS = 2**53
 
 
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     yield cars_prediction(point, ensemble)
     if point["correlation"]:
-        for name in ("relaxation_time", "total_delay", "jam_lifetimes"):
+        for name in ("relaxation_time", "total_delay", "flow"):
             yield Prediction(name, reason="no law is known for a correlated start")
         return
     yield Prediction("relaxation_time", reason="no law is known for the longest jam")
@@ -37,6 +38,15 @@ def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     else:
         yield Prediction("total_delay", reason="its exact sum is too long on this ring")
     yield Prediction("jam_lifetimes", _binned(jams, complete))
+    density = p if cars is None else cars / size
+    endless = fukui_ishibashi_jams(count, density, speed, _ENDLESS, None) / _ENDLESS
+    yield Prediction("flow", _before(jams / size), infinite=_before(endless))
+
+
+def _before(jams: NDArray[np.float64]) -> NDArray[np.float64]:
+    """At each label t, the jams that are over by step t: each is then a cell of advance."""
+    steps = np.array([start for start in TIME_STARTS if start <= len(jams)])
+    return np.append(np.nan, np.cumsum(jams))[steps]
 
 
 def _binned(jams: NDArray[np.float64], complete: bool) -> NDArray[np.float64]:

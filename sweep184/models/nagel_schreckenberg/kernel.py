@@ -97,11 +97,11 @@ def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
     source, point = source_of(batch), batch.point
     steps, words = point["steps"], ring_buffer(source.size)
     results = np.empty((2, source.rings), np.int64)
-    distance = np.zeros((BLOCKS, bins_within(steps)), np.int64)
+    distance = np.zeros((min(source.rings, BLOCKS), bins_within(steps)), np.int64)
     _run(source, point["max_speed"], coin(point["slowdown"]), steps, words, results, distance)
     cars, late = results
     stepped_rings = np.zeros_like(distance)
-    stepped_rings[:, 1:] = np.bincount(np.arange(source.rings) % BLOCKS, minlength=BLOCKS)[:, None]
+    stepped_rings[:, 1:] = np.bincount(np.arange(source.rings) % BLOCKS)[:, None]
     return {
         "cars": cars,
         "steady_flow": late / (source.size * (steps - steps // 2)),

@@ -16,13 +16,13 @@ _WIDEST_TOLERANCE = 0.1
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     yield cars_prediction(point, ensemble)
     if point["correlation"]:
-        for name in ("steady_flow", "distance"):
+        for name in ("steady_flow", "flow"):
             yield Prediction(name, reason="no law is known for a correlated start")
         return
     size, p = point["lattice_size"], point["density"]
     cars = fixed_cars(p, size) if ensemble == "fixed" else None
     flow = early_flow(p, point["max_speed"], point["slowdown"], size, cars)[: point["steps"]]
-    yield Prediction("distance", [math.nan, *(size * value for value in flow)])
+    yield Prediction("flow", [math.nan, *flow])
     yield _steady_flow(point, cars)
 
 

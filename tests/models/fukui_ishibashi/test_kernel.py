@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, seed, settings
 from hypothesis import strategies as st
+from toys import assert_same, run
 
 from sweep184.models.batch import Batch
 from sweep184.models.bins import TIME_STARTS
@@ -63,3 +64,10 @@ def test_speed_one_is_rule_184(density, size):
         assert list(ours[name]) == list(theirs[name])
     counts = (np.trim_zeros(np.sum(r["jam_lifetimes"], axis=0), "b") for r in (ours, theirs))
     assert np.array_equal(*counts)
+
+
+def test_growing_a_few_seeds_at_a_time_equals_one_run(store, fresh):
+    grid = {"density": 0.3, "lattice_size": 700, "max_speed": 2}
+    for seeds, path in [(1, store), (12, store), (70, store), (70, fresh)]:
+        run({"model": MODEL.name, "grid": [grid | {"seeds": seeds}]}, path)
+    assert_same(store, fresh)

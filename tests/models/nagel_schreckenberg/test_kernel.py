@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from toys import assert_same, run
 
 from sweep184.models.batch import Batch
 from sweep184.models.bins import TIME_STARTS
@@ -64,3 +65,10 @@ def test_a_ring_does_not_depend_on_its_batch():
     whole, part = (MODEL.kernel(batch_of(0.3, 99, 3, 0.3, 50, range(a, 70))) for a in (0, 41))
     assert list(whole["steady_flow"][41:]) == list(part["steady_flow"])
     assert list(whole["stepped_rings"][:, 1]) == [3] * 6 + [2] * 26
+
+
+def test_growing_a_few_seeds_at_a_time_equals_one_run(store, fresh):
+    grid = {"density": 0.3, "lattice_size": 700, "max_speed": 2, "slowdown": 0.3, "steps": 300}
+    for seeds, path in [(1, store), (12, store), (70, store), (70, fresh)]:
+        run({"model": MODEL.name, "grid": [grid | {"seeds": seeds}]}, path)
+    assert_same(store, fresh)
