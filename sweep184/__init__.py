@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sweep184.analysis.check_result import CheckResult
     from sweep184.analysis.checks import check
     from sweep184.analysis.estimates import estimate
+    from sweep184.analysis.scaling import Scaling, collapse, scaling
     from sweep184.errors import SweepError
     from sweep184.execution.run import run
     from sweep184.models.batch import Batch
@@ -29,14 +30,17 @@ _HOMES = {
     "Model": "models.protocol",
     "Parameter": "models.protocol",
     "Prediction": "models.prediction",
+    "Scaling": "analysis.scaling",
     "SweepError": "errors",
     "Variable": "models.protocol",
     "check": "analysis.checks",
+    "collapse": "analysis.scaling",
     "estimate": "analysis.estimates",
     "initial_state": "models.single",
     "measure": "models.single",
     "open_sweep": "store.dataset",
     "run": "execution.run",
+    "scaling": "analysis.scaling",
 }
 
 __all__ = [
@@ -46,16 +50,19 @@ __all__ = [
     "Model",
     "Parameter",
     "Prediction",
+    "Scaling",
     "SweepError",
     "Variable",
     "__version__",
     "check",
+    "collapse",
     "estimate",
     "figures",
     "initial_state",
     "measure",
     "open_sweep",
     "run",
+    "scaling",
     "theory",
 ]
 

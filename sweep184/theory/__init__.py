@@ -45,6 +45,7 @@ from sweep184.theory.laws import (
     velocity,
 )
 from sweep184.theory.other_models import fukui_ishibashi_flow, tasep_flow
+from sweep184.theory.scaling_limit import scaling_function
 from sweep184.theory.series import asymptote, generating_function
 
 __all__ = [
@@ -67,6 +68,7 @@ __all__ = [
     "mean_total_delay",
     "never_stopped",
     "relaxation_time_cdf",
+    "scaling_function",
     "steady_flow",
     "stop_correlation",
     "stop_count",

@@ -1,0 +1,99 @@
+"""Fits ln(count) = Σ βₖ fₖ(t) to a histogram that is kept in blocks of seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sweep184.analysis.scaling.result import Floats, TooLittleData
+from sweep184.analysis.scaling.samples import RESAMPLES
+
+MIN_BLOCKS = 10
+
+Term = Callable[[Floats], Floats]
+
+
+class Shape(NamedTuple):
+    coefficients: Floats
+    """One for each term, without the constant."""
+    noise: Floats
+    """How each resampling of the blocks changes them."""
+    chi2: float
+    dof: int
+
+
+@dataclass(frozen=True)
+class Histogram:
+    starts: Floats
+    widths: Floats
+    counts: Floats
+    """Over (block, bin), for the blocks that hold anything."""
+
+    @classmethod
+    def read(cls, array: xr.DataArray) -> Histogram:
+        """From one point's array over `block` and a histogram axis."""
+        (axis,) = (dim for dim in array.dims if dim != "block")
+        counts = array.transpose("block", axis).compute(scheduler="synchronous").values
+        starts, widths = array[axis].values.astype(float), array[f"{axis}_width"].values
+        return cls(starts, widths.astype(float), counts[counts.sum(axis=1) > 0])
+
+    def fit(
+        self, low: float, high: float, terms: Sequence[Term], rng: np.random.Generator
+    ) -> Shape:
+        """Maximise the Poisson likelihood of the bins that lie within low … high.
+
+        The bins of one ring are correlated, so the errors and χ² come from the blocks instead.
+        """
+        inside = (self.starts >= low) & (self.starts + self.widths - 1 <= high)
+        starts, widths = self.starts[inside], self.widths[inside]
+        # Merged to about four an octave, so that few bins are rare.
+        _, merged = np.unique(np.floor(4 * np.log2(starts)), return_inverse=True)
+        merge = np.eye(merged.max(initial=0) + 1)[merged]
+        blocks = self.counts[:, inside] @ merge
+        counts = blocks.sum(axis=0)
+        if len(blocks) < MIN_BLOCKS or np.sum(counts >= 10) < len(terms) + 3:
+            raise TooLittleData
+
+        nodes, weights = np.polynomial.legendre.leggauss(3)
+        t = (starts + (widths - 1) / 2)[:, None] + np.outer(np.sqrt(widths**2 - 1) / 2, nodes)
+        mass = np.outer(widths / 2, weights)
+        design = np.stack([np.ones_like(t), *(term(t) for term in terms)], axis=-1)
+
+        def expected(beta: Floats) -> tuple[Floats, Floats]:
+            """Each bin's mean count, and the derivatives of its logarithm."""
+            density = mass * np.exp(np.clip(design @ beta, -300, 300))
+            mean = density.sum(axis=1) @ merge
+            return mean, merge.T @ np.einsum("bn,bnk->bk", density, design) / mean[:, None]
+
+        mean, slopes = expected(np.zeros(len(terms) + 1))
+        root = np.sqrt(counts)
+        beta = np.linalg.lstsq(slopes * root[:, None], np.log((counts + 0.5) / mean) * root)[0]
+        for _ in range(50):
+            mean, slopes = expected(beta)
+            root = np.sqrt(mean)
+            response = np.linalg.pinv(slopes * root[:, None]) / root
+            step = response @ (counts - mean)
+            beta = beta + step / max(1, np.abs(slopes @ step).max())
+            if np.abs(slopes @ step).max() < 1e-7:
+                break
+        else:
+            raise TooLittleData
+
+        # The fit is linear in small changes of the counts, so no resample needs a fit of its own.
+        n = len(blocks)
+        scatter = (blocks - np.outer(blocks.sum(axis=1) / counts.sum(), counts)) / np.sqrt(
+            1 - 1 / n
+        )
+        shifts = scatter @ response.T
+        noise = rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) @ shifts
+        variance = ((scatter - shifts @ slopes.T * mean) ** 2).sum(axis=0)
+        tested = (mean >= 10) & (variance > 0)
+        dof = int(tested.sum()) - len(beta)
+        if dof < 1:
+            raise TooLittleData
+        pulls = (counts - mean)[tested] ** 2 / variance[tested] * (n - 3) / (n - 1)
+        return Shape(beta[1:], noise[:, 1:], float(pulls.mean() * dof), dof)
