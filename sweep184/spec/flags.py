@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import os
 import re
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError
-from sweep184.spec.presets import list_presets, presets
 
 if TYPE_CHECKING:
     from sweep184.models.protocol import Parameter
@@ -51,13 +49,6 @@ def sweep_from_arguments(args: argparse.Namespace) -> Sweep:
             f"{_flag(flags[0])} is for a sweep with no file, but {args.spec} was named too. "
             "Set it in the file, or leave the file out."
         )
-    path = os.path.expanduser(args.spec)
-    # A folder does not hide a preset: `run demo --store demo` must work twice.
-    if not os.path.exists(path) or os.path.isdir(path):
-        if preset := presets().get(args.spec.lower()):
-            return read_sweep(preset)
-        if re.fullmatch(r"\w+", path) and not os.path.isdir(path):
-            raise InputError(f"{path} is neither a file nor a preset. These are:\n{list_presets()}")
     return read_sweep(args.spec)
 
 

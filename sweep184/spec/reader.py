@@ -1,4 +1,4 @@
-"""A sweep file, or a dict of the same shape → a validated Sweep."""
+"""A sweep file, a preset's name, or a dict of the same shape → a validated Sweep."""
 
 import math
 import os
@@ -18,6 +18,7 @@ from sweep184.spec.grid import SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
 from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
 from sweep184.spec.numerals import read_value
+from sweep184.spec.presets import locate
 from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.spec.text import read_table
 
@@ -37,8 +38,8 @@ def read_sweep(spec: str | os.PathLike[str] | Mapping[str, Any] | Sweep) -> Swee
     name = os.fsdecode(spec)
     if "\n" in name:
         raise InputError("a sweep is a path or a dict. For TOML text, pass tomllib.loads(text).")
-    path = Path(os.path.expanduser(name))
     with within(name):
+        path = locate(name)
         return _read(read_table(path), path.absolute().parent)
 
 

@@ -117,5 +117,5 @@ def test_a_model_is_found_beside_its_sweep_file_and_never_taken_for_another(tmp_
 
 @pytest.mark.parametrize("name", presets())
 def test_every_preset_is_a_sweep_with_a_description(name):
-    assert read_sweep(presets()[name]).points
+    assert read_sweep(name).points
     assert presets()[name].read_bytes().startswith(b"# ")
