@@ -117,12 +117,10 @@ class CheckResult:
         shown = [
             v for v in _VERDICTS if v in _VERDICTS[:2] or any(r.verdict == v for r in self._rows)
         ]
-        table = [["observable", *shown, "least p", "infinite ring"]]
+        table = [["points, by observable", *shown, "infinite ring"]]
         for name, rows in by_name.items():
             counts = Counter(row.verdict for row in rows)
-            p_values = [row.p_value for row in rows if not math.isnan(row.p_value)]
-            least = f"{min(p_values):.2g}" if p_values else "-"
-            table.append([name, *(f"{counts[v]:,}" for v in shown), least, _infinite_ring(rows)])
+            table.append([name, *(f"{counts[v]:,}" for v in shown), _infinite_ring(rows)])
         parts = [aligned(table) if by_name else "", "\n".join(self._notes()), self._summary()]
         return "\n\n".join(filter(None, parts))
 
@@ -131,7 +129,7 @@ class CheckResult:
         # The worst point of each observable, so that one fault cannot crowd out another.
         worst = [rows[0] for rows in _grouped(failed, "observable").values()][:_LISTED]
         for row in worst:
-            yield f"FAIL {row.observable} at {describe(row.point)}\n     {row.detail}"
+            yield f"FAIL {row.observable} at {describe(row.point)}\n     {row.detail} (p = {row.p_value:.1g})"
         if len(failed) > len(worst):
             yield f"and {len(failed) - len(worst):,} more failures"
         for verdict in _VERDICTS[2:]:
@@ -140,8 +138,8 @@ class CheckResult:
             for reason, rows in list(reasons.items())[:_LISTED]:
                 names, places = list(_grouped(rows, "observable")), _grouped(rows, "place")
                 what = ", ".join(names) if len(names) <= 3 else f"{len(names)} observables"
-                where = describe(rows[0].point) if len(places) == 1 else f"{len(places):,} points"
-                yield f"{verdict}: {what} at {where}: {reason}"
+                others = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
+                yield f"not tested: {what} at {describe(rows[0].point)}{others}\n     {reason}"
         loose = [
             r for r in self._rows if r.exact and r.tolerance > max(r.error, 1e-3 * abs(r.exact))
         ]

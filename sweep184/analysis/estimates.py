@@ -73,10 +73,8 @@ def jackknife(
     """
     sums = [term.sum(axis=0) for term in terms]
     value = formula(*sums)
-    variance = np.zeros(np.shape(value))
-    for block, share in enumerate(rings / rings.sum()):
-        rest = formula(*(total - term[block] for total, term in zip(sums, terms, strict=True)))
-        variance += (1 - share) * (rest - value) ** 2
+    without = formula(*(total - term for total, term in zip(sums, terms, strict=True)))
+    variance = np.tensordot(1 - rings / rings.sum(), np.square(without - value), 1)
     return value, np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
 
 
@@ -106,7 +104,7 @@ def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]
         rings = points.read(points.counter(name), index)
         rows, rings = rows[rings > 0], rings[rings > 0]
         count = rings.sum()
-        value, error = jackknife(ratio, rings, [rows, rings])
+        value, error = jackknife(ratio, rings, [rows, rings.reshape(-1, *[1] * len(axes))])
         counted = any(f"{axis}_width" in points.ds.coords for axis in axes)
     else:
         present = ~np.isnan(rows)
@@ -130,7 +128,7 @@ def _uncertain(points: Points, point: Point, names: Sequence[str], axes: Sequenc
         return True
     reaches = {a.name: a.reach for v in model.variables if v.name in names for a in v.axes}
     grids = np.ix_(*(points.ds[axis].values for axis in axes))
-    result = point.get("density") not in (0, 1)
+    result: Any = point.get("density") not in (0, 1)
     for axis, labels in zip(axes, grids, strict=True):
         if reach := reaches.get(axis):
             result = result & (labels <= reach(point))

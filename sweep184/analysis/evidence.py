@@ -22,10 +22,11 @@ _VARIED_BLOCKS = 8
 _LEAST_SKEW = 2.0
 """One ring's value is taken to be at least as skewed as an exponential, in the harmful sense."""
 
-_SKEW_PER_SPREAD = 3.0
+_SKEW_PER_SPREAD = 5.0
 """A positive value's skewness is taken to be at least this times its relative standard deviation.
 
-A gamma law has 2 and an inverse Gaussian, the law of first passages, has 3.
+A gamma law has 2 and an inverse Gaussian has 3. The rest is for a sample's own spread, which is too
+small just when its mean is.
 """
 
 _ROUNDING = 1e-11
@@ -36,20 +37,27 @@ _SEEDS_COMPARED = 2**16
 class Cells:
     """Measured ratios Σ totals / Σ counts: a row for each block, a column for each cell."""
 
-    def __init__(self, rings: Array, totals: Array, counts: Array, size: float) -> None:
-        """`size` is the most that one ring is expected to add to a total that is mostly 0."""
+    def __init__(
+        self, rings: Array, totals: Array, counts: Array, size: float, widths: Array | float = 1
+    ) -> None:
+        """`size` is the most that one ring is expected to add to a total that is mostly 0.
+
+        `widths` are the numbers of values that the cells' bins cover.
+        """
         self._total, self.count = totals.sum(axis=0), counts.sum(axis=0)
         self.value, self.error = jackknife(ratio, rings, [totals, counts])
         self._blocks = (counts > 0).sum(axis=0)
         self._freedom = np.maximum(self.count**2 / np.square(counts).sum(axis=0) - 1, 1)
         self._filled = (totals > 0).sum(axis=0)
-        self._whole = ((totals >= 0) & (totals == np.round(totals))).all(axis=0)
+        self._positive = (totals >= 0).all(axis=0)
+        self._whole = self._positive & (totals == np.round(totals)).all(axis=0)
 
         # If few rings add to the counts, the counts scatter, and by that much.
         scatter = np.square(counts / self.count - rings[:, None] / rings.sum()).sum(axis=0)
         self.rings = np.minimum(np.maximum(1 / scatter, self._blocks), rings.sum())
         """How many rings the value rests on."""
 
+        self._grain = 2 * np.clip(self._total / self.rings, 1, np.maximum(widths, 1)) / self.count
         residuals = totals - self.value * counts
         self._skew = np.nan_to_num(
             (residuals**2 * residuals).sum(axis=0) / np.square(residuals).sum(axis=0) ** 1.5
@@ -95,9 +103,12 @@ class Cells:
         towards = np.sign(mean - self.value)
         skew = np.maximum(_LEAST_SKEW / np.sqrt(self.rings), towards * self._skew)  # of the mean
         from_spread = _SKEW_PER_SPREAD * self.error / self.value
-        skew = np.where(self._whole & (towards > 0), np.fmax(skew, from_spread), skew)
+        skew = np.where(self._positive & (towards > 0), np.fmax(skew, from_spread), skew)
         t = 2 / skew * np.log1p(skew / 2 * gap / error)
-        return 2 * np.where(variance > 0, special.ndtr(-t), special.stdtr(self._freedom, -t))
+        p = 2 * np.where(variance > 0, special.ndtr(-t), special.stdtr(self._freedom, -t))
+        # A ratio can scatter smoothly, through its denominator, while the whole number above has
+        # yet to make its first jump. A gap of a few such jumps is no evidence.
+        return np.where(self._whole, np.maximum(p, np.exp(-gap / self._grain)), p)
 
     def _rare(self, mean: Array, variance: Array, tolerance: Array) -> Array:
         """The chance that so few blocks leave the typical value, if the mean lies elsewhere.

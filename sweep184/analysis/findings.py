@@ -79,7 +79,8 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
         return replace(finding, detail=law.reason or "no law is given")
     totals, counts = totals[:, chosen], counts[:, chosen]
     mean, variance, infinite, tolerance = (a[chosen] for a in (mean, variance, infinite, tolerance))
-    cells = Cells(sample.rings, totals, counts, size)
+    widths = _widths(sample)[chosen]
+    cells = Cells(sample.rings, totals, counts, size, widths)
 
     def where(cell: Any) -> str:
         position = np.unravel_index(chosen[cell], sample.totals.shape[1:])
@@ -100,7 +101,7 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
             telling_rings=cells.rings[telling].max(initial=0),
         )
         if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
-            labels, columns = sample.labels[0][chosen], (totals, counts, mean, tolerance)
+            labels, columns = sample.labels[0][chosen], (widths, totals, counts, mean, tolerance)
             pooled = (array[..., known] for array in (labels, *columns))
             evidence.append(_pooled(sample, size, *pooled))
     if sample.values is not None and (known.any() or law.cdf) and not finding.certain:
@@ -141,6 +142,14 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
     )
 
 
+def _widths(sample: _Sample) -> Array:
+    widths = np.ones(())
+    for axis, labels in zip(sample.axes, sample.labels, strict=True):
+        steps = np.append(np.diff(axis.labels), 1)[np.searchsorted(axis.labels, labels)]
+        widths = np.multiply.outer(widths, steps if axis.reach else np.ones(len(labels)))
+    return widths.ravel()
+
+
 def _comparison(where: str, value: float, error: float, mean: float) -> str:
     spread, digits = (f" ± {error:.2g}", 6) if error > 0 else ("", 12)
     return (
@@ -150,12 +159,12 @@ def _comparison(where: str, value: float, error: float, mean: float) -> str:
 
 def _pooled(sample: _Sample, size: float, *columns: Array) -> Evidence:
     """Each octave of a histogram, and each tail from an octave on: rare bins count only here."""
-    labels, totals, counts, mean, tolerance = columns
+    labels, widths, totals, counts, mean, tolerance = columns
     starts = np.flatnonzero(np.diff(np.frexp(np.maximum(labels, 0))[1], prepend=-9999))
     stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
     starts, position = np.tile(starts, 2), np.arange(len(labels))[:, None]
     pools = ((starts <= position) & (position < stops)).astype(float)
-    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size)
+    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size, widths @ pools)
     mean = mean @ pools
     p = cells.p_values(mean, np.full(len(mean), np.nan), tolerance @ pools, True)
     i = p.argmin()
@@ -238,7 +247,7 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
         rows = read(law.variable)
         weights = read(law.per) if law.per else np.ones(1, dtype=bool)
         present = ~np.isnan(rows) & ~np.isnan(weights)
-        used = present.reshape(len(rows), -1).any(axis=1)
+        used = np.asarray(present.reshape(len(rows), -1).any(axis=1))
         if not used.any():
             return None
         counts = _in_blocks(np.where(present, weights, False)[used])
@@ -255,7 +264,7 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
     if variable or not quantity:
         counts = read(law.per or points.counter(law.variable))[used]
         return _Sample(rings[used], read(law.variable)[used], counts, axes, labels, histogram)
-    rings, (totals, counts, *_) = block_terms(points, quantity, index, np.shape(law.mean))
+    rings, (totals, counts, *_) = block_terms(points, quantity, index, np.asarray(law.mean).shape)
     labels = [values[:n] for values, n in zip(labels, totals.shape[1:], strict=True)]
     return _Sample(rings, totals, counts, axes, labels, quantity.histogram)
 

@@ -87,7 +87,8 @@ class Points:
             row = math.prod(n for dim, n in variable.sizes.items() if dim not in self.dims)
             along = self.dims[0] if self.dims else "_point"
             if self.dims:
-                count = max(1, _SLAB_VALUES // max(row, 1))
+                # A corner of a large array is small, but costs as much to read as all of it.
+                count = 1 if stops else max(1, _SLAB_VALUES // max(row, 1))
                 variable = variable.isel({along: slice(first, first + count)})
             variable = variable.compute(scheduler="synchronous")  # not on the user's client
             variable = variable if self.dims else variable.set_dims((along, *variable.dims))

@@ -72,13 +72,14 @@ def _in_time(long_name: str, units: str, inputs: str, terms: Callable[..., Any])
 
 
 def _fraction(long_name: str, axis: str, histogram: str) -> Quantity:
-    return Quantity(long_name, "1", (axis,), histogram, lambda h: (h, _all(h)), histogram=True)
+    return Quantity(
+        long_name, "1", (axis,), histogram, lambda h: (h, _all(h)), histogram=True, from_one=(axis,)
+    )
 
 
-def _of_cars(long_name: str, axis: str, histogram: str) -> Quantity:
+def _of_cars(long_name: str, histogram: str) -> Quantity:
     return replace(
-        _fraction(long_name, axis, histogram),
-        from_one=(axis,) if axis == "time" else (),
+        _fraction(long_name, "time", histogram),
         conditional=lambda h: (_stopped(h), _all(h, 1)),
     )
 
@@ -103,11 +104,11 @@ def _moments(
             axes,
             inputs,
             split(terms, powers),
-            formula=formula,
+            formula=ratio if powers == 1 else _variance,
             conditional=split(given, powers),
             **options,
         )
-        for moment, powers, formula in [("mean", 1, ratio), ("variance", 2, _variance)]
+        for moment, powers in [("mean", 1), ("variance", 2)]
     }
 
 
@@ -152,19 +153,23 @@ _RULE184 = {
         "jam_lifetimes jam_cars cells",
         lambda jams, cars, cells: ((cells - cars)[:, None] - _before(jams), cells),
     ),
-    "cluster_lifetime": replace(
-        _fraction("fraction of clusters by lifetime", "time", "cluster_lifetimes"),
-        from_one=("time",),
-    ),
-    "cluster_delay": replace(
-        _fraction("fraction of clusters by delay", "delay", "cluster_delays"), from_one=("delay",)
-    ),
+    "cluster_lifetime": _fraction("fraction of clusters by lifetime", "time", "cluster_lifetimes"),
+    "cluster_delay": _fraction("fraction of clusters by delay", "delay", "cluster_delays"),
     "never_stopped": Quantity(
         "fraction of cars that never stop", "1", (), "first_stops", lambda h: (h[:, 0], _all(h))
     ),
-    "first_stop": _of_cars("fraction of cars by first stop", "time", "first_stops"),
-    "last_stop": _of_cars("fraction of cars by last stop", "time", "last_stops"),
-    "stop_count": _of_cars("fraction of cars by number of stops", "stops", "stop_counts"),
+    "first_stop": _of_cars("fraction of cars by first stop", "first_stops"),
+    "last_stop": _of_cars("fraction of cars by last stop", "last_stops"),
+    # Another histogram counts the same cars, so that `check` sees any that this one has lost.
+    "stop_count": Quantity(
+        "fraction of cars by number of stops",
+        "1",
+        ("stops",),
+        "stop_counts last_stops",
+        lambda counts, lasts: (counts, _all(lasts)),
+        histogram=True,
+        conditional=lambda counts, lasts: (_stopped(counts), _all(lasts, 1)),
+    ),
     "last_stop_and_count": Quantity(
         "fraction of cars by last stop and number of stops",
         "1",

@@ -52,7 +52,13 @@ class RelaxationLaw:
         """P(T_R > t), for an array of whole numbers t ≥ 0."""
         most = np.minimum(t + 1, self._longest).astype(int).tolist()
         self._known[self._longest] = 0.0
-        for cars in set(most) - self._known.keys():
+        ring, wanted = self._ring, set(most) - self._known.keys()
+        # Where there is room for only one longer arch, its chance is the mean number of them.
+        alone = [cars for cars in wanted if 2 * (cars + 1) > ring.pairs]
+        if alone and isinstance(ring, FixedRing):
+            chances = np.minimum(sums.tails(ring.arches, alone, ring.cars), 1)
+            self._known.update(zip(alone, chances, strict=True))
+        for cars in wanted - self._known.keys():
             if self.work > _MOST_NODES:
                 raise InputError(
                     f"the exact law of T_R does not fit in memory at lattice_size="
@@ -98,8 +104,6 @@ class RelaxationLaw:
 
     def _fixed(self, most: int) -> float:
         ring = self._ring
-        if 2 * (most + 1) > ring.cars:  # there is room for only one longer arch
-            return sums.total(ring.arches, most, ring.cars)
         # Transforming the arches that are cut off, and not the rest, keeps small values accurate.
         length, damped, uncut, factor = self._fixed_contour
         cut = np.zeros(length)

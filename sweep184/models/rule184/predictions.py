@@ -42,8 +42,8 @@ def cars_prediction(point: Point, ensemble: str) -> Prediction:
 def predictions(point: Point, ensemble: str) -> list[Prediction]:
     cars = cars_prediction(point, ensemble)
     if point["correlation"]:
-        names = ("relaxation_time", "total_delay", "stopping_probability", "first_stop")
-        names += ("last_stop", "stop_count")  # type: ignore[assignment]
+        names = ["relaxation_time", "total_delay", "stopping_probability", "first_stop"]
+        names += ["last_stop", "stop_count"]
         return [cars, *(Prediction(name, reason=_CORRELATED) for name in names)]
     size, p = float(point["lattice_size"]), np.float64(point["density"])
     fixed = ensemble == "fixed"
@@ -146,7 +146,8 @@ def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
     yield both("mean_stop_count", False)
     first = bins.starts[:_JOINT_BINS]
     yield both("last_stop_and_count", first[:, None], first, False)
-    yield Prediction("stop_product_sum", finite.stop_count_power_sums(ring)[2])
+    products = finite.stop_count_power_sums(ring)[2] / free
+    yield Prediction("stop_product_sum", products, per="free_rings")
     if counts[1:].any():
         yield both("mean_last_stop")
         # A mean over a handful of cars on a few rings has too heavy a tail to be tested.

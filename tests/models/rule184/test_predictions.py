@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sweep184 import theory
+from sweep184.models.bins import TIME_STARTS
+from sweep184.models.rule184.predictions import predictions
+
+
+def predicted(density, size, ensemble):
+    point = {"density": density, "lattice_size": size, "correlation": 0}
+    return {law.variable: law for law in predictions(point, ensemble)}
+
+
+@pytest.mark.parametrize(
+    ("ensemble", "ring"), [("fixed", {"cars": 1500}), ("bernoulli", {"p": 0.5})]
+)
+@pytest.mark.parametrize("name", ["jam_lifetime", "first_stop", "last_stop", "stop_count"])
+def test_a_wide_bin_is_the_sum_of_its_steps(name, ensemble, ring):
+    law, exact = predicted(0.5, 3000, ensemble)[name], getattr(theory, name)
+    edges = TIME_STARTS[: len(law.mean) + 1]
+    steps = np.arange(edges[-1])
+    for binned, each in [
+        (law.mean, exact(steps, lattice_size=3000, **ring)),
+        (law.infinite, exact(steps, 0.5)),
+    ]:
+        assert_allclose(binned[1:], np.add.reduceat(each, edges[:-1])[1:], rtol=1e-9, atol=1e-18)
+
+
+def cluster_lifetimes(cells):
+    """By matching brackets on the ring written out twice."""
+    size, stack, lifetimes = len(cells), [], []
+    cells = cells if 2 * sum(cells) <= size else [1 - cell for cell in cells[::-1]]
+    for i in range(2 * size):
+        if not cells[i % size]:
+            stack.append(i)
+        elif stack:
+            lifetime = (i - stack.pop() - 1) // 2
+            if i >= size and lifetime and not cells[(i + 1) % size]:
+                lifetimes.append(lifetime)
+    return lifetimes
+
+
+@pytest.mark.parametrize("size", [4, 9, 10])
+def test_the_law_of_cluster_lifetimes_equals_enumeration(size):
+    rings = [[(number >> i) & 1 for i in range(size)] for number in range(2**size)]
+    counts = np.array([np.bincount(cluster_lifetimes(r), minlength=size // 2 + 2) for r in rings])
+    cars = np.sum(rings, axis=1)
+    for n in range(1, size + 1):
+        p = n / size
+        fixed, free = (predicted(p, size, e)["cluster_lifetimes"] for e in ("fixed", "bernoulli"))
+        assert_allclose(fixed.mean, counts[cars == n].mean(axis=0), atol=1e-13)
+        assert_allclose(free.mean, p**cars * (1 - p) ** (size - cars) @ counts, atol=1e-13)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("ensemble", ["fixed", "bernoulli"])
+@pytest.mark.parametrize("density", [1e-9, 0.3, 0.49999, 0.5, 0.9])
+def test_the_largest_ring_has_normalised_laws(density, ensemble):
+    laws = predicted(density, 2**32, ensemble)
+    never = laws["never_stopped"].mean
+    assert np.nansum(laws["first_stop"].mean) + never == pytest.approx(1, abs=1e-8)
+    if density <= 0.5:
+        stopped = np.nansum(laws["last_stop"].mean)
+        assert laws["stop_count"].mean[1:].sum() == pytest.approx(stopped, rel=1e-7)
+    assert bool(laws["relaxation_time"].reason) == (abs(density - 0.5) < 0.001)
