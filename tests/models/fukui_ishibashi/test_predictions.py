@@ -54,3 +54,13 @@ def test_a_sweep_passes_its_check_and_gives_the_exact_flow(store, ensemble):
     ring = {"p": 0.25} if ensemble == "bernoulli" else {"cars": 300}
     exact = fukui_ishibashi_flow(flow.time, max_speed=3, lattice_size=1200, **ring)
     assert (abs(flow.value - exact) < 4 * flow.error).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("speed", "start", "stop"), [(2, 0.28, 0.40), (3, 0.20, 0.32)])
+def test_scaling_finds_the_critical_density_unaided(store, speed, start, stop):
+    grid = {"density": {"start": start, "stop": stop, "step": 0.005}, "max_speed": speed}
+    grid |= {"lattice_size": [256, 1024, 4096, 16384], "seeds": 1000}
+    spec = {"model": "fukui_ishibashi", "observables": "ring", "grid": [grid]}
+    found = sweep184.scaling(sweep184.run(spec, store, progress=False))["critical_density"]
+    assert abs(found.value - 1 / (speed + 1)) < 3 * found.error < 0.003
