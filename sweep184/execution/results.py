@@ -61,6 +61,8 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
         rows = np.asarray(values)
     except ValueError:
         raise ValueError(f"{name} with rows of different lengths") from None
+    if variable.summed and rows.ndim and len(rows) == BLOCKS and not rows[seeds:].any():
+        rows = rows[:seeds]  # with few seeds, the other blocks are empty
     expected = (seeds, *(len(axis.labels) for axis in variable.axes))
     if not (
         rows.ndim == len(expected)

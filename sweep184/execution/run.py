@@ -90,6 +90,8 @@ def run(
     outcome = execute(sweep, store, cluster, time_limit=time_limit, progress=progress)
     if outcome.signal or (outcome.lacking and not outcome.failures):
         print(outcome.describe_stop(), "Call run again to go on.", file=sys.stderr)
+    elif progress and not (outcome.computed or outcome.lacking):
+        print("Nothing to compute: the store has all these rings.", file=sys.stderr)
     if outcome.signal:
         signal.raise_signal(outcome.signal)  # now that it is safe, let it do what it would have
     if outcome.failures:
@@ -156,7 +158,7 @@ def _complete(
     if outcome.lacking and not stop.requested:
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
         planner = Planner(Costs.of(model, manifest))
-        display.tell(f"Computing {outcome.lacking:,} rings for {outcome.location}")
+        display.tell(f"Computing {outcome.lacking:,} rings")
         with packed(job, not cluster.in_process) as parcel, cluster.connect() as client:
             driver = Driver(client, cluster, job, parcel, planner, stop, display)
             with closing(driver):

@@ -156,3 +156,15 @@ def test_bad_options_are_refused_before_the_store_is_made(store, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         sweep184.run(spec(), store, **options)
     assert not store.exists()
+
+
+@pytest.mark.parametrize("seeds", [5, 32, 70])
+def test_a_kernel_may_return_its_sums_in_blocks(store, fresh, seeds):
+    class Blocked(Dice):
+        def kernel(self, batch):
+            results = super().kernel(batch)
+            return results | {"faces": [results["faces"][i::32].sum(0) for i in range(32)]}
+
+    run(spec(Blocked(), seeds=seeds), store)
+    run(spec(seeds=seeds), fresh)
+    assert_same(store, fresh)
