@@ -10,7 +10,7 @@ from sweep184.models.jit import inner, jit
 from sweep184.models.machine import flat, popcount
 from sweep184.models.source import FIXED, GIVEN, MARKOV, Source, Words
 from sweep184.models.streams import Stream, advance, open_stream
-from sweep184.models.vectors import any_set, lane, store, u64x4
+from sweep184.models.vectors import lane, lanes_set, store, u64x4
 
 _ONE = np.uint64(1)
 _SURE_DIGITS = 10
@@ -26,12 +26,14 @@ def toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
     """
     digits, last = flat(coin), len(coin) - 1
     cars, undecided = u64x4(0), u64x4(-1)
-    for k in range(last):
-        if k >= _SURE_DIGITS and not any_set(undecided):
-            break
+    for k in range(min(last, _SURE_DIGITS)):
         stream, bits = advance(stream)
-        cars |= undecided & (bits ^ -1) & digits[k]
-        undecided &= bits
+        cars, undecided = cars | (undecided & (bits ^ -1) & digits[k]), undecided & bits
+    k = _SURE_DIGITS
+    while k < last and lanes_set(undecided):
+        stream, bits = advance(stream)
+        cars, undecided = cars | (undecided & (bits ^ -1) & digits[k]), undecided & bits
+        k += 1
     return stream, cars | (undecided & digits[last])
 
 
@@ -107,6 +109,3 @@ def draw(source: Source, index: int, words: Words) -> int:
 def draw_one(source: Source, index: int, words: Words) -> int:
     """`draw`, for Python to call."""
     return draw(source, index, words)
-
-
-_toss = toss

@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 _MODELS = Path(__file__).parent
+_NEVER_COMPILED = {"prediction.py", "predictions.py", "registry.py", "single.py"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -21,7 +23,7 @@ def jit(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     import numba
 
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = _DiskCache(function)
     return compiled
 
@@ -34,9 +36,7 @@ def inner(function: Callable[..., Any]) -> Any:
     """
     from numba.extending import register_jitable
 
-    return register_jitable(
-        error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-    )(function)
+    return register_jitable(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
 
 
 @cache
@@ -44,7 +44,8 @@ def source_hash() -> str:
     """A digest of all that the built-in kernels are compiled from."""
     digest = hashlib.sha256()
     for name in sorted(path.relative_to(_MODELS).as_posix() for path in _MODELS.rglob("*.py")):
-        if not any(part.startswith(".") for part in name.split("/")):  # editors' litter
+        hidden = "/." in f"/{name}"  # editors' litter
+        if not hidden and Path(name).name not in _NEVER_COMPILED:
             digest.update(name.encode() + b"\0" + (_MODELS / name).read_bytes() + b"\0")
     return digest.hexdigest()[:16]
 

@@ -15,6 +15,11 @@ _WORD, _WIDE = ir.IntType(64), ir.IntType(128)
 _DEFINED_AT_ZERO = ir.Constant(ir.IntType(1), 0)
 
 
+def _hidden(builder: Any, value: Any) -> Any:
+    """The same value, in a register, with the optimiser knowing nothing about it."""
+    return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
+
+
 def _word_function(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
     @intrinsic
     def function(typing: Any, word: Any) -> Any:
@@ -26,7 +31,9 @@ def _word_function(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
 popcount = _word_function(types.int64, lambda builder, word: builder.ctpop(word))
 trailing_zeros = _word_function(types.int64, lambda b, word: b.cttz(word, _DEFINED_AT_ZERO))
 leading_zeros = _word_function(types.int64, lambda b, word: b.ctlz(word, _DEFINED_AT_ZERO))
-reverse_bits = _word_function(types.uint64, lambda builder, word: builder.bitreverse(word))
+opaque = _word_function(types.int64, _hidden)
+signed = _word_function(types.int64, lambda builder, word: word)
+"""Widens to int64. Numba would turn a mix of signed and unsigned words into floats."""
 
 
 @intrinsic
@@ -44,15 +51,16 @@ def multiply_wide(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def add_product(typing: Any, sums: Any, index: Any, a: Any, b: Any) -> Any:
-    """Add a × b to the index-th 128-bit number of an array of words, each low word first."""
+    """Add a × b to the index-th 128-bit number of a `flat` array of words, each low word first."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(sums)(context, builder, args[0]).data
-        address = builder.gep(builder.bitcast(data, _WIDE.as_pointer()), [args[1]])
+        address = builder.gep(builder.bitcast(args[0], _WIDE.as_pointer()), [args[1]])
         product = builder.mul(*(builder.zext(arg, _WIDE) for arg in args[2:]))
         builder.store(builder.add(builder.load(address, align=8), product), address, align=8)
         return context.get_dummy_value()
 
+    if not isinstance(sums, types.CPointer):
+        return None
     return types.none(sums, types.int64, types.uint64, types.uint64), emit
 
 
@@ -61,7 +69,9 @@ def flat(typing: Any, array: Any) -> Any:
     """A contiguous array as a pointer. Indexing it skips the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
+        data = context.make_array(array)(context, builder, args[0]).data
+        # Else each read of a constant table would spend an instruction on its 64-bit address.
+        return data if array.mutable else _hidden(builder, data)
 
     return (types.CPointer(array.dtype)(array), emit) if array.layout == "C" else None
 
@@ -87,3 +97,14 @@ def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
         return chosen
 
     return types.int64(types.boolean, types.int64, types.int64), emit
+
+
+@intrinsic
+def keep_apart(typing: Any) -> Any:
+    """Never inline the calling function, so that its loop has all the registers to itself."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), emit

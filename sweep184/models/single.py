@@ -142,7 +142,8 @@ def _read(parameter: Parameter, value: Any) -> Any:
     name = parameter.name
     if getattr(value, "ndim", None) == 0:  # a number of NumPy's or xarray's
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) < math.inf:
         raise InputError(f"{name} must be one finite number, not {value!r:.60}")
     if parameter.integer and value != math.floor(value):
         raise InputError(f"{name} must be a whole number, not {value}")
@@ -206,14 +207,14 @@ def _only_row(model: Model, variable: Variable, results: Any, point: Point) -> N
     if variable.summed and rows.shape[:1] == (BLOCKS,):  # all but the first are empty
         rows = rows[:1]
     if rows.ndim == len(shape) + 1 and len(rows) == 1:
-        row = rows[(0, *map(slice, shape), ...)]
+        row = np.asarray(rows[0])[tuple(map(slice, shape))]
         complete = all(
             axis.reach or length == len(axis.labels)
             for axis, length in zip(variable.axes, rows.shape[1:], strict=True)
         )
         if complete and np.count_nonzero(row) == np.count_nonzero(rows):
-            values = np.zeros(shape, float if row.dtype == object else row.dtype)
-            values[(*map(slice, row.shape), ...)] = row
+            values = np.zeros(shape, float if rows.dtype == object else rows.dtype)
+            values[tuple(map(slice, np.shape(row)))] = row
             return values
     raise SweepError(
         f"model {model.name!r}: for one ring, the kernel returned {variable.name!r} with the shape "

@@ -1,7 +1,7 @@
 """A batch's rings in the form that compiled code takes: what to draw, and from which streams.
 
 A packed ring is an array of words in which cell i is bit i % 64 of word i // 64, and a car is 1.
-All bits beyond the last cell are 0, and there is always a whole word of them.
+All bits beyond the last cell are 0, and there are at least 256 of them.
 """
 
 from __future__ import annotations
@@ -35,8 +35,8 @@ class Source(NamedTuple):
 
 
 def ring_buffer(lattice_size: int) -> Words:
-    """Room for a packed ring, in whole vectors of four words."""
-    return np.zeros(4 * ((lattice_size + 64 + 255) // 256), np.uint64)
+    """Room for a packed ring, in vectors of four words, with one to spare."""
+    return np.zeros(4 * ((lattice_size + 255) // 256 + 1), np.uint64)
 
 
 def pack(cells: NDArray[np.uint8]) -> Words:

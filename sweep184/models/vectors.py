@@ -118,18 +118,77 @@ def _maker(vector: Vector) -> Any:
 def _loader(vector: Vector) -> Any:
     @intrinsic
     def load(typing: Any, pointer: Any, index: Any) -> Any:
+        stored = _llvm(Vector(vector.count, pointer.dtype.bitwidth))
+
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = builder.bitcast(builder.gep(args[0], [args[1]]), _llvm(vector).as_pointer())
-            return builder.load(address, align=1)
+            address = builder.bitcast(builder.gep(args[0], [args[1]]), stored.as_pointer())
+            widen = builder.sext if pointer.dtype.signed else builder.zext
+            return widen(builder.load(address, align=1), _llvm(vector))
 
         return vector(pointer, types.int64), emit
 
     return load
 
 
-# Each makes a vector from one number for all lanes, from a tuple, or from another vector's bits.
-u64x4, u32x8, u8x32 = _maker(Vector(4, 64)), _maker(Vector(8, 32)), _maker(Vector(32, 8))
-load_u64x4, load_u16x8 = _loader(Vector(4, 64)), _loader(Vector(8, 16))
+_SHAPES = Vector(4, 32), Vector(8, 32), Vector(4, 64), Vector(8, 16), Vector(32, 8)
+
+# These make a vector from one number for all lanes, from a tuple, or from another vector's bits.
+u32x4, u32x8, u64x4, u16x8, u8x32 = map(_maker, _SHAPES)
+# load(pointer, index) reads pointer[index + i] into lane i, widening it if need be.
+load_u32x4, load_u32x8, load_u64x4, load_u16x8 = map(_loader, _SHAPES[:4])
+
+
+def _one_by_one(builder: Any, vector: Vector, addresses: dict[int, Any]) -> Any:
+    """Read these lanes with a load each; being atomic, LLVM does not merge them.
+
+    One wide load would stall whenever its lanes had just been written by different stores.
+    """
+    lanes = _llvm(vector)(None)
+    for i, address in addresses.items():
+        number = builder.load_atomic(address, "unordered", vector.bits // 8)
+        lanes = builder.insert_element(lanes, number, _INDEX(i))
+    return lanes
+
+
+@intrinsic
+def gather_u32x4(typing: Any, pointer: Any, index: Any, offsets: Any, first: Any) -> Any:
+    """Lane i is pointer[index + offsets[first + i]]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin, table = builder.gep(args[0], [args[1]]), builder.gep(args[2], [args[3]])
+        steps = [builder.load(builder.gep(table, [_INDEX(i)])) for i in range(4)]
+        addresses = {i: builder.gep(origin, [step]) for i, step in enumerate(steps)}
+        return _one_by_one(builder, signature.return_type, addresses)
+
+    return Vector(4, 32)(pointer, types.int64, offsets, types.int64), emit
+
+
+@intrinsic
+def load_upper_half(typing: Any, pointer: Any, index: Any) -> Any:
+    """Lanes 4 to 7 of load_u32x8(pointer, index). The others are 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        origin = builder.gep(args[0], [args[1]])
+        addresses = {i: builder.gep(origin, [_INDEX(i)]) for i in range(4, 8)}
+        return _one_by_one(builder, signature.return_type, addresses)
+
+    return Vector(8, 32)(pointer, types.int64), emit
+
+
+def permute(vector: Any, order: Any) -> Any:
+    """Lane i is lane order[i] of the vector."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def _emit_permute(builder: Any, vector: Any, order: Any) -> Any:
+    lanes = vector
+    for i in map(_INDEX, range(vector.type.count)):
+        chosen = builder.extract_element(vector, builder.extract_element(order, i))
+        lanes = builder.insert_element(lanes, chosen, i)
+    return lanes
+
+
+_define(permute, _emit_permute)
 
 
 @intrinsic
@@ -153,13 +212,26 @@ def lane(typing: Any, vector: Any, index: Any) -> Any:
 
 
 @intrinsic
-def any_set(typing: Any, vector: Any) -> Any:
+def lanes_set(typing: Any, vector: Any) -> Any:
+    """A number with a bit for each lane that is not 0."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = builder.icmp_unsigned("!=", args[0], _llvm(vector)(None))
-        mask = ir.IntType(vector.count)
-        return builder.icmp_unsigned("!=", builder.bitcast(lanes, mask), mask(0))
+        return builder.zext(builder.bitcast(lanes, ir.IntType(vector.count)), ir.IntType(64))
 
-    return types.boolean(vector), emit
+    return types.int64(vector), emit
+
+
+@intrinsic
+def reverse_all(typing: Any, vector: Any) -> Any:
+    """All of a vector's bits in the opposite order."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = ir.VectorType(_INDEX, vector.count)(list(reversed(range(vector.count))))
+        flipped = _call(builder, "bitreverse", _llvm(vector), args[0])
+        return builder.shuffle_vector(flipped, flipped, order)
+
+    return vector(vector), emit
 
 
 @intrinsic

@@ -1,48 +1,22 @@
-"""A ring cut open between two arches, and the depth in the queue at which each car joins it."""
+"""A ring cut open between two arches, and the stack with which it is read a chunk at a time."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep184.models.jit import inner
-from sweep184.models.machine import flat, flat_bytes, popcount
-from sweep184.models.rule184.walk import last_empty
-from sweep184.models.source import Words, ring_buffer
-from sweep184.models.tally import Counts
-from sweep184.models.vectors import load_u16x8, store
+from sweep184.models.machine import flat, popcount
+from sweep184.models.source import Words
+from sweep184.models.tally import Values
 
-Depths = NDArray[np.uint16]
+CHUNK = 2048
+"""Cells whose cars are listed at once: few enough that the lists stay in the fastest cache."""
 
-CHUNK = 4096
-"""Cells whose cars are listed at once: few enough for the fastest cache, and for 16-bit depths."""
+FLOOR = 8
+"""Where an empty stack's top is. A byte may look this far below it."""
 
-
-def _byte_tables() -> tuple[Any, Any]:
-    """For a queue of 0 … 8 and a byte: its change in length before each car, and at the end.
-
-    A longer queue changes as one of 8 does, since a byte cannot find that empty.
-    """
-    steps = np.zeros((9, 256, 8), np.int16)
-    entering, byte = np.indices((9, 256))
-    queue, cars = entering, np.zeros_like(byte)
-    for bit in range(8):
-        steps[entering, byte, cars] = queue - entering
-        car = byte >> bit & 1
-        queue, cars = np.maximum(queue + 2 * car - 1, 0), cars + car
-    return steps.ravel(), np.stack([queue[8] - 8, queue[0]]).astype(np.int8).ravel()
-
-
-_STEPS, _ENDS = _byte_tables()
-
-
-def line_buffers(lattice_size: int) -> tuple[Words, Words, Counts, Depths]:
-    """Room for a ring, its line, the queue before each chunk, and depths."""
-    queues = np.zeros(-(-lattice_size // CHUNK), np.int64)
-    depths = np.zeros(CHUNK + 8, np.uint16)
-    return ring_buffer(lattice_size), ring_buffer(lattice_size), queues, depths
+Span = tuple[int, int]
+"""The first byte of a chunk, and the one after its last."""
 
 
 @inner
@@ -65,32 +39,38 @@ def cut_open(words: Words, size: int, cut: int, line: Words) -> None:
 
 
 @inner
-def mark_chunks(line: Words, size: int, queue: int, queues: Counts) -> int:
-    """Note the queue before each chunk. Returns a bound on how far it ever falls from a peak."""
-    queues[0] = peak = queue
-    fall = 0
-    for chunk in range(1, len(queues)):
-        _, least, surplus = last_empty(line, CHUNK * (chunk - 1), CHUNK * chunk)
-        queues[chunk] = queue = max(queue + surplus, least)
-        peak = max(peak, queue)
-        fall = max(fall, peak - queue)
-    return fall + 2 * min(size, CHUNK)
+def chunk_bytes(size: int, chunk: int) -> Span:
+    return chunk * CHUNK >> 3, (min(size, (chunk + 1) * CHUNK) + 7) >> 3
 
 
 @inner
-def list_depths(line: Words, size: int, chunk: int, queue: int, depths: Depths) -> tuple[int, int]:
-    """List the length of the queue that each car of a chunk finds, less a base.
+def deepest_fall(line: Words, size: int) -> int:
+    """A bound on how far the queue ever falls from a peak, and so on the stack that it needs."""
+    cells, rise, highest, fall, deepest = flat(line), 0, 0, 0, 0
+    for chunk in range(size // CHUNK):
+        surplus = -CHUNK
+        for i in range(CHUNK // 64):
+            surplus += 2 * popcount(cells[CHUNK // 64 * chunk + i])
+        rise, fall = max(rise + surplus, 0), max(fall - surplus, 0)
+        highest, deepest = max(highest, rise), max(deepest, fall)
+    # It falls by no more than it has risen, since it cannot fall below empty.
+    return min(highest, deepest) + 2 * min(size, CHUNK) + 1
 
-    Returns the number of cars and the base. A listed depth is 0 only if the queue is empty.
+
+@inner
+def stack_length(fall: int) -> int:
+    return FLOOR + fall + fall // 2 + 2 * CHUNK
+
+
+@inner
+def make_room(stack: Values, top: int, fall: int) -> int:
+    """Make sure that a chunk fits on the stack, by dropping what will never be reached again.
+
+    Returns the new top. Only a stack that keeps unmatched symbols grows so far.
     """
-    cells, listed, steps, ends = flat_bytes(line), flat(depths), flat(_STEPS), flat(_ENDS)
-    base = max(queue - CHUNK - 1, 0)
-    queue -= base
-    cars = 0
-    for i in range(chunk * CHUNK >> 3, (min(size, (chunk + 1) * CHUNK) + 7) >> 3):
-        byte = np.int64(cells[i])
-        # Always eight, of which the next byte overwrites those that are not cars.
-        store(listed, cars, load_u16x8(steps, 8 * (256 * min(queue, 8) + byte)) + queue)
-        cars += popcount(byte)
-        queue = max(queue + ends[byte], ends[256 + byte])
-    return cars, base
+    if top + CHUNK + 8 <= len(stack):
+        return top
+    entries = flat(stack)
+    for i in range(fall):
+        entries[FLOOR + i] = entries[top - fall + i]
+    return FLOOR + fall

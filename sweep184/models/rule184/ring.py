@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from sweep184.models.draws import draw
 from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, leading_zeros, popcount, select, trailing_zeros
+from sweep184.models.machine import flat, leading_zeros, popcount, select, signed, trailing_zeros
 from sweep184.models.rule184.walk import last_empty, orient
 from sweep184.models.source import Source, Words, ring_buffer
 from sweep184.models.vectors import (
-    any_set,
     equal,
     lane,
+    lanes_set,
     load_u64x4,
     monus,
     move_up,
@@ -92,7 +92,7 @@ def _follow(block: Any, queue: int) -> tuple[int, int, Any]:
         area += length
         empty |= equal(length, 0) & (1 << bit)
     leaving = lane(monus(entering, zeros) + ones, 31)
-    return np.int64(leaving), total(area) + 8 * total(untouched), u64x4(empty)
+    return signed(leaving), total(area) + 8 * total(untouched), u64x4(empty)
 
 
 @inner
@@ -103,7 +103,7 @@ def _longest_within_words(busy: Any, longest: int) -> int:
         more = min(known, longest + 1 - known)
         busy &= busy >> more
         known += more
-    while any_set(busy):
+    while lanes_set(busy):
         busy &= busy >> 1
         longest += 1
     return longest
@@ -122,7 +122,7 @@ def _scan(words: Words, size: int, cars: int) -> tuple[int, int]:
     """T_R and the total delay of an oriented ring."""
     cells, blocks = flat(words), (size + 255) >> 8
     # What is left in the queue at the end has come round the seam at the start.
-    busy_since, queue, _ = last_empty(words, 0, size)
+    busy_since, queue = last_empty(words, size)
     busy_since -= size
     longest = 0  # run of cells after which the queue is not empty: an arch less its last cell
     # The zeros that fill the last block go on to drain that queue, which is no part of the area.

@@ -11,8 +11,9 @@ from itertools import accumulate
 import numpy as np
 
 from sweep184.models.jit import inner
-from sweep184.models.machine import flat, popcount, reverse_bits
+from sweep184.models.machine import flat, popcount, signed
 from sweep184.models.source import Words
+from sweep184.models.vectors import load_u64x4, reverse_all, store
 
 _ONE = np.uint64(1)
 
@@ -29,14 +30,18 @@ _BEST_SUFFIX = np.array([_best_suffix(byte) for byte in range(256)], np.int16)
 @inner
 def reverse(words: Words, size: int) -> None:
     """Turn the ring round, so that each car is read before the cars that it holds up."""
-    cells, count = flat(words), (size + 63) >> 6
-    for i in range((count + 1) >> 1):
-        low, high = cells[i], cells[count - 1 - i]
-        cells[i], cells[count - 1 - i] = reverse_bits(high), reverse_bits(low)
-    padding = -size & 63
+    cells, count = flat(words), 4 * ((size + 255) >> 8)
+    for i in range(0, count >> 1, 4):
+        low, high = load_u64x4(cells, i), load_u64x4(cells, count - 4 - i)
+        store(cells, i, reverse_all(high))
+        store(cells, count - 4 - i, reverse_all(low))
+    padding = 64 * count - size  # has come to the front
     if padding:
-        for i in range(count):
-            cells[i] = (cells[i] >> padding) | (cells[i + 1] << (64 - padding))
+        skipped, shift = padding >> 6, padding & 63
+        for i in range(count - skipped):  # two shifts, since one by 64 is undefined
+            cells[i] = (cells[i + skipped] >> shift) | (cells[i + skipped + 1] << 1 << (63 - shift))
+        for i in range(count - skipped, count):
+            cells[i] = 0
 
 
 @inner
@@ -54,26 +59,41 @@ def orient(words: Words, size: int, cars: int) -> int:
 
 
 @inner
-def last_empty(words: Words, start: int, stop: int) -> tuple[int, int, int]:
-    """Read cells start … stop − 1 into an empty queue. `start` is a multiple of 64.
+def _best_in_word(word: np.uint64) -> int:
+    """`_best_suffix` for a word."""
+    suffixes, best, above = flat(_BEST_SUFFIX), 0, 0
+    for shift in range(56, -8, -8):
+        byte = signed(word >> shift) & 255
+        best = max(best, 128 * above + suffixes[byte] + shift)
+        above += 2 * popcount(byte) - 8
+    return best
 
-    Returns the last cell before which the queue is empty, its final length, and the surplus of ones
-    over zeros. That length is the largest surplus of any suffix, so the search runs backwards.
+
+@inner
+def last_empty(words: Words, size: int) -> tuple[int, int]:
+    """Read the ring into an empty queue: the last cell before which it is empty, and its length.
+
+    That final length is the largest surplus of ones in any suffix, so the search runs backwards.
+    It skips cells that would set no record even if all their ones came in a row.
     """
-    cells, suffixes = flat(words), flat(_BEST_SUFFIX)
-    place, queue, surplus = stop, 0, 0
-    while stop > start:
-        padding = -stop & 63
-        word = cells[(stop - 1) >> 6] << padding
-        ones = popcount(word)
-        if surplus + ones > queue:  # else even all its ones in a row would set no record
-            best, above = 0, 0
-            for shift in range(56, -8, -8):
-                byte = np.int64(word >> shift) & 255
-                best = max(best, 128 * above + suffixes[byte] + shift)
-                above += 2 * popcount(byte) - 8
-            if surplus + (best >> 7) > queue:
-                place, queue = stop - 64 + (best & 127), surplus + (best >> 7)
-        surplus += 2 * ones - 64 + padding
-        stop -= 64 - padding
-    return place, queue, surplus
+    cells, padding = flat(words), -size & 63
+    place, queue, surplus = size, 0, 0
+    i = (size - 1) >> 6
+    while i >= 0:
+        while i >= 3 and not padding and queue - surplus >= 128:
+            ones = 0
+            for j in range(4):
+                ones += popcount(cells[i - j])
+            if surplus + ones > queue:
+                break
+            i, surplus = i - 4, surplus + 2 * ones - 256
+        for j in range(i, max(i - 4, -1), -1):
+            word = cells[j] << padding
+            ones, upper = popcount(word), popcount(word >> 32)
+            if surplus + upper + max(ones - 32, 0) > queue:
+                best = _best_in_word(word)
+                if surplus + (best >> 7) > queue:
+                    place, queue = 64 * j - padding + (best & 127), surplus + (best >> 7)
+            surplus, padding = surplus + 2 * ones - 64 + padding, 0
+        i -= 4
+    return place, queue
