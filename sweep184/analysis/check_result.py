@@ -129,7 +129,8 @@ class CheckResult:
         # The worst point of each observable, so that one fault cannot crowd out another.
         worst = [rows[0] for rows in _grouped(failed, "observable").values()][:_LISTED]
         for row in worst:
-            yield f"FAIL {row.observable} at {describe(row.point)}\n     {row.detail} (p = {row.p_value:.1g})"
+            yield f"FAIL {row.observable} at {describe(row.point)}"
+            yield f"     {row.detail} (p = {row.p_value:.1g})"
         if len(failed) > len(worst):
             yield f"and {len(failed) - len(worst):,} more failures"
         for verdict in _VERDICTS[2:]:

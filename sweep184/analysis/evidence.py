@@ -19,8 +19,8 @@ from sweep184.analysis.quantities import ratio
 _VARIED_BLOCKS = 8
 """With fewer blocks than this away from the typical value, their scatter is no guide."""
 
-_LEAST_SKEW = 2.0
-"""One ring's value is taken to be at least as skewed as an exponential, in the harmful sense."""
+_SKEW_GROWTH = 6.0
+"""A sample whose mean has the skewness s may hide a longer tail, taken as s (1 + this × s)."""
 
 _SKEW_PER_SPREAD = 5.0
 """A positive value's skewness is taken to be at least this times its relative standard deviation.
@@ -38,11 +38,17 @@ class Cells:
     """Measured ratios Σ totals / Σ counts: a row for each block, a column for each cell."""
 
     def __init__(
-        self, rings: Array, totals: Array, counts: Array, size: float, widths: Array | float = 1
+        self,
+        rings: Array,
+        totals: Array,
+        counts: Array,
+        size: float,
+        skewness: float,
+        widths: Array | float = 1,
     ) -> None:
         """`size` is the most that one ring is expected to add to a total that is mostly 0.
 
-        `widths` are the numbers of values that the cells' bins cover.
+        `skewness` bounds one ring's. `widths` are the numbers of values that the bins cover.
         """
         self._total, self.count = totals.sum(axis=0), counts.sum(axis=0)
         self.value, self.error = jackknife(ratio, rings, [totals, counts])
@@ -58,6 +64,7 @@ class Cells:
         """How many rings the value rests on."""
 
         self._grain = 2 * np.clip(self._total / self.rings, 1, np.maximum(widths, 1)) / self.count
+        self._least_skew = skewness / np.sqrt(self.rings)
         residuals = totals - self.value * counts
         self._skew = np.nan_to_num(
             (residuals**2 * residuals).sum(axis=0) / np.square(residuals).sum(axis=0) ** 1.5
@@ -101,7 +108,8 @@ class Cells:
         """
         error = np.fmax(self.error, np.sqrt(variance / self.rings))
         towards = np.sign(mean - self.value)
-        skew = np.maximum(_LEAST_SKEW / np.sqrt(self.rings), towards * self._skew)  # of the mean
+        seen = towards * self._skew * (1 + _SKEW_GROWTH * abs(self._skew))
+        skew = np.maximum(self._least_skew, seen)  # of the mean, in the harmful direction
         from_spread = _SKEW_PER_SPREAD * self.error / self.value
         skew = np.where(self._positive & (towards > 0), np.fmax(skew, from_spread), skew)
         t = 2 / skew * np.log1p(skew / 2 * gap / error)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -80,7 +81,7 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
     totals, counts = totals[:, chosen], counts[:, chosen]
     mean, variance, infinite, tolerance = (a[chosen] for a in (mean, variance, infinite, tolerance))
     widths = _widths(sample)[chosen]
-    cells = Cells(sample.rings, totals, counts, size, widths)
+    cells = Cells(sample.rings, totals, counts, size, law.skewness, widths)
 
     def where(cell: Any) -> str:
         position = np.unravel_index(chosen[cell], sample.totals.shape[1:])
@@ -103,7 +104,7 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
         if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
             labels, columns = sample.labels[0][chosen], (widths, totals, counts, mean, tolerance)
             pooled = (array[..., known] for array in (labels, *columns))
-            evidence.append(_pooled(sample, size, *pooled))
+            evidence.append(_pooled(sample, size, law.skewness, *pooled))
     if sample.values is not None and (known.any() or law.cdf) and not finding.certain:
         evidence += _by_seed(sample.values, law, mean[0], variance[0], size)
         if law.cdf:
@@ -157,14 +158,14 @@ def _comparison(where: str, value: float, error: float, mean: float) -> str:
     )
 
 
-def _pooled(sample: _Sample, size: float, *columns: Array) -> Evidence:
+def _pooled(sample: _Sample, size: float, skewness: float, *columns: Array) -> Evidence:
     """Each octave of a histogram, and each tail from an octave on: rare bins count only here."""
     labels, widths, totals, counts, mean, tolerance = columns
     starts = np.flatnonzero(np.diff(np.frexp(np.maximum(labels, 0))[1], prepend=-9999))
     stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
     starts, position = np.tile(starts, 2), np.arange(len(labels))[:, None]
     pools = ((starts <= position) & (position < stops)).astype(float)
-    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size, widths @ pools)
+    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size, skewness, widths @ pools)
     mean = mean @ pools
     p = cells.p_values(mean, np.full(len(mean), np.nan), tolerance @ pools, True)
     i = p.argmin()
@@ -181,7 +182,9 @@ def _by_seed(
     elif variance > 0:
         rings = _in_blocks(np.ones(len(values)))
         squares = _in_blocks(np.square(values - mean))[:, None]
-        cells, exact = Cells(rings, squares, rings[:, None], size), np.array([variance])
+        # A square is far more skewed than the value itself.
+        cells = Cells(rings, squares, rings[:, None], size, 3 * law.skewness)
+        exact = np.array([variance])
         if cells.varied[0]:
             p = cells.p_values(exact, exact * np.nan, exact * 0, False)[0]
             about = _comparison("variance", cells.value[0], cells.error[0], variance)
@@ -227,6 +230,8 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
         axes = [by_name[name] for name in quantity.axes]
     else:
         raise InputError(f"there is no such variable: use one of {', '.join(declared)}")
+    if not (isinstance(law.skewness, Real) and 0 < law.skewness < math.inf):
+        raise InputError(f"its skewness must be one positive number, not {law.skewness!r:.60}")
     by_seed = bool(variable and not variable.summed)
     if law.cdf and (axes or law.per or not by_seed):
         raise InputError("a cdf needs a variable that is one number for each seed: give a mean")

@@ -34,6 +34,9 @@ class Prediction:
     """What an infinite-ring formula gives for `mean`. It is reported, and never fails a check."""
     tolerance: ArrayLike = 0.0
     """How far the true mean may lie from `mean`, if that is only an approximation."""
+    skewness: float = 2.0
+    """A rough bound on the size of one ring's skewness. Raise it if the law has a long tail,
+    which a small sample misses."""
     per: str | None = None
     """A count to divide by in place of the rings: `mean` is then ⟨variable⟩ / ⟨per⟩.
 

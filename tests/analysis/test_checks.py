@@ -104,6 +104,15 @@ def test_rings_that_recur_at_a_fixed_distance_fail(ds, seeds):
     assert failures(recurring) == {"total_delay"}
 
 
+def test_small_samples_that_miss_the_long_tail_at_the_transition_do_not_fail(store):
+    ds = sweep(store, "fixed", ["ring"], density=0.5, lattice_size=1000, seeds=2000).load()
+    longest = ds.relaxation_time.squeeze().values.reshape(100, 20).mean(axis=1).argmax()
+    sample = ds.isel(seed=slice(20 * longest, 20 * longest + 20))
+    row = check(sample).table.sel(observable="relaxation_time").squeeze()
+    assert row.measured - row.exact > 10 * row.error
+    assert row.verdict == "pass"
+
+
 def test_one_count_in_an_impossible_bin_fails(ds):
     stray = ds.cluster_lifetimes + (ds.time == 0) * (ds.block == 0)
     assert failures(changed(ds, "cluster_lifetimes", stray)) == {"cluster_lifetimes"}

@@ -32,7 +32,7 @@ def test_the_test_of_a_mean_holds_far_into_its_tail(law, rings):
     totals = law.rvs((rings, 50_000), random_state=np.random.default_rng(0)).astype(float)
     none = np.zeros(totals.shape[1])
     with np.errstate(all="ignore"):
-        cells = Cells(np.ones(rings), totals, np.ones_like(totals), size=1000)
+        cells = Cells(np.ones(rings), totals, np.ones_like(totals), size=1000, skewness=2)
         for variance in (np.nan, law.var()):
             p = cells.p_values(none + law.mean(), none + variance, none, histogram=True)
             assert_calibrated(p, (1e-2, 1e-3, 1e-4, 1e-5))
@@ -43,7 +43,7 @@ def test_a_total_that_has_yet_to_jump_is_no_evidence_however_smooth_its_ratio():
     totals = rng.binomial(1, 0.95, (30, 20_000)).astype(float)
     counts, none = rng.integers(495, 506, totals.shape).astype(float), np.zeros(20_000)
     with np.errstate(all="ignore"):
-        cells = Cells(np.ones(30), totals, counts, size=1000)
+        cells = Cells(np.ones(30), totals, counts, size=1000, skewness=2)
         p = cells.p_values(none + 0.95 / 500, none + np.nan, none, histogram=True)
     assert_calibrated(p, (1e-2, 1e-4))
 

@@ -107,6 +107,7 @@ def test_a_users_model_is_never_loaded_on_the_stores_word(ds):
         ([Prediction("third", [1, 2])], "must be one number"),
         ([Prediction("third", "one")], "must be numbers"),
         ([Prediction("third", 1, variance=-1)], "cannot be negative"),
+        ([Prediction("third", 1, skewness=0)], "one positive number"),
         ([Prediction("third", 1, per="huge")], "per='huge' must name"),
         ([Prediction("faces", cdf=uniform(6))], "one number for each seed"),
         ([Prediction("third", cdf=lambda x: 2 * x)], "must give a probability"),

@@ -212,6 +212,27 @@ def test_the_expansion_in_p_needs_a_factor_that_the_paper_leaves_out():
     assert agrees(theory.stopping_probability(t, p), catalan(t) * (two_terms + (t + 1) * printed))
 
 
+@pytest.mark.parametrize(("t", "p"), [(1, 0.3), (2, 0.5), (9, 0.3), (9, 0.5), (12, 0.8)])
+def test_the_papers_other_forms_of_the_stopping_probability_hold(t, p):
+    x, q = mpf(p), 1 - mpf(p)
+    lead = binomial(2 * t, t - 1) * (x * q) ** (t + 1) / (x * t)
+    powers = sum(
+        (-1) ** k * (t - k) * binomial(t, k) * x ** (t + k) / ((t + k) * (t + k + 1))
+        for k in range(t)
+    )
+    tail = sum(binomial(2 * t - 1, s) * x ** (2 * t - 1 - s) * q**s for s in range(t - 1))
+    for form in (
+        x**t / t * sum((t - k) * binomial(t - 1 + k, t - 1) * q**k for k in range(t)),
+        (2 * x - 1) / x + lead * hyp2f1(2, 2 * t + 1, t + 2, q),
+        lead * hyp2f1(2, 2 * t + 1, t + 2, x),
+        2 * binomial(2 * t - 1, t - 1) * powers,
+        catalan(t) * (t + 1) * powers,
+        x**t / t * mp.jacobi(t - 1, t + 1, -t - 1, 1 - 2 * x),
+        binomial(2 * t - 1, t - 1) * x**t * q ** (t - 1) + (2 * x - 1) / x * tail,
+    ):
+        assert agrees(theory.stopping_probability(t, p), form)
+
+
 def infinite_laws():
     for name, law in vars(laws).items():
         if name not in theory.__all__:

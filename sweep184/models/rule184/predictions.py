@@ -53,9 +53,23 @@ def predictions(point: Point, ensemble: str) -> list[Prediction]:
         if ring.cars:
             bins = _Bins(ring)
             laws += [*_jam_laws(ring, bins), *_stop_laws(ring, bins)]
+    tails = _long_tails(ring)
+    laws = [replace(law, skewness=tails.get(law.variable, law.skewness)) for law in laws]
     if ring.pairs < 2 and cars.variance == 0:  # all rings are then one ring, turned round
         laws = [replace(law, variance=0) for law in laws]
     return [cars, *laws]
+
+
+def _long_tails(ring: Ring) -> dict[str, float]:
+    """Skewnesses of the sums that a ring's longest arch can dominate."""
+    tails = dict.fromkeys(["total_delay", "mean_first_stop", "mean_stop_count"], 4.0)
+    tails |= dict.fromkeys(["mean_last_stop", "mean_last_stop_given_count"], 8.0)
+    tails["stop_product_sum"] = 12.0
+    if isinstance(ring, FixedRing):
+        # Near ½ one arch holds all but d of the cars, and d falls off as d^(−3/2) up to L/4.
+        lopsided = 2 * ring.size**0.25 / (1 + ring.size - 2 * ring.pairs) ** 0.5
+        tails |= {"relaxation_time": max(lopsided, 2), "mean_last_stop": max(lopsided, 8)}
+    return tails
 
 
 def _ring_laws(ring: Ring) -> Iterator[Prediction]:
@@ -65,7 +79,8 @@ def _ring_laws(ring: Ring) -> Iterator[Prediction]:
     law = RelaxationLaw(ring)
 
     def cdf(x: Real) -> Real:
-        return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
+        with np.errstate(all="ignore"):
+            return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
 
     if law.work > _MOST_FOR_CDF:
         yield Prediction("relaxation_time", reason="its exact law takes too long on this ring")
