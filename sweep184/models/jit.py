@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 _MODELS = Path(__file__).parent
-_NEVER_COMPILED = {"prediction.py", "predictions.py", "registry.py", "single.py"}
+_NEVER_COMPILED = {"cost.py", "prediction.py", "predictions.py", "registry.py", "single.py"}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

@@ -52,9 +52,9 @@ _PLACES, _ASKS, _WITHIN, _HOLES, _TAKEN, _LEFT, _CARS, _ENTRY = 0, 8, 16, 24, 32
 def _table_entry(byte: int) -> Any:
     """What a byte does when it is read backwards.
 
-    For each of its cars: where among the stack's top eight its hole is, whether it is there at all, and the part
-    of its θ that lies within the byte. Then the holes that the byte leaves, each as the number of
-    cars before it, and three counts.
+    For each of its cars: where among the stack's top eight its hole is, whether it is on the stack
+    at all, and the part of its θ that lies within the byte. Then the holes that the byte leaves,
+    each as the number of cars before it, and three counts.
     """
     entry = np.zeros(_ENTRY, np.int8)
     holes: list[int] = []
@@ -124,7 +124,7 @@ def _list_lifetimes(
     cars, numbers = 0, u32x8(seen)
     for i in range(span[1] - 1, span[0] - 1, -1):
         entry = _ENTRY * signed(cells[i])
-        deep = table[entry + _TAKEN] > 4
+        deep = table[entry + _TAKEN] > 4  # rare, and worth the stall of one wide load
         newest = load_u32x8(holes, top - 8) if deep else load_upper_half(holes, top - 8)
         # Always eight lanes, of which the next byte overwrites those that mean nothing.
         before = numbers - permute(newest, load_u32x8(table, entry + _PLACES))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
 from sweep184.models.protocol import Point
+from sweep184.models.rule184.cost import peak_bytes, seconds
 from sweep184.models.rule184.variables import VARIABLES
 from sweep184.models.traffic import CORRELATION, check_initial_state
 
@@ -38,10 +39,10 @@ class Rule184:
         return results
 
     def cost(self, point: Point, ensemble: str, groups: Collection[str]) -> float:
-        return 1e-9 * (200 + 0.2 * point["lattice_size"]) * (1 + 5 * (len(groups) - 1))
+        return seconds(point, ensemble, groups)
 
     def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
-        return point["lattice_size"] // 8 * min(len(groups), 2) + 2**21
+        return peak_bytes(point, groups)
 
     def validate(self, point: Point, ensemble: str) -> None:
         check_initial_state(point, ensemble)

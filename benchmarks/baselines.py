@@ -1,0 +1,56 @@
+"""Other ways to get a ring's relaxation time. All step until the state is steady."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+
+from sweep184.models.rule184.stepper import step
+
+
+def numpy_stepping(cells: np.ndarray) -> int:
+    steady, time = max(0, 2 * int(cells.sum()) - len(cells)), 0
+    while np.count_nonzero(cells & np.roll(cells, -1)) > steady:
+        cells, time = step(cells), time + 1
+    return time
+
+
+def packed_stepping(cells: np.ndarray) -> int:
+    """For a whole number of 64-bit words."""
+    words = np.packbits(cells, bitorder="little").view(np.uint64)
+    jammed = 2 * int(cells.sum()) > len(cells)
+    return _step_words(np.pad(words, 1), np.uint64(2**64 - 1 if jammed else 0))
+
+
+@numba.njit
+def _step_words(state: np.ndarray, flip: np.uint64) -> int:
+    """Steady means no two neighbouring cars, or with `flip`, no two neighbouring holes.
+
+    A spare word at each end closes the ring, so that the loop over the rest is vectorised.
+    """
+    following, time = np.empty_like(state), 0
+    while True:
+        state[0], state[-1] = state[-2], state[1]
+        pairs = np.uint64(0)
+        for i in range(len(state) - 2):
+            here = state[i + 1]
+            ahead, behind = here >> 1 | state[i + 2] << 63, here << 1 | state[i] >> 63
+            following[i + 1] = (here & ahead) | (behind & ~here)
+            pairs |= (here ^ flip) & (ahead ^ flip)
+        if not pairs:
+            return time
+        state, following, time = following, state, time + 1
+
+
+def cellpylib_stepping(cells: np.ndarray) -> int:
+    """With its memoised rule, which is its quickest setting."""
+    import cellpylib
+
+    steady = max(0, 2 * int(cells.sum()) - len(cells))
+    states = cellpylib.evolve(
+        cells[None].astype(int),
+        timesteps=lambda past, _: (past[-1] & np.roll(past[-1], -1)).sum() > steady,
+        apply_rule=lambda neighbourhood, *_: cellpylib.nks_rule(neighbourhood, 184),
+        memoize=True,
+    )
+    return len(states) - 1

@@ -1,0 +1,39 @@
+"""What one ring takes, fitted to timings on the machine of docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from sweep184.models.protocol import Point
+
+
+def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:
+    size, density, root = point["lattice_size"], point["density"], math.sqrt(point["lattice_size"])
+    excess = density - 0.5
+    if point.get("correlation"):
+        toss = 0.2
+    else:
+        toss = 0 if density in (0, 0.5, 1) else 0.07  # a random bit or none, against about ten
+    draw = 150 + toss * size + (2 * root if ensemble == "fixed" else 0)
+
+    # A queue much longer than a word is seldom followed in detail.
+    queue = 1 / (2 / root + 4 * abs(excess))
+    nanoseconds = draw + 40 + size * (0.055 + 0.13 / (1 + (queue / 80) ** 2))
+    if "jams" in groups:
+        nanoseconds += draw + 150 + size * (1.62 - 1.75 * abs(excess))
+    if "stops" in groups:
+        free = excess <= 0 if ensemble == "fixed" else math.erfc(excess * root * math.sqrt(2)) / 2
+        nanoseconds += draw + 50 + 12 * root + size * (1.02 + free * (1.9 * density - 0.15))
+    return 1e-9 * nanoseconds
+
+
+def peak_bytes(point: Point, groups: Collection[str]) -> int:
+    size = point["lattice_size"]
+    if not {"jams", "stops"} & set(groups):
+        return size // 8 + 2**16
+    # The stack follows the walk's deepest fall: a few standard deviations, or half the ring.
+    correlation = point.get("correlation", 0)
+    spread = size * (1 + correlation) / (1 - correlation) if correlation < 1 else 0
+    stack = 6 * min(4 * math.sqrt(spread), size / 2)
+    return int(2 * size // 8 + stack) + 2**21
