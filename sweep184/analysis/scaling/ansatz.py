@@ -101,7 +101,7 @@ class Ansatz:
         log_size = np.log(samples.size / samples.size.min())
         slow, fast = np.exp(-parameters[:, OMEGA, None] * log_size), 1 / samples.size
         factors = (1.0, slow, fast, slow * fast)
-        sides = {-1: u < 0, 0: 1.0, 1: u > 0}
+        sides = {-1: u < 0, 0: np.isfinite(u), 1: u > 0}
         powers = [np.ones_like(u)]
         for _ in range(max((self.form.order, *self.form.corrections))):
             powers.append(powers[-1] * u)

@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from sweep184 import theory
-from sweep184.analysis.scaling.decay import fit_gamma, measure_decays, tau_table
+from sweep184.analysis.scaling.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.fit import at_critical_density, fit_collapse, held_values, resting_on
+from sweep184.analysis.scaling.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms import Histogram
 from sweep184.analysis.scaling.result import LONG_NAMES, Fitted, Scaling, TooLittleData
 from sweep184.analysis.scaling.samples import PLANE, RESAMPLES, Mask, on_plane, read_samples
@@ -78,8 +80,7 @@ def scaling(
         tau = tau_table(decays)
         if is_plain_rule184(ds):
             tau["exact"] = "point", theory.tau(tau.density.values)
-        critical = fitted.get("critical_density")
-        fitted |= fit_gamma(decays, critical, critical.held if critical else {})
+        fitted |= fit_gamma(decays, fitted.get("critical_density"))
     for name, variable in _TAILS.items():
         with attempt(name):
             fitted[name] = _tail(ds, variable, fitted.get("critical_density"))
@@ -91,13 +92,11 @@ def scaling(
 
 
 def selections(ds: xr.Dataset) -> Iterator[dict[str, Any]]:
-    """Each combination of the parameters besides density and size that has any rings."""
-    variables = [array for array in ds.data_vars.values() if {"seed", "block"} & set(array.dims)]
-    first = min(variables, key=lambda array: array.ndim)
-    index = "seed" if "seed" in first.dims else "block"
-    names = [str(dim) for dim in first.dims[: first.dims.index(index)] if dim not in PLANE]
-    for place in np.ndindex(*(ds.sizes[name] for name in names)):
-        yield {name: ds[name].values[i].item() for name, i in zip(names, place, strict=True)}
+    """Each combination of the sweep's parameters besides density and size. Some may be empty."""
+    names = [name for name in json.loads(ds.attrs["parameters"]) if name in ds.dims]
+    names = [name for name in names if name not in PLANE]
+    for values in product(*(ds[name].values.tolist() for name in names)):
+        yield dict(zip(names, values, strict=True))
 
 
 def is_plain_rule184(ds: xr.Dataset) -> bool:
@@ -143,7 +142,8 @@ def _tail(ds: xr.Dataset, variable: str, critical: Fitted | None) -> Fitted:
     there = at_critical_density(labels, critical) if len(rows) else np.zeros(0, dtype=bool)
     if not there.any():
         raise TooLittleData(
-            "no single density with histograms lies at p_c, within its error. Run p_c on a large ring"
+            "no single density with histograms lies at p_c, within its error. "
+            "Run p_c on a large ring"
         )
     best = np.argmax(np.where(there, sizes, 0))
     histogram = Histogram.read(array.isel(density=rows[best], lattice_size=columns[best]))

@@ -63,7 +63,7 @@ def collapse(
 
 def held_values(**values: float | None) -> dict[str, float]:
     """Those that are given, checked."""
-    held = {}
+    held: dict[str, float] = {}
     for name, value in values.items():
         if value is None:
             continue
@@ -267,7 +267,8 @@ def _vagueness(name: str, fitted: Fitted, search: Search, trial: Trial) -> tuple
         if fitted.error > fitted.value / 2 or fitted.value in OMEGA_RANGE:
             return (
                 f"the data leave ω open within the {OMEGA_RANGE[0]} to {OMEGA_RANGE[1]:g} that is "
-                "searched. The other errors allow for that. Add seeds and small sizes, or hold omega",
+                "searched. The other errors allow for that. Add seeds and small sizes, "
+                "or hold omega",
             )
         return ()
     if name == "nu" and trial.parameters[INVERSE_NU] in INVERSE_NU_RANGE:

@@ -41,9 +41,7 @@ class Histogram:
         starts, widths = array[axis].values.astype(float), array[f"{axis}_width"].values
         return cls(starts, widths.astype(float), counts[counts.sum(axis=1) > 0])
 
-    def fit(
-        self, low: float, high: float, terms: Sequence[Term], rng: np.random.Generator
-    ) -> Shape:
+    def fit(self, low: float, high: float, terms: Sequence[Term]) -> Shape:
         """Maximise the Poisson likelihood of the bins that lie within low … high.
 
         The bins of one ring are correlated, so the errors and χ² come from the blocks instead.
@@ -89,6 +87,8 @@ class Histogram:
             1 - 1 / n
         )
         shifts = scatter @ response.T
+        # Seeded by the data: each fit of one histogram gets the same resamples, and no other does.
+        rng = np.random.default_rng(self.counts.sum(axis=0).astype(np.uint64))
         noise = rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) @ shifts
         variance = ((scatter - shifts @ slopes.T * mean) ** 2).sum(axis=0)
         tested = (mean >= 10) & (variance > 0)

@@ -121,6 +121,8 @@ def cells(name: str, fitted: Fitted) -> tuple[str, ...]:
     """A row of the table, under HEADINGS."""
     if name in fitted.held:
         return (f"{fitted.value:.10g}", "", "", "", "held")
+    if name == "omega" and fitted.error > fitted.value / 2:  # the value is then mostly noise
+        return ("undetermined", "", "", "", "")
     return (
         with_error(fitted.value, fitted.error),
         f"{fitted.statistical_error:.2g}",
@@ -136,12 +138,14 @@ def notes(result: Scaling) -> list[str]:
     for name, fitted in result.items():
         for key, value in fitted.held.items():
             if name not in fitted.held:
-                names.setdefault(("held for", f"{key} = {value:.10g}"), []).append(name)
+                names.setdefault((f"{key} = {value:.10g} was held for", ""), []).append(name)
         for problem in fitted.problems:
             names.setdefault(("poor", problem), []).append(name)
     for name, reason in result.skipped.items():
         names.setdefault(("skipped", reason), []).append(name)
-    return [f"{kind} {', '.join(which)}: {text}" for (kind, text), which in names.items()]
+    return [
+        f"{kind} {', '.join(which)}{text and ': '}{text}" for (kind, text), which in names.items()
+    ]
 
 
 def with_error(value: float, error: float) -> str:

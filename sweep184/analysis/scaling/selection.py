@@ -69,7 +69,10 @@ class Search:
     def choose(self, corrections: bool) -> Trial:
         """The most points that the form describes. A plain collapse gives none of them up."""
         mask = self._near_peak()
-        trial = self._best_form(self._first_trial(mask, self._pilot(mask), corrections))
+        start, z = self._pilot(mask)
+        if (reaching := self._reaching_peak(mask, z)) is not None:
+            mask, start = reaching, self._pilot(reaching)[0]
+        trial = self._best_form(self._first_trial(mask, start, corrections))
         ladder = [trial]
         while corrections and not trial.fits(0.02):
             cuts = [cut for cut in self._cuts(trial) if cut.dof >= min(5, trial.dof - 1) > 0]
@@ -128,12 +131,21 @@ class Search:
             mask |= here & (self.samples.log >= min(logs[-1] - np.log(30), logs[-7:][0]))
         return mask
 
-    def _pilot(self, mask: Mask) -> Floats:
-        """Starting values, from a rough plain collapse at every p_c and ν of a wide net."""
+    def _reaching_peak(self, mask: Mask, z: float) -> Mask | None:
+        """Without any sizes that have only far wings, if enough others are left."""
+        scaled = self.samples.log - z * np.log(self.samples.size)
+        sizes = np.unique(self.samples.size[scaled > scaled.max() - np.log(100)])
+        if 4 <= len(sizes) < len(self.samples.sizes):
+            return mask & np.isin(self.samples.size, sizes)
+        return None
+
+    def _pilot(self, mask: Mask) -> tuple[Floats, float]:
+        """Starting values and z, from a rough plain collapse at every p_c and ν of a wide net."""
         samples = self.samples[mask]
         omega = self.held.get("omega", OMEGAS[-1])  # a free ω is scanned later
         if "critical_density" in self.held and np.all(samples.label == samples.label[0]):
-            return np.array([self.held["critical_density"], 1, omega, 40])
+            slope = np.polyfit(np.log(samples.size), samples.log, 1)[0]
+            return np.array([self.held["critical_density"], 1, omega, 40]), slope
         largest = samples[samples.size == samples.size.max()]
         densities = np.unique(samples.density)
         if len(densities) < 3:
@@ -158,7 +170,7 @@ class Search:
         # The width only shapes the basis. Keep the bend of asinh among the points.
         edge = np.abs(ansatz.scaled(best, samples)).max()
         best[LOG_WIDTH] += np.log(edge / np.clip(edge, 1.5, 300))
-        return best
+        return best, fine.z[fine.chi2.argmin()]
 
     def _first_trial(self, mask: Mask, start: Floats, corrections: bool) -> Trial:
         forms = [Form(order, (), True) for order in (3, 2, 1)]

@@ -10,16 +10,15 @@ import numpy as np
 
 from sweep184.analysis.scaling.histograms import MIN_BLOCKS, Histogram, Term
 from sweep184.analysis.scaling.result import Fitted, TooLittleData
-from sweep184.analysis.scaling.statistics import plausible
+from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 
 
 def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fitted:
     """Fit t^(−α) exp(a/t + b t/L), well between the lattice's scale and the ring's."""
-    rng = np.random.default_rng(0)
     low, high = 16.0, size / 16
     terms: list[Term] = [lambda t: -np.log(t), lambda t: 16 / t, lambda t: t / high]
     try:
-        shape = histogram.fit(low, high, terms, rng)
+        shape = histogram.fit(low, high, terms)
     except TooLittleData:
         raise TooLittleData(
             f"a tail needs a wide range of well-filled bins. Run the critical density at L = "
@@ -27,24 +26,28 @@ def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fi
         ) from None
     with suppress(TooLittleData):
         while not plausible(shape.chi2, shape.dof, 0.02) and low < high / 64:
-            shape, low = histogram.fit(2 * low, high, terms, rng), 2 * low
+            shape, low = histogram.fit(2 * low, high, terms), 2 * low
     value, noise = float(shape.coefficients[0]), shape.noise[:, 0]
 
-    shifts = []
+    shapes = [shape]
     for variation in [
         (4 * low, high, terms),
         (low, high / 4, terms),
         (low, high, [*terms, lambda t: (16 / t) ** 2, lambda t: (t / high) ** 2]),
     ]:
         with suppress(TooLittleData):
-            shifts.append(histogram.fit(*variation, rng).coefficients[0] - value)
-    errors = float(noise.std()), math.hypot(*shifts)
+            shapes.append(histogram.fit(*variation))
+    variance = systematic_variance(
+        np.array([one.coefficients[0] for one in shapes]),
+        np.array([one.noise[:, 0] for one in shapes]),
+    )
+    errors = float(noise.std()), math.sqrt(variance)
     problems = []
     if not plausible(shape.chi2, shape.dof, 0.0005):
         problems.append(
             "the tail is not a power law here. Run the critical density on a larger ring"
         )
-    if len(shifts) < 3 or math.hypot(*errors) > 0.1 * abs(value):
+    if len(shapes) < 4 or math.hypot(*errors) > 0.1 * abs(value):
         problems.append(
             "the tail is too short or too thin. Run the critical density on a larger ring, or with "
             "more seeds"

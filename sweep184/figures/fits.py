@@ -1,0 +1,87 @@
+"""The data collapse, and the divergence of τ."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from sweep184.analysis.scaling import Scaling
+from sweep184.analysis.scaling.result import cells
+from sweep184.errors import InputError
+from sweep184.figures.canvas import axes, series_style
+
+
+def plot_collapse(
+    fit: Scaling, limit: Callable[[Any], Any] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The points of a collapse, y / L^z against x, with the fitted corrections divided out.
+
+    Pale points are the same before that. `limit` is a function of x to draw over them, such as
+    `theory.scaling_function` for T_R in the `fixed` ensemble.
+    """
+    if not isinstance(fit, Scaling) or fit.points is None:
+        raise InputError(f"there is no collapse to plot: {_why_not(fit, 'nu')}")
+    ax = axes(ax)
+    points = fit.points.isel(point=fit.points.used.values)
+    sizes, corrected = np.unique(points.lattice_size), "omega" in fit
+    for i, size in enumerate(sizes):
+        one = points.isel(point=points.lattice_size.values == size)
+        style = series_style(i, len(sizes))
+        if corrected:
+            ax.errorbar(one.x, one.value, **style, markerfacecolor="none", alpha=0.35, zorder=1)
+        value, error = one.value / one.correction, one.error / one.correction
+        ax.errorbar(one.x, value, error, label=f"L = {size:,}", **style)
+    if limit is not None:
+        # Closer near 0, for a cusp, and mirrored, so that an even function's work can be shared.
+        reach = float(np.abs(points.x).max())
+        half = reach * np.linspace(0, 1, 25) ** 2
+        x = np.append(-half[:0:-1], half)
+        margins = ax.get_xlim()
+        ax.plot(x, limit(x), color="black", linewidth=1, zorder=1.5, label="exact limit")
+        ax.set_xlim(margins)
+    ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$")
+    ax.set_ylabel(r"mean / $L^z$" + ", less corrections" * corrected)
+    ax.legend(loc="upper right", fontsize="small", frameon=False)
+    symbols = {"critical_density": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
+    lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in symbols.items() if name in fit]
+    ax.text(0.02, 0.98, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")
+    return ax
+
+
+def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
+    """The measured τ against |p − p_c| on both sides, with −1/ln(4pq) for rule 184."""
+    if not isinstance(fit, Scaling) or fit.tau is None or "critical_density" not in fit:
+        raise InputError(f"there is no τ to plot: {_why_not(fit, 'gamma')}")
+    ax = axes(ax)
+    tau = fit.tau.assign(delta=fit.tau.density - fit["critical_density"].value)
+    tau = tau.sortby(abs(tau.delta))
+    for i, (side, label) in enumerate([(tau.delta < 0, "$p < p_c$"), (tau.delta > 0, "$p > p_c$")]):
+        if side.any():
+            one = tau.isel(point=side.values)
+            style = series_style(i, 2) | {"markersize": 4 + 3 * i, "fillstyle": ("full", "none")[i]}
+            ax.errorbar(abs(one.delta), one.value, one.error, label=label, **style)
+    if "exact" in tau:
+        ax.plot(abs(tau.delta), tau.exact, color="black", linewidth=1, label=r"$-1/\ln(4pq)$")
+    ax.set(xscale="log", yscale="log", xlabel="$|p - p_c|$", ylabel=r"$\tau$ (steps)")
+    if np.ptp(np.log10(abs(tau.delta.values))) < 3:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    title = rf"$\gamma$ = {_quoted(fit, 'gamma')}" if "gamma" in fit else None
+    ax.legend(title=title, frameon=False)
+    return ax
+
+
+def _quoted(fit: Scaling, name: str) -> str:
+    value, *_, remark = cells(name, fit[name])
+    return f"{value} ({remark})" if remark else value
+
+
+def _why_not(fit: Any, name: str) -> str:
+    if not isinstance(fit, Scaling):
+        return f"pass what scaling() or collapse() returns, not a {type(fit).__name__}"
+    return fit.skipped.get(name, "scaling() measures it, from the group 'jams'")

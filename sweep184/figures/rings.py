@@ -1,0 +1,126 @@
+"""One ring of rule 184: its space-time diagram, and its height profile."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from sweep184.figures.canvas import BLUE, ORANGE, axes
+from sweep184.figures.spacetime import (
+    HOLE,
+    MOST_CELLS,
+    STOPPED,
+    diagram,
+    follow,
+    heights,
+    read_window,
+)
+from sweep184.models.single import read_cells
+
+DEFAULT_CELLS = 400
+_MOVING_CAR = "#b9cfdf"
+_WALK_CELLS = 2**22
+
+
+def plot_spacetime(
+    cells: ArrayLike | str,
+    *,
+    steps: int | None = None,
+    window: tuple[int, int] | None = None,
+    car: int | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """States 0 … `steps` of a ring of 0/1 cells, with time running down and stopped cars marked.
+
+    By default it ends just after the ring is steady, or at 200 steps. `window` is the cells to
+    show, as (start, stop); the default is the first 400. `car` follows one car, counted from 0 at
+    the left, and crosses its stops.
+    """
+    ring = read_cells(cells)
+    shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
+    kinds = diagram(ring, shown, steps, DEFAULT_CELLS // 2)
+    path = None if car is None else follow(ring, car, len(kinds))
+    ax = axes(ax)
+    small = max(kinds.shape) <= 64
+    ax.imshow(
+        kinds,
+        cmap=ListedColormap(["white", _MOVING_CAR, ORANGE]),
+        vmin=HOLE,
+        vmax=STOPPED,
+        extent=(shown.start - 0.5, shown.stop - 0.5, len(kinds) - 0.5, -0.5),
+        aspect="auto",
+        interpolation="nearest" if max(kinds.shape) <= DEFAULT_CELLS else "hanning",
+        interpolation_stage="rgba",
+    )
+    if small:
+        ax.vlines(np.array(shown) - 0.5, -0.5, len(kinds) - 0.5, color="white", linewidth=1)
+        ax.hlines(np.arange(len(kinds)) - 0.5, *ax.get_xlim(), color="white", linewidth=1)
+    handles: list = [Patch(color=_MOVING_CAR, label="moves"), Patch(color=ORANGE, label="stopped")]
+    if path is not None:
+        cell = shown.start + (path[:-1] - shown.start) % len(ring)
+        for chosen, marker, label in [
+            (np.diff(path) > 0, ".", f"car {car}"),
+            (np.diff(path) == 0, "x", "its stops"),
+        ]:
+            (t,) = np.nonzero(chosen & (cell < shown.stop))
+            size = 6 if small else 2
+            handles += ax.plot(cell[t], t, marker, color="black", markersize=size, label=label)
+    ax.legend(
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+    )
+    ax.set(xlabel="cell", ylabel="time", xlim=(shown.start - 0.5, shown.stop - 0.5))
+    _whole_ticks(ax)
+    return ax
+
+
+def plot_height(
+    cells: ArrayLike | str, *, window: tuple[int, int] | None = None, ax: Axes | None = None
+) -> Axes:
+    """The height profile of a ring of 0/1 cells: a step up at each car, and down at each hole.
+
+    `window` is the cells to show, as (start, stop). The default is all, up to 2²² of them.
+    """
+    ring = read_cells(cells)
+    shown = read_window(ring, window, _WALK_CELLS, _WALK_CELLS)
+    ax = axes(ax)
+    edges = np.arange(shown.start, shown.stop + 1) - 0.5
+    ax.plot(edges, heights(ring, shown), color=BLUE, linewidth=1.2)
+    ax.set(xlabel="cell", ylabel="height (cars − holes)", xlim=(edges[0], edges[-1]))
+    ax.grid(color="0.92")
+    _whole_ticks(ax)
+    return ax
+
+
+def ring_figure(
+    cells: ArrayLike, steps: int | None = None, window: tuple[int, int] | None = None
+) -> Figure:
+    """The height profile above the space-time diagram."""
+    ring = read_cells(cells)
+    shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
+    window = shown.start, shown.stop
+    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2.5))
+    plot_height(ring, window=window, ax=above).set_xlabel("")
+    plot_spacetime(ring, steps=steps, window=window, ax=below)
+    if len(shown) < len(ring):
+        below.set_xlabel(f"cell, of {len(ring):,}")
+    return figure
+
+
+def _whole_ticks(ax: Axes) -> None:
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+        )
+    ax.ticklabel_format(style="plain", useOffset=False)

@@ -1,0 +1,103 @@
+"""A window on one ring's history under rule 184, as numbers and as text."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.errors import InputError
+from sweep184.models.rule184.stepper import step
+
+HOLE, MOVING, STOPPED = range(3)
+MOST_CELLS = 4096
+"""And as many steps. No screen or page shows more."""
+
+
+def read_window(
+    ring: NDArray[np.uint8], window: tuple[int, int] | None, default: int, most: int
+) -> range:
+    """The cells to show. They may run on past the ring's end, and so round to its start."""
+    size = len(ring)
+    if window is None:
+        return range(min(size, default))
+    if not (np.shape(window) == (2,) and all(isinstance(n, Integral) for n in window)):
+        raise InputError(f"window must be two whole numbers, (start, stop), not {window!r}")
+    start, stop = window
+    if not (0 <= start < size and 0 < stop - start <= min(size, most)):
+        raise InputError(
+            f"the window {start}:{stop} must start on the ring, from 0 to {size - 1}, and be 1 to "
+            f"{min(size, most)} cells wide"
+        )
+    return range(start, stop)
+
+
+def diagram(
+    ring: NDArray[np.uint8], cells: range, steps: int | None, most: int
+) -> NDArray[np.uint8]:
+    """States 0 … steps. By default, until just after the ring is steady, or for `most` steps.
+
+    A car in state t is STOPPED if it cannot move at step t + 1.
+    """
+    if steps is not None and not (isinstance(steps, Integral) and 0 <= steps <= MOST_CELLS):
+        raise InputError(f"steps must be a whole number from 0 to {MOST_CELLS}, not {steps!r}")
+    last = most if steps is None else steps
+    # Nothing travels faster than a cell a step, so this margin is all that the window can feel.
+    margin = last + 2
+    whole = len(cells) + 2 * margin >= len(ring)
+    if whole:
+        state, shown = ring, np.arange(cells.start, cells.stop) % len(ring)
+    else:
+        state = ring[np.arange(cells.start - margin, cells.stop + margin) % len(ring)]
+        shown = margin + np.arange(len(cells))
+    steady = max(0, 2 * int(np.count_nonzero(ring)) - len(ring))
+    rows: list[NDArray[np.uint8]] = []
+    while len(rows) <= last:
+        stopped = state & np.roll(state, -1)
+        rows.append((state + stopped)[shown])
+        if steps is None and whole and np.count_nonzero(stopped) == steady:
+            last = min(last, len(rows) + 1)
+        state = step(state)
+    return np.array(rows)
+
+
+def follow(ring: NDArray[np.uint8], car: int, steps: int) -> NDArray[np.int64]:
+    """The cell of the car-th car from the left in states 0 … steps, counted on past the end."""
+    starts = np.flatnonzero(ring)
+    if not (isinstance(car, Integral) and 0 <= car < len(starts)):
+        raise InputError(f"car must be one of the ring's {len(starts)} cars, from 0, not {car!r}")
+    # A car is held up by at most one more of the cars ahead at each step.
+    laps, index = np.divmod(car + np.arange(steps + 1), len(starts))
+    positions = starts[index] + laps * len(ring)
+    path = [positions[0]]
+    for _ in range(steps):
+        positions = np.minimum(positions[:-1] + 1, positions[1:] - 1)
+        path.append(positions[0])
+    return np.array(path)
+
+
+def heights(ring: NDArray[np.uint8], cells: range) -> NDArray[np.int64]:
+    """The walk that steps up at a car and down at a hole, at each edge of these cells."""
+    before = 2 * int(np.count_nonzero(ring[: cells.start])) - cells.start
+    steps = 2 * ring[np.arange(cells.start, cells.stop) % len(ring)].astype(np.int64) - 1
+    return before + np.append(0, np.cumsum(steps))
+
+
+def diagram_text(kinds: NDArray[np.uint8]) -> str:
+    width = len(str(len(kinds) - 1))
+    return "\n".join(
+        f"{t:>{width}} {''.join('.o#'[kind] for kind in row)}" for t, row in enumerate(kinds)
+    )
+
+
+def height_text(height: NDArray[np.int64], indent: int, most_rows: int = 16) -> str:
+    """A stroke for each cell, with several levels to a row if the walk is tall."""
+    level = np.minimum(height[:-1], height[1:])
+    level -= level.min()
+    row = level // -(-(level.max() + 1) // most_rows)
+    strokes = np.where(np.diff(height) > 0, "/", "\\")
+    return "\n".join(
+        (" " * indent + "".join(np.where(row == r, strokes, " "))).rstrip()
+        for r in range(row.max(), -1, -1)
+    )
