@@ -152,7 +152,7 @@ def _widths(sample: _Sample) -> Array:
 
 
 def _comparison(where: str, value: float, error: float, mean: float) -> str:
-    spread, digits = (f" ± {error:.2g}", 6) if error > 0 else ("", 12)
+    spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
     return (
         f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
     )
@@ -169,7 +169,8 @@ def _pooled(sample: _Sample, size: float, skewness: float, *columns: Array) -> E
     mean = mean @ pools
     p = cells.p_values(mean, np.full(len(mean), np.nan), tolerance @ pools, True)
     i = p.argmin()
-    where = f"{sample.axes[0].name}={labels[starts[i]]} to {labels[stops[i] - 1]}"
+    ends = dict.fromkeys(map(str, labels[[starts[i], stops[i] - 1]]))
+    where = f"{sample.axes[0].name}={' to '.join(ends)}"
     return Evidence(p[i] * len(p), _comparison(where, cells.value[i], cells.error[i], mean[i]))
 
 

@@ -22,7 +22,11 @@ def relaxation_time_cdf(t: Any, lattice_size: Any, cars: Any = None, *, p: Any =
 
 
 def mean_relaxation_time(lattice_size: Any, cars: Any = None, *, p: Any = None) -> Any:
-    """⟨T_R⟩, the mean of the last step before the steady state, on a finite ring."""
+    """⟨T_R⟩, the mean of the last step before the steady state, on a finite ring.
+
+    Near p = ½ each ring takes a few hundred FFTs of length 2L, which is seconds at L = 10⁵. For a
+    curve through many densities of a large ring, see `scaling_function`.
+    """
     return evaluate("mean_relaxation_time", p, lattice_size, cars)
 
 

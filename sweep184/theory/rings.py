@@ -48,7 +48,7 @@ class FixedRing:
 
     @property
     def never_stopped(self) -> float:
-        return self.free_cars * (self.size - 2 * self.cars + 2) / (self.size - self.cars + 1)
+        return self.free_cars * (self.size - 2 * self.pairs + 2) / (self.size - self.cars + 1)
 
     def _rest(self, cars: Real, cells: Real) -> Real:
         """ln of the factor by which fixing N changes the odds of `cars` given cars in `cells`."""

@@ -162,6 +162,12 @@ def test_the_interpolated_mean_equals_the_sum_of_every_term():
         assert theory.mean_relaxation_time(2048, **ring) == pytest.approx(every, rel=1e-9)
 
 
+def test_bernoulli_stops_equal_the_infinite_rings_up_to_half_the_ring():
+    t, p = np.arange(1, 501)[:, None], [0.45, 0.5, 0.55]
+    for law in (theory.stopping_probability, theory.first_stop):
+        assert_allclose(law(t, p, lattice_size=1000), law(t, p), rtol=1e-11)
+
+
 def test_huge_rings_approach_their_limits():
     size = 2**32
     delay = sqrt(pi / 32) * size**1.5 - size / 2
