@@ -70,8 +70,8 @@ def _fit(ds: xr.Dataset, variable: str | None, held: dict[str, Any]) -> Scaling:
     data = ds[variable] if by_seed else estimate(ds, variable)
     if axes := set(map(str, data.dims)) - {*PLANE, "seed"}:
         raise InputError(
-            f"--variable {variable} depends on {', '.join(sorted(axes))}. Name one that is a single "
-            "number, or select from it in Python and call sweep184.collapse()"
+            f"--variable {variable} depends on {', '.join(sorted(axes))}. Name one that is a "
+            "single number, or select from it in Python and call sweep184.collapse()"
         )
     try:
         return fit_collapse(read_samples(data, ds.attrs["ensemble"]), held_values(**held))

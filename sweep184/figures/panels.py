@@ -6,7 +6,7 @@ import base64
 import io
 from collections.abc import Iterator
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -118,7 +118,7 @@ def _exact_means(
         return {}
     point = {one.name: one.default for one in all_parameters(model)}
     point |= Points(ds.sel(density=density, lattice_size=size)).point(())
-    laws = predict(point, ds.attrs["ensemble"]) or ()
+    laws: Any = predict(point, ds.attrs["ensemble"]) or ()
     return {
         law.variable: np.asarray(law.mean, dtype=float)
         for law in ([laws] if hasattr(laws, "variable") else laws)
@@ -145,7 +145,7 @@ def fit_panels(ds: xr.Dataset, fit: Scaling) -> Iterator[Panel]:
 
 
 def ring_panels(ds: xr.Dataset) -> Iterator[Panel]:
-    """The ring of rule 184 that is nearest to density ½, on the size that fills the picture best."""
+    """The ring of rule 184 that is nearest to density ½, on the size that best fills a picture."""
     if ds.attrs["model"] != "rule184":
         return
     first = ds.relaxation_time.isel(seed=slice(1)).compute(scheduler="synchronous")

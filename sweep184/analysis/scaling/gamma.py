@@ -42,7 +42,7 @@ class _Divergence:
         self.log = self.logs[:, 0]
         self.sigma = np.hypot(self.noise[:, 0].std(axis=1), self.logs[:, -1] - self.log)
 
-    def fit(self, mask: Mask, centre: float | None, order: int = _ORDER) -> _Line:
+    def fit(self, mask: Mask, centre: float | None, order: int) -> _Line:
         """Without a `centre`, p_c is sought in the two gaps beside the largest τ."""
         if centre is not None:
             return self._line(mask, centre, order, free=False)
@@ -102,10 +102,14 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
         raise TooLittleData(MORE_DECAYS)
     data, centre = _Divergence(decays), critical.value if critical else None
     mask = np.ones(len(decays), dtype=bool)
-    line = data.fit(mask, centre)
+    # A lower order only where the points are too few to test the full one.
+    order = next((k for k in range(_ORDER, 1, -1) if data.fit(mask, centre, k).dof >= 2), 1)
+    line = data.fit(mask, centre, order)
     while not plausible(line.chi2, line.dof, 0.005) and data.narrowed(mask, line).sum() >= 10:
-        mask = data.narrowed(mask, line)
-        line = data.fit(mask, centre)
+        fewer = data.narrowed(mask, line)
+        if (narrower := data.fit(fewer, centre, order)).dof < 2:
+            break
+        mask, line = fewer, narrower
     if line.dof < 1:
         raise TooLittleData(MORE_DECAYS)
     below = np.sum(data.density[mask] < line.values[1])
@@ -116,11 +120,11 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
         )
 
     cuts = [data.narrowed(mask, line, side) for side in (1, -1)]
-    others = [data.fit(cut, centre) for cut in cuts if cut.sum() >= 5]
-    variance = data.systematic_variances(line, [*others, data.fit(mask, centre, _ORDER + 1)])
+    others = [data.fit(cut, centre, order) for cut in cuts if cut.sum() >= 5]
+    variance = data.systematic_variances(line, [*others, data.fit(mask, centre, order + 1)])
     noise = line.response @ data.noise[:, 0]
     if critical and critical.error:
-        moved = data.fit(mask, critical.value + critical.error)
+        moved = data.fit(mask, critical.value + critical.error, order)
         slope = (moved.values[0] - line.values[0]) / critical.error
         noise[0] += slope * (critical.resamples - critical.value)
         variance[0] += (slope * critical.systematic_error) ** 2

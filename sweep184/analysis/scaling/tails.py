@@ -25,7 +25,8 @@ def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fi
             f"10,000 or more, with at least {MIN_BLOCKS} seeds"
         ) from None
     with suppress(TooLittleData):
-        while not plausible(shape.chi2, shape.dof, 0.02) and low < high / 64:
+        # The bins are correlated, so this χ² is wider than its law: it takes a low level.
+        while not plausible(shape.chi2, shape.dof, 0.002) and low < high / 64:
             shape, low = histogram.fit(2 * low, high, terms), 2 * low
     value, noise = float(shape.coefficients[0]), shape.noise[:, 0]
 

@@ -1,0 +1,85 @@
+"""How often the error bars of `collapse` cover the truth.
+
+    python benchmarks/scaling_coverage.py [--repeats 100] [CASE ...]
+
+`synthetic` is a lopsided peak with other exponents than rule 184's, on a plain grid. `fixed` and
+`bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. Each repeat
+has its own random numbers. One standard error should cover 68%, and two 95%.
+"""
+
+import argparse
+
+import numpy as np
+import xarray as xr
+
+from sweep184 import collapse
+from sweep184.models.batch import Batch, stream_key
+from sweep184.models.registry import resolve
+from sweep184.spec.scaled import scaled_densities
+
+RULE184 = {"critical_density": 0.5, "z": 1, "nu": 2}
+SYNTHETIC = {"critical_density": 0.59, "z": 1.58, "nu": 4 / 3}
+
+
+def synthetic(repeat: int) -> xr.DataArray:
+    grid = xr.Coordinates(
+        {"density": np.linspace(0.503, 0.683, 37), "lattice_size": 2 ** np.arange(4, 10)}
+    )
+    p, size = grid["density"], grid["lattice_size"]
+    x = (p - SYNTHETIC["critical_density"]) * size ** (1 / SYNTHETIC["nu"])
+    shape = (1 + 0.4 * np.tanh(x / 2)) / (1 + x**2 / 2)
+    mean = size ** SYNTHETIC["z"] * shape * (1 - size**-0.8 * (1 + 0.3 * np.tanh(x)))
+    scatter = np.random.default_rng(repeat).gamma(10, 1 / 10, (p.size, size.size, 10_000))
+    return mean * xr.DataArray(scatter, dims=("density", "lattice_size", "seed"))
+
+
+def rule184(ensemble: str, repeat: int) -> xr.DataArray:
+    model, columns = resolve("rule184"), []
+    scaled = [0, *(side * x for side in (-1, 1) for x in (0.125, 0.25, 0.5, 1, 1.5, 2))]
+    for size, seeds in {64: 4000, 256: 4000, 1024: 4000, 4096: 1000, 16384: 500}.items():
+        densities, rows = scaled_densities(scaled, 0.5, 2, size, ensemble), []
+        for density in densities:
+            point = {"density": density, "lattice_size": size, "correlation": 0}
+            key = stream_key(model, ensemble, repeat, point)
+            batch = Batch(point, ensemble, range(seeds), frozenset({"ring"}), key)
+            rows.append(model.kernel(batch)["relaxation_time"])
+        column = xr.DataArray(np.array(rows, float), {"density": densities, "seed": range(seeds)})
+        columns.append(column.expand_dims(lattice_size=[size]))
+    return xr.concat(columns, "lattice_size", join="outer").assign_attrs(ensemble=ensemble)
+
+
+def main() -> None:
+    cases = ["synthetic", "fixed", "bernoulli"]
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("cases", nargs="*", default=cases, metavar="CASE", help=", ".join(cases))
+    parser.add_argument("--repeats", type=int, default=100)
+    args = parser.parse_args()
+    if unknown := set(args.cases) - set(cases):
+        parser.error(f"there is no case {min(unknown)}: choose from {', '.join(cases)}")
+
+    print(
+        "case       name              bias      rms      error    1σ stat  1σ total  2σ total  poor"
+    )
+    for case in args.cases:
+        fits = [
+            collapse(synthetic(repeat) if case == "synthetic" else rule184(case, repeat))
+            for repeat in range(args.repeats)
+        ]
+        for name, truth in (SYNTHETIC if case == "synthetic" else RULE184).items():
+            miss, statistical, total, poor = np.array(
+                [
+                    (f[name].value - truth, f[name].statistical_error, f[name].error, f[name].poor)
+                    for f in fits
+                ]
+            ).T
+            shares = [np.mean(abs(miss) <= bar) for bar in (statistical, total, 2 * total)]
+            print(
+                f"{case:10} {name:16} {miss.mean():+.1e}  {np.sqrt(np.mean(miss**2)):.1e}  "
+                f"{np.median(total):.1e}  {shares[0]:7.0%}  {shares[1]:8.0%}  {shares[2]:8.0%}  "
+                f"{poor.mean():4.0%}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,203 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from sweep184 import collapse, theory
+from sweep184.errors import InputError
+
+TRUTH = {"critical_density": 0.59, "z": 1.58, "nu": 4 / 3}
+SHAPES = {
+    "cusp": lambda x: 1 / (1 + abs(x)) ** 1.5,
+    "lopsided": lambda x: (1 + 0.4 * np.tanh(x)) / (1 + x**2),
+    "rising": lambda x: np.sqrt(np.log1p(np.exp(np.clip(x, -50, 50))) + 0.05),
+}
+
+
+def means(shape="cusp", sizes=(16, 32, 64, 128, 256, 512), densities=None, amplitude=-0.8):
+    densities = np.linspace(0.503, 0.683, 37) if densities is None else densities
+    grid = xr.Coordinates({"density": densities, "lattice_size": list(sizes)})
+    size = grid["lattice_size"]
+    x = (grid["density"] - TRUTH["critical_density"]) * size ** (1 / TRUTH["nu"])
+    return (
+        size ** TRUTH["z"]
+        * SHAPES[shape](x)
+        * (1 + amplitude * size**-0.7 * (1 + np.tanh(x / 3) / 3))
+    )
+
+
+def noisy(mean, error=0.003):
+    noise = np.random.default_rng(0).standard_normal(mean.shape)
+    return xr.Dataset({"value": mean * (1 + error * noise), "error": mean * error})
+
+
+def by_seed(mean, seeds):
+    scatter = np.random.default_rng(0).gamma(10, 0.1, (*mean.shape, seeds))
+    return mean * xr.DataArray(scatter, dims=(*mean.dims, "seed"))
+
+
+def assert_finds(fit, truth):
+    for name, value in truth.items():
+        assert abs(fit[name].value - value) <= 3 * fit[name].error, (name, fit)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_other_exponents_are_found_with_no_hint_and_no_point_at_the_critical_density(shape):
+    fit = collapse(noisy(means(shape)))
+    assert_finds(fit, TRUTH)
+    assert not any(fit[name].poor or fit[name].held for name in TRUTH)
+    assert fit["z"].error < 0.04
+    assert fit["nu"].error < 0.05
+    assert "z_critical" in fit.skipped
+
+
+def test_the_error_is_the_total_and_its_statistical_part_is_the_resamples_spread():
+    nu = collapse(noisy(means()))["nu"]
+    assert nu.error == pytest.approx(np.hypot(nu.statistical_error, nu.systematic_error))
+    assert nu.statistical_error == pytest.approx(nu.resamples.std(), rel=0.2)
+    assert nu.systematic_error > 0
+    assert 0.7 < nu.chi2_per_dof < 1.3
+
+
+def test_the_corrected_points_lie_on_the_scaling_function():
+    fit = collapse(noisy(means()), **TRUTH, omega=0.7)
+    points = fit.points.isel(point=fit.points.used.values)
+    ratio = points.value / points.correction / SHAPES["cusp"](points.x)
+    assert abs(ratio - 1).max() < 0.02
+
+
+def test_a_plain_collapse_is_biased_says_so_and_counts_the_bias_in_its_error():
+    fit = collapse(noisy(means()), corrections=False)
+    assert fit["z"].value - TRUTH["z"] > 10 * fit["z"].statistical_error
+    assert "corrections to scaling" in fit["z"].problems[0]
+    assert "omega" not in fit
+    assert_finds(fit, TRUTH)
+
+
+@pytest.mark.parametrize("name", [*TRUTH, "omega"])
+def test_what_is_held_is_kept_and_reported(name):
+    value = (TRUTH | {"omega": 0.7})[name]
+    fit = collapse(noisy(means()), **{name: value})
+    assert (fit[name].value, fit[name].error) == (value, 0)
+    assert all(one.held[name] == value for one in fit.values())
+    assert "held" in str(fit)
+    assert_finds(fit, TRUTH)
+
+
+def test_holding_a_wrong_value_makes_a_poor_fit():
+    fit = collapse(noisy(means()), critical_density=0.57, nu=3)
+    assert "does not describe" in fit["z"].problems[0]
+
+
+def test_the_grids_own_exponent_does_not_attract_the_fit():
+    columns = [
+        means("lopsided", [size], 0.59 + np.linspace(-3, 3, 13) * size ** (-1 / 1.25))
+        for size in (32, 64, 128, 256, 512, 1024)
+    ]
+    fit = collapse(noisy(xr.concat(columns, "lattice_size", join="outer"), 0.001))
+    assert_finds(fit, TRUTH)
+    assert fit["nu"].value - 1.25 > 3 * fit["nu"].error
+
+
+def test_one_density_gives_z_from_the_critical_point():
+    fit = collapse(noisy(means(sizes=2 ** np.arange(4, 14), densities=[0.59])).sel(density=0.59))
+    assert_finds(fit, {"z": TRUTH["z"]})
+    assert fit["z"].error < 0.01
+    assert fit["z"].held == {"critical_density": 0.59}
+    with pytest.raises(KeyError, match="only one density"):
+        fit["nu"]
+
+
+def test_seeds_with_gaps_give_the_same_fit_lazily_and_in_any_order_of_dimensions():
+    data = by_seed(means(densities=np.linspace(0.503, 0.683, 19)), 300)
+    data = data.where(np.random.default_rng(1).random(data.shape) < 0.7)
+    data[::3, ::2] = np.nan
+    fit = collapse(data)
+    assert_finds(fit, TRUTH)
+    lazy = collapse(data.transpose().chunk(seed=100, density=7))
+    assert lazy["nu"].value == pytest.approx(fit["nu"].value, rel=1e-5)
+    assert lazy["nu"].error == pytest.approx(fit["nu"].error, rel=1e-3)
+
+
+def test_the_fixed_ensemble_is_fitted_at_the_density_that_its_rings_have():
+    sizes, labels = np.array([50, 70, 110, 170, 290, 470]), np.round(np.linspace(0.4, 0.6, 17), 6)
+    grid = xr.Coordinates({"density": labels, "lattice_size": sizes})
+    size = grid["lattice_size"]
+    x = (np.floor(grid["density"] * size + 0.5 + 1e-9) / size - 0.5) * size**0.5
+    data = noisy(size / (1 + abs(x)), 0.001)
+    fit = collapse(data.assign_attrs(ensemble="fixed"))
+    assert_finds(fit, {"critical_density": 0.5, "z": 1, "nu": 2})
+    assert fit.points.used.mean() > 0.8
+    assert collapse(data, ensemble="fixed")["z"].value == fit["z"].value
+    assert collapse(data, corrections=False)["z"].chi2_per_dof > 10
+
+
+def test_the_exact_means_of_rule_184_give_its_exponents_and_a_plain_collapse_does_not():
+    columns = []
+    for root in (8, 16, 24, 32, 48):
+        shifts = np.array([0, 1, 2, 4, 8, 12, 16]) * root // 8
+        half = theory.mean_relaxation_time(root**2, root**2 // 2 - shifts)
+        densities = 0.5 + np.append(-shifts[:0:-1], shifts) / root**2
+        column = xr.DataArray(np.append(half[:0:-1], half), {"density": densities})
+        columns.append(column.expand_dims(lattice_size=[root**2]))
+    mean = xr.concat(columns, "lattice_size", join="outer")
+    data = xr.Dataset({"value": mean, "error": mean / 1000})
+    fit = collapse(data)
+    assert fit["z"].value == pytest.approx(1, abs=0.002)
+    assert_finds(fit, {"z_critical": 1})
+    assert fit["nu"].value == pytest.approx(2, abs=0.01)
+    assert collapse(data, corrections=False)["nu"].value > 2.03
+
+
+@pytest.mark.parametrize(
+    ("data", "name", "advice"),
+    [
+        (noisy(means(sizes=[64, 256])), "z", "five sizes or more"),
+        (noisy(means(densities=np.linspace(0.5, 0.59, 19))), "critical_density", "both sides"),
+        (
+            noisy(means(sizes=2 ** np.arange(7, 12), densities=np.linspace(0.19, 0.99, 9))),
+            "nu",
+            "miss the critical region",
+        ),
+        (noisy(means(sizes=[32, 64, 128, 256]), 0.3), "nu", "Add seeds"),
+        (by_seed(means(), 4), "z", "under 10 seeds"),
+    ],
+)
+def test_a_poor_fit_says_what_data_would_help(data, name, advice):
+    fit = collapse(data)
+    assert any(advice in problem for problem in fit[name].problems), fit
+    assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))[name]["poor"]
+
+
+def test_data_with_no_transition_give_no_good_fit():
+    assert collapse(noisy(xr.ones_like(means())))["nu"].poor
+
+
+def test_unmeasurable_corrections_leave_omega_undetermined():
+    fit = collapse(noisy(means(amplitude=0), 0.02))
+    assert fit["omega"].poor
+    assert "undetermined" in str(fit)
+    assert_finds(fit, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (means(), {}, "needs error bars"),
+        (np.ones((3, 3)), {}, "needs error bars"),
+        (noisy(means()).rename(density="p"), {}, "coordinate 'density'"),
+        (noisy(means()).expand_dims(speed=[2, 3]), {}, r"\.sel\(speed=2\)"),
+        (noisy(means(sizes=[64])), {}, "only L = 64"),
+        (noisy(means(densities=[0.5, 0.6])), {}, "too few points"),
+        (noisy(-means()), {}, "positive mean"),
+        (by_seed(means(), 1), {}, "20 seeds"),
+        (noisy(means()), {"nu": 0}, "nu is 0"),
+        (noisy(means()), {"z": np.nan}, "finite number"),
+        (noisy(means()), {"omega": 1, "corrections": False}, "drop it"),
+        (noisy(means()), {"ensemble": "canonical"}, "'fixed' or 'bernoulli'"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(data, options, message):
+    with pytest.raises(InputError, match=message):
+        collapse(data, **options)

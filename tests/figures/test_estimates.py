@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep184 import figures
+from sweep184.errors import InputError
+
+EXACT = xr.DataArray([[1.0, 2, 3], [4, 5, 6]], {"density": [0.4, 0.6], "time": [1, 2, 3]})
+ESTIMATE = xr.Dataset({"value": EXACT + 0.25 * EXACT.time, "error": 0.5 + 0 * EXACT})
+
+
+def test_residuals_are_in_units_of_the_error_with_a_series_for_each_value():
+    ax = Figure().subplots()
+    assert figures.plot_estimate(ESTIMATE, EXACT, ax=ax) is ax
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["0.4", "0.6"]
+    for series in ax.child_axes[0].containers:
+        np.testing.assert_allclose(series.lines[0].get_ydata().astype(float), [0.5, 1, 1.5])
+
+
+def test_a_second_call_shares_the_panel_of_residuals():
+    ax = Figure().subplots()
+    for density in (0.4, 0.6):
+        figures.plot_estimate(ESTIMATE.sel(density=density), EXACT.sel(density=density), ax=ax)
+    (below,) = ax.child_axes
+    assert len(below.containers) == 2
+
+
+def test_a_name_with_dollars_is_drawn_as_it_is():
+    figure = Figure()
+    named = ESTIMATE.assign(value=ESTIMATE.value.assign_attrs(long_name=r"$\nothing$"))
+    ax = figures.plot_estimate(named, ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.get_ylabel() == r"\$\nothing\$"
+
+
+@pytest.mark.parametrize(
+    ("estimate", "exact", "message"),
+    [
+        (ESTIMATE.value, None, "Dataset of"),
+        (ESTIMATE.expand_dims(lattice_size=[1, 2]), None, r"\.sel"),
+        (ESTIMATE, EXACT.values, "DataArray over"),
+    ],
+)
+def test_what_cannot_be_drawn_is_refused(estimate, exact, message):
+    with pytest.raises(InputError, match=message):
+        figures.plot_estimate(estimate, exact)
