@@ -23,27 +23,32 @@ def packed_stepping(cells: np.ndarray) -> int:
 
 
 @numba.njit
-def _step_words(state: np.ndarray, flip: np.uint64) -> int:
-    """Steady means no two neighbouring cars, or with `flip`, no two neighbouring holes.
+def _step_once(
+    before: np.ndarray, words: np.ndarray, after: np.ndarray, following: np.ndarray, flip: np.uint64
+) -> np.uint64:
+    """Returns 0 if no two cars were neighbours, or with `flip`, no two holes."""
+    pairs, one, rest = np.uint64(0), np.uint64(1), np.uint64(63)
+    for i in range(len(words)):
+        here = words[i]
+        ahead, behind = here >> one | after[i] << rest, here << one | before[i] >> rest
+        following[i] = (here & ahead) | (behind & ~here)
+        pairs |= (here ^ flip) & (ahead ^ flip)
+    return pairs
 
-    A spare word at each end closes the ring, so that the loop over the rest is vectorised.
-    """
+
+@numba.njit
+def _step_words(state: np.ndarray, flip: np.uint64) -> int:
+    """A spare word at each end closes the ring, so that the loop over the rest is vectorised."""
     following, time = np.empty_like(state), 0
     while True:
         state[0], state[-1] = state[-2], state[1]
-        pairs = np.uint64(0)
-        for i in range(len(state) - 2):
-            here = state[i + 1]
-            ahead, behind = here >> 1 | state[i + 2] << 63, here << 1 | state[i] >> 63
-            following[i + 1] = (here & ahead) | (behind & ~here)
-            pairs |= (here ^ flip) & (ahead ^ flip)
-        if not pairs:
+        if not _step_once(state[:-2], state[1:-1], state[2:], following[1:-1], flip):
             return time
         state, following, time = following, state, time + 1
 
 
 def cellpylib_stepping(cells: np.ndarray) -> int:
-    """With its memoised rule, which is its quickest setting."""
+    """With its memoised rule. The ring must need at least one step."""
     import cellpylib
 
     steady = max(0, 2 * int(cells.sum()) - len(cells))

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import subprocess
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -39,6 +40,10 @@ class Sweep(NamedTuple):
         return str(path)
 
 
+def _elapsed(work: Callable[[], object]) -> float:
+    return timed(work, time.perf_counter)
+
+
 def _python(*arguments: str) -> str:
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True)
     if done.returncode:
@@ -49,7 +54,7 @@ def _python(*arguments: str) -> str:
 def _run_seconds(sweep: Sweep, workers: int) -> float:
     with TemporaryDirectory() as folder:
         options = "--store", f"{folder}/sweep.zarr", "--workers", str(workers)
-        return timed(lambda: _python("-m", "sweep184", "run", sweep.write(folder), *options))
+        return _elapsed(lambda: _python("-m", "sweep184", "run", sweep.write(folder), *options))
 
 
 def _bare_seconds(sweep: Sweep) -> float:
@@ -61,7 +66,7 @@ def _bare_seconds(sweep: Sweep) -> float:
         for start in range(0, sweep.seeds, step)
     ]
     with ThreadPoolExecutor(2) as pool:
-        return timed(lambda: list(pool.map(lambda one: len(MODEL.kernel(one)), batches)))
+        return _elapsed(lambda: list(pool.map(lambda one: len(MODEL.kernel(one)), batches)))
 
 
 def _lasting(ensemble: str, seconds: float) -> Sweep:
@@ -111,7 +116,7 @@ def workers(ensemble: str) -> Iterator[Row]:
 
 def startup(ensemble: str) -> Iterator[Row]:
     commands = ("-m", "sweep184", "--help"), ("-c", "import xarray")
-    pairs = [[timed(lambda c=c: _python(*c)) for c in commands] for _ in range(5)]
+    pairs = [[_elapsed(lambda c=c: _python(*c)) for c in commands] for _ in range(5)]
     ours, theirs = map(median, zip(*pairs, strict=True))
     measure = '`sweep184 --help`, against `python -c "import xarray"`'
     yield Row(measure, f"{ours:.2f} s, {theirs:.2f} s", ours / theirs, "×", 0.5)

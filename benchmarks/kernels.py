@@ -40,12 +40,12 @@ def _stepping(
     stepper: Callable[[np.ndarray], int], ensemble: str, size: int, rings: int
 ) -> tuple[float, float]:
     """Median seconds a cell at p = ½ for a stepper, which must agree, and for `ring`."""
-    stepper(np.ones(64, np.uint8))  # compiles or imports
+    stepper(np.repeat(np.uint8([0, 1]), 32))  # compiles or imports
     drawn, times = batch(ensemble, RING, size, 0.5, range(rings)), []
     for cells, expected in zip(drawn.rings(), MODEL.kernel(drawn)["relaxation_time"], strict=True):
-        start = time.perf_counter()
+        start = time.thread_time()
         found = stepper(cells)
-        times.append((time.perf_counter() - start) / size)
+        times.append((time.thread_time() - start) / size)
         if found != expected:
             sys.exit(f"{stepper.__name__} gives T_R = {found}, but the kernel gives {expected}")
     ours, _ = beside_yardstick(partial(_run, ensemble, RING, size, 0.5, 2**26 // size))

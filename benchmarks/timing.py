@@ -28,10 +28,11 @@ class Row(NamedTuple):
         return self.value >= target if self.more_is_better else self.value <= target
 
 
-def timed(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def timed(work: Callable[[], object], clock: Callable[[], float] = time.thread_time) -> float:
+    """By default in this thread's CPU time, which leaves out waiting for other programs."""
+    start = clock()
     work()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def yardstick(repeats: int = 5) -> float:
@@ -48,9 +49,9 @@ def beside_yardstick(work: Callable[[int], int], repeats: int = 11) -> tuple[flo
     times, yardsticks = [], []
     for repeat in range(repeats):
         yardsticks.append(yardstick())
-        start = time.perf_counter()
+        start = time.thread_time()
         cells = work(repeat)
-        times.append((time.perf_counter() - start) / cells)
+        times.append((time.thread_time() - start) / cells)
     return median(times), median(yardsticks)
 
 

@@ -11,20 +11,20 @@ from sweep184.models.protocol import Point
 def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:
     size, density, root = point["lattice_size"], point["density"], math.sqrt(point["lattice_size"])
     excess = density - 0.5
-    if point.get("correlation"):
-        toss = 0.2
-    else:
-        toss = 0 if density in (0, 0.5, 1) else 0.07  # a random bit or none, against about ten
+    toss = 0 if density in (0, 0.5, 1) else 0.07  # at most one random bit a cell, against ten
+    toss += 0.15 if point.get("correlation") else 0
     draw = 150 + toss * size + (2 * root if ensemble == "fixed" else 0)
 
     # A queue much longer than a word is seldom followed in detail.
     queue = 1 / (2 / root + 4 * abs(excess))
-    nanoseconds = draw + 40 + size * (0.055 + 0.13 / (1 + (queue / 80) ** 2))
+    mixed = min(1, 50 * (0.5 - abs(excess)))  # an empty or full ring has no branch to mispredict
+    nanoseconds = draw + 50 * mixed + size * (0.06 + (0.1 + 0.05 * mixed) / (1 + (queue / 80) ** 2))
     if "jams" in groups:
-        nanoseconds += draw + 150 + size * (1.62 - 1.75 * abs(excess))
+        nanoseconds += draw + 100 * mixed + size * (1.62 - 1.75 * abs(excess))
     if "stops" in groups:
         free = excess <= 0 if ensemble == "fixed" else math.erfc(excess * root * math.sqrt(2)) / 2
-        nanoseconds += draw + 50 + 12 * root + size * (1.02 + free * (1.9 * density - 0.15))
+        nanoseconds += draw + (8 + 25 * free * density) * root * mixed
+        nanoseconds += size * (1.02 + free * (1.9 * density - 0.15))
     return 1e-9 * nanoseconds
 
 

@@ -1,0 +1,110 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sweep184
+
+CALLER = """
+from sweep184.models.callee import answer
+from sweep184.models.jit import jit
+
+@jit
+def kernel():
+    return answer()
+
+print(kernel(), "loaded" if kernel.stats.cache_hits else "compiled")
+"""
+CALLEE = "from sweep184.models.jit import inner\n@inner\ndef answer():\n    return {}\n"
+
+
+class Install:
+    """A copy of the package with one tiny kernel, whose callee is in another file."""
+
+    def __init__(self, folder):
+        self.folder, self.models, self.home = folder, folder / "sweep184/models", folder / "home"
+        self.models.mkdir(parents=True)
+        shutil.copy(Path(sweep184.__file__).parent / "models/jit.py", self.models)
+        (folder / "sweep184/__init__.py").touch()
+        (self.models / "caller.py").write_text(CALLER)
+        (self.models / "callee.py").write_text(CALLEE.format(1))
+
+    def start(self, **variables):
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
+        return subprocess.Popen(
+            [sys.executable, "-B", "-W", "error", "-m", "sweep184.models.caller"],
+            cwd=self.folder,
+            env=inherited | {"HOME": str(self.home)} | variables,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def run(self, **variables):
+        return self.start(**variables).communicate()[0].strip()
+
+
+@pytest.fixture
+def install(tmp_path):
+    return Install(tmp_path)
+
+
+def test_processes_that_start_together_leave_a_cache_that_a_changed_callee_replaces(install):
+    for process in [install.start() for _ in range(2)]:
+        assert process.communicate()[0].startswith("1 ")
+    assert install.run() == "1 loaded"
+    (install.models / "callee.py").write_text(CALLEE.format(2))
+    assert install.run() == "2 compiled"
+    assert len(list((install.models / "__pycache__").iterdir())) == 1
+
+
+def test_the_cache_falls_back_to_the_home_folder_and_then_to_none(install):
+    # A file in a folder's place stops even root, whom permissions do not.
+    (install.models / "__pycache__").touch()
+    assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
+    shutil.rmtree(install.home)
+    install.home.touch()
+    assert install.run() == "1 compiled"
+
+
+@pytest.mark.slow
+def test_a_damaged_cache_or_one_of_another_cpu_is_not_used(install):
+    install.run()
+    (cached,) = (install.models / "__pycache__").iterdir()
+    cached.write_bytes(cached.read_bytes()[:-100])
+    assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
+    assert install.run(NUMBA_CPU_NAME="generic") == "1 compiled"
+
+
+def test_models_are_resolved_costed_and_hashed_without_numba():
+    script = """
+import sys
+from sweep184.models import batch, jit, registry
+jit.source_hash()
+for name in registry.BUILTINS:
+    registry.resolve(name)
+model, point = registry.resolve("rule184"), {"density": 0.5, "lattice_size": 9, "correlation": 0}
+model.cost(point, "fixed", {"ring", "stops"}), model.memory(point, "fixed", {"ring", "stops"})
+print({"numba", "scipy", "xarray"} & sys.modules.keys())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.slow
+def test_a_cpu_without_wide_vectors_gives_the_same_values(tmp_path):
+    script = """
+import hashlib
+from sweep184.models.batch import Batch
+from sweep184.models.rule184.model import MODEL
+for ensemble, p, rho in [("bernoulli", 0.49, 0), ("fixed", 0.6, 0), ("bernoulli", 0.5, 0.3)]:
+    point = {"density": p, "lattice_size": 30_001, "correlation": rho}
+    batch = Batch(point, ensemble, range(40), frozenset({"ring", "jams", "stops"}), (1, 2))
+    for name, rows in MODEL.kernel(batch).items():
+        print(name, hashlib.sha256(rows.tobytes()).hexdigest())
+"""
+    command = [sys.executable, "-c", script]
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output(command, env=generic) == subprocess.check_output(command)
