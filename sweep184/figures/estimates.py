@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from sweep184.errors import InputError
 from sweep184.figures.canvas import axes, series_style
@@ -56,14 +58,24 @@ def plot_estimate(
         label = f"{one[others[0]].item():.10g}" if named else None
         ax.errorbar(one[x], one.value, one.error, label=label, **style)
         if below is not None:
-            known = one.exact.dropna(x)
-            ax.plot(known[x], known, color=style["color"], linewidth=1)
+            # Joined across a ragged grid's gaps, but not across points that have no exact value.
+            known = one.exact[one.exact.notnull() | one.value.notnull()]
+            colour = style["color"] if len(series) > 1 else "black"
+            ax.plot(known[x], known, color=colour, linewidth=1, zorder=3)
             residual = (one.value - one.exact) / one.error.where(one.error > 0)
             below.errorbar(one[x], residual, **style | {"markersize": 2.5})
     ax.set_ylabel(_label(data.value))
-    (below or ax).set_xlabel(_label(data[x]))
+    # A bin is drawn at its first value, and its axis is best known by its short name.
+    binned = f"{x}_width" in data.coords
+    ax.set_xlabel(_label(data[x].assign_attrs(long_name=x) if binned else data[x]))
+    if data[x].dtype.kind in "iu" and ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if below is not None:
-        limit = max(3.5, *np.abs(below.get_ylim()))
+        limit = max(3.5, *1.15 * np.abs(below.dataLim.intervaly))
+        if limit > 8:  # one outlier should not flatten the rest
+            below.set_yscale("symlog", linthresh=3)
+            tick = 10 ** max(1, int(np.log10(limit)))
+            below.set_yticks([-tick, -2, 2, tick], [f"−{tick:g}", "−2", "2", f"{tick:g}"])
         below.set_ylim(-limit, limit)
     if others and series:
         ax.legend(title=_plain(others[0]), fontsize="small", title_fontsize="small", frameon=False)
@@ -75,17 +87,24 @@ def _residual_panel(ax: Axes) -> Axes:
     for child in ax.child_axes:
         if child.get_gid() == "residuals":
             return child  # type: ignore[return-value]
-    below = ax.inset_axes((0, -0.34, 1, 0.3), sharex=ax, gid="residuals")
+    # Its height is in inches: a constrained layout leaves too little room for a fraction of `ax`.
+    inches = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
+    height = 0.25 * ax.bbox.height / ax.figure.dpi
+    place = blended_transform_factory(ax.transAxes, inches)
+    below = ax.inset_axes(
+        (0, -1.1 * height, 1, height), transform=place, sharex=ax, gid="residuals"
+    )
     below.axhspan(-2, 2, color="0.92", zorder=0)
     below.axhline(0, color="0.4", linewidth=0.8)
     below.set_ylabel("residual / error", fontsize="small")
     ax.tick_params(which="both", labelbottom=False)
+    ax.xaxis.labelpad += 72 * 1.1 * height + 14  # its label goes below the panel's ticks
     return below
 
 
 def _label(array: xr.DataArray) -> str:
     name, units = array.attrs.get("long_name", array.name), array.attrs.get("units", "1")
-    return _plain(str(name) if units == "1" else f"{name} ({units})")
+    return _plain(str(name) if units in ("1", name) else f"{name} ({units})")
 
 
 def _plain(text: str) -> str:

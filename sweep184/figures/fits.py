@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from sweep184.analysis.scaling import Scaling
 from sweep184.analysis.scaling.result import cells
@@ -35,9 +35,17 @@ def plot_collapse(
             ax.errorbar(one.x, one.value, **style, markerfacecolor="none", alpha=0.35, zorder=1)
         value, error = one.value / one.correction, one.error / one.correction
         ax.errorbar(one.x, value, error, label=f"L = {size:,}", **style)
+    reach = float(np.abs(points.x).max())
+    width = float(np.abs(points.x).where(points.value > points.value.max() / 4).max())
+    if reach > 8 * width > 0:  # the wings of a plain grid would squeeze the peak into a line
+        ax.set_xscale("asinh", linear_width=width)
+        ticks = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(reach))
+        ax.set_xticks([*-ticks[::-1], 0, *ticks])
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set_yscale("log", nonpositive="mask")
     if limit is not None:
         # Closer near 0, for a cusp, and mirrored, so that an even function's work can be shared.
-        reach = float(np.abs(points.x).max())
         half = reach * np.linspace(0, 1, 25) ** 2
         x = np.append(-half[:0:-1], half)
         margins = ax.get_xlim()
@@ -45,7 +53,7 @@ def plot_collapse(
         ax.set_xlim(margins)
     ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$")
     ax.set_ylabel(r"mean / $L^z$" + ", less corrections" * corrected)
-    ax.legend(loc="upper right", fontsize="small", frameon=False)
+    ax.legend(fontsize="small", frameon=False)
     symbols = {"critical_density": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
     lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in symbols.items() if name in fit]
     ax.text(0.02, 0.98, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")

@@ -107,7 +107,7 @@ def _few_curves(ds: xr.Dataset, name: str, places: np.ndarray) -> xr.Dataset:
     rows = np.sort(places[places[:, 1] == column, 0])
     inner = rows[(ds.density.values[rows] > 0) & (ds.density.values[rows] < 1)]
     rows = inner if len(inner) else rows
-    chosen = np.unique(rows[(np.array([0.2, 0.35, 0.5, 0.8]) * len(rows)).astype(int)])
+    chosen = np.unique(rows[(np.array([0.1, 0.3, 0.5, 0.9]) * len(rows)).astype(int)])
     return estimate(ds.isel(density=chosen, lattice_size=column), name)
 
 

@@ -96,7 +96,7 @@ def plot_height(
     ax = axes(ax)
     edges = np.arange(shown.start, shown.stop + 1) - 0.5
     ax.plot(edges, heights(ring, shown), color=BLUE, linewidth=1.2)
-    ax.set(xlabel="cell", ylabel="height (cars − holes)", xlim=(edges[0], edges[-1]))
+    ax.set(xlabel="cell", ylabel="height", xlim=(edges[0], edges[-1]))
     ax.grid(color="0.92")
     _whole_ticks(ax)
     return ax

@@ -16,14 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep184.analysis.scaling.result import Floats
+from sweep184.analysis.scaling.result import OMEGA_RANGE, Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 
 CENTRE, INVERSE_NU, OMEGA, LOG_WIDTH = range(4)
 """Places in a vector of the nonlinear parameters."""
 
-OMEGA_RANGE = (0.25, 4.0)
-"""As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
 INVERSE_NU_RANGE = (0.05, 5.0)
 
 _LOWER = np.array([-np.inf, INVERSE_NU_RANGE[0], OMEGA_RANGE[0], -40])

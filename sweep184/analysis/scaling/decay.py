@@ -74,7 +74,8 @@ def _decay(histogram: Histogram, size: float, fixed: bool) -> tuple[Floats, Floa
         while not plausible(shape.chi2, shape.dof, 0.002) and low < rough / 2:
             shape, low = histogram.fit(2 * low, high, terms), 2 * low
     rate = shape.coefficients[0]
-    if not rate > 5 * shape.noise[:, 0].std():
+    # Judged against the rough τ: against the fitted one, those that came out short would be kept.
+    if shape.noise[:, 0].std() > 0.12 or not 0.4 < rate < 2.5:
         raise TooLittleData
     shapes = [shape] * 5
     variations = [(2 * low, high, terms), (low, high / 3, terms), (low, high, [*terms, bends[0]])]

@@ -114,7 +114,9 @@ def _variable(ds: xr.Dataset, name: str) -> xr.DataArray:
             "the sweep has no such histogram of jams. If the model records one, add 'jams' to the "
             "observables and run it again"
         )
-    raise TooLittleData(f"the sweep has no variable {name}. To collapse another one, name it")
+    raise TooLittleData(
+        f"the sweep has no variable {name}. Fit another with collapse(ds.NAME), or --variable NAME"
+    )
 
 
 def _histograms(ds: xr.Dataset, name: str) -> xr.DataArray:

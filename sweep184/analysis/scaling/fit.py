@@ -16,11 +16,17 @@ from sweep184.analysis.scaling.ansatz import (
     INVERSE_NU_RANGE,
     LOG_WIDTH,
     OMEGA,
-    OMEGA_RANGE,
     Solution,
     inverse,
 )
-from sweep184.analysis.scaling.result import Fitted, Floats, Scaling, TooLittleData
+from sweep184.analysis.scaling.result import (
+    OMEGA_RANGE,
+    Fitted,
+    Floats,
+    Scaling,
+    TooLittleData,
+    left_open,
+)
 from sweep184.analysis.scaling.samples import Mask, Samples, read_samples
 from sweep184.analysis.scaling.selection import Search, Trial, omega_profile
 from sweep184.analysis.scaling.statistics import squared_bias
@@ -105,8 +111,8 @@ def fit_collapse(
         fitted["z_critical"] = resting_on(fitted["critical_density"], slope)
     elif alone:
         skipped["z_critical"] = (
-            "no single density lies at p_c, within its error, for three sizes or more. Run p_c at "
-            "every size"
+            "p_c is not known to lie at one density that has three sizes or more. Run p_c at "
+            "every size, or hold critical_density"
         )
     return Scaling(fitted, skipped, _points(samples, trial))
 
@@ -197,7 +203,7 @@ def _with_errors(search: Search, trial: Trial, corrections: bool) -> dict[str, F
 
 
 def _profile_errors(trial: Trial) -> Floats:
-    """Half the way to where χ² has risen by 4, over every ω.
+    """Errors such that two of them reach a rise in χ² of 4, and three a rise of 9, at any ω.
 
     Weak corrections leave χ²(ω) flat or with several minima, which resamples that start from the
     best one do not see.
@@ -207,9 +213,10 @@ def _profile_errors(trial: Trial) -> Floats:
         free = free & (np.arange(4) != OMEGA)
         profile = omega_profile(trial.ansatz, trial.parameters, trial.free)
     variances = _variances(profile, free)
-    room = (4 - np.maximum(0, profile.chi2 - trial.chi2))[:, None]
-    shift = np.abs(_values(profile) - _values(trial.solution))
-    return np.where(room > 0, shift + np.sqrt(np.abs(variances * room)), 0).max(axis=0) / 2
+    sigmas = np.array([2, 3])[:, None, None]
+    room = sigmas**2 - np.maximum(0, profile.chi2 - trial.chi2)[:, None]
+    reach = np.abs(_values(profile) - _values(trial.solution)) + np.sqrt(np.abs(variances * room))
+    return np.where(room > 0, reach / sigmas, 0).max(axis=(0, 1))
 
 
 def _problems(search: Search, trial: Trial, corrections: bool) -> Iterator[str]:
@@ -264,7 +271,7 @@ def _problems(search: Search, trial: Trial, corrections: bool) -> Iterator[str]:
 def _vagueness(name: str, fitted: Fitted, search: Search, trial: Trial) -> tuple[str, ...]:
     """What makes this one number poor."""
     if name == "omega":
-        if fitted.error > fitted.value / 2 or fitted.value in OMEGA_RANGE:
+        if left_open(fitted):
             return (
                 f"the data leave ω open within the {OMEGA_RANGE[0]} to {OMEGA_RANGE[1]:g} that is "
                 "searched. The other errors allow for that. Add seeds and small sizes, "
@@ -278,7 +285,8 @@ def _vagueness(name: str, fitted: Fitted, search: Search, trial: Trial) -> tuple
         "nu": fitted.value / 2,  # beyond 5% its errors are far from Gaussian
         "z": max(1, abs(fitted.value)),
     }[name]
-    if fitted.error <= 0.1 * scale:
+    # Where the form does not fit, the error is large for that reason, which has its own advice.
+    if fitted.error <= 0.1 * scale or not trial.fits(0.002):
         return ()
     return (
         "the data barely constrain it. Add seeds, a wider range of sizes, and densities close to "

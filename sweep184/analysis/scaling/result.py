@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
+OMEGA_RANGE = (0.25, 4.0)
+"""As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
+
 LONG_NAMES = {
     "critical_density": "critical density p_c",
     "z": "dynamic exponent z",
@@ -117,11 +120,16 @@ class Scaling(Mapping[str, Fitted]):
 HEADINGS = ("value", "statistical", "systematic", "χ²/dof", "")
 
 
+def left_open(omega: Fitted) -> bool:
+    """Whether a fitted ω is mostly noise."""
+    return omega.error > omega.value / 2 or omega.value in OMEGA_RANGE
+
+
 def cells(name: str, fitted: Fitted) -> tuple[str, ...]:
     """A row of the table, under HEADINGS."""
     if name in fitted.held:
         return (f"{fitted.value:.10g}", "", "", "", "held")
-    if name == "omega" and fitted.error > fitted.value / 2:  # the value is then mostly noise
+    if name == "omega" and left_open(fitted):
         return ("undetermined", "", "", "", "")
     return (
         with_error(fitted.value, fitted.error),

@@ -12,17 +12,18 @@ from sweep184.analysis.scaling.ansatz import (
     CENTRE,
     LOG_WIDTH,
     OMEGA,
-    OMEGA_RANGE,
     Ansatz,
     Form,
     Solution,
 )
-from sweep184.analysis.scaling.result import Floats, TooLittleData
+from sweep184.analysis.scaling.result import OMEGA_RANGE, Floats, TooLittleData
 from sweep184.analysis.scaling.samples import Mask, Samples
 from sweep184.analysis.scaling.statistics import plausible
 
 OMEGAS = np.geomspace(*OMEGA_RANGE, 8)
 _MAX_ORDER = 8
+_WINGS = np.log(30)
+"""The far wings lie this much below the peak. They say little of it, and need a high order."""
 
 
 @dataclass(frozen=True)
@@ -128,13 +129,13 @@ class Search:
         for size in self.samples.sizes:
             here = self.samples.size == size
             logs = np.sort(self.samples.log[here])
-            mask |= here & (self.samples.log >= min(logs[-1] - np.log(30), logs[-7:][0]))
+            mask |= here & (self.samples.log >= min(logs[-1] - _WINGS, logs[-7:][0]))
         return mask
 
     def _reaching_peak(self, mask: Mask, z: float) -> Mask | None:
         """Without any sizes that have only far wings, if enough others are left."""
         scaled = self.samples.log - z * np.log(self.samples.size)
-        sizes = np.unique(self.samples.size[scaled > scaled.max() - np.log(100)])
+        sizes = np.unique(self.samples.size[scaled > scaled.max() - _WINGS])
         if 4 <= len(sizes) < len(self.samples.sizes):
             return mask & np.isin(self.samples.size, sizes)
         return None
