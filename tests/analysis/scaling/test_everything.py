@@ -56,7 +56,7 @@ def test_one_large_size_gives_tau_gamma_and_the_tails(store, ensemble):
     assert_finds(fit, gamma=(2, 0.2), **dict.fromkeys(tails, (1.5, 0.03)))
     p = fit.tau.density
     np.testing.assert_allclose(fit.tau.exact, -1 / np.log(4 * p * (1 - p)))
-    assert fit.tau.sizes["point"] == 10
+    assert (abs(p - 0.5) > 0.025).sum() == 8  # nearer ones may have too few long jams
     assert (abs(fit.tau.value - fit.tau.exact) < 4 * fit.tau.error).all()
     assert "only L = 524288" in fit.skipped["z"]
 
