@@ -169,8 +169,11 @@ def _variances(solution: Solution, free: Mask) -> Floats:
 
 def _with_errors(search: Search, trial: Trial, corrections: bool) -> dict[str, Fitted]:
     ansatz, values = trial.ansatz, _values(trial.solution)[0]
-    logs, guess = ansatz.samples.resampled, trial.solution.correction
-    resamples = _values(ansatz.fit(trial.parameters, trial.free, logs, guess))
+    # Without a free ω, the profile is the one fit.
+    profile = (
+        omega_profile(ansatz, trial.parameters, trial.free) if trial.free[OMEGA] else trial.solution
+    )
+    resamples = _values(_refit(trial, profile))
     statistical = np.sqrt(np.mean((resamples - values) ** 2, axis=0))
 
     variance, own = np.zeros(4), _variances(trial.solution, trial.free)[0]
@@ -180,10 +183,10 @@ def _with_errors(search: Search, trial: Trial, corrections: bool) -> dict[str, F
         # A plain collapse is known to be biased, so nothing of its shifts is put down to chance.
         bias = squared_bias(shift, own, chance * bool(ansatz.form.corrections))
         variance = np.maximum(variance, bias)
-    profile = _profile_errors(trial) ** 2
+    allowed = _profile_errors(trial, profile) ** 2
     # Resamples pile up at an end of ω's range, and then show no spread.
-    profile[OMEGA] = max(profile[OMEGA], min(own[OMEGA], np.ptp(OMEGA_RANGE) ** 2 / 12))
-    variance += np.maximum(0, profile - statistical**2)
+    allowed[OMEGA] = max(allowed[OMEGA], min(own[OMEGA], np.ptp(OMEGA_RANGE) ** 2 / 12))
+    variance += np.maximum(0, allowed - statistical**2)
     chi2_per_dof = trial.chi2 / trial.dof if trial.dof else math.nan
     if not trial.fits(0.02):
         variance += statistical**2 * (chi2_per_dof - 1)
@@ -202,17 +205,34 @@ def _with_errors(search: Search, trial: Trial, corrections: bool) -> dict[str, F
     return fitted
 
 
-def _profile_errors(trial: Trial) -> Floats:
+def _refit(trial: Trial, profile: Solution) -> Solution:
+    """Each resample, from the ω that suits it best: χ²(ω) often has more than one minimum."""
+    ansatz, logs = trial.ansatz, trial.ansatz.samples.resampled
+    others, nothing = trial.free & (np.arange(4) != OMEGA), np.zeros(4, dtype=bool)
+    starts = [(trial.parameters, trial.solution.correction[0])]
+    starts += [
+        (parameters, correction)
+        for parameters, correction, chi2 in zip(
+            profile.parameters, profile.correction, profile.chi2, strict=True
+        )
+        if chi2 < trial.chi2 + 12
+    ][::2]
+    reached = []
+    for parameters, correction in starts:
+        there = ansatz.fit(parameters, nothing, logs, correction[None])
+        gradient = there.gradient[:, None]
+        gain = (gradient @ inverse(there.curvature, others) @ gradient.mT)[:, 0, 0]
+        reached.append(there.chi2 - gain)
+    best = np.array([parameters for parameters, _ in starts])[np.argmin(reached, axis=0)]
+    return ansatz.fit(best, trial.free, logs, trial.solution.correction)
+
+
+def _profile_errors(trial: Trial, profile: Solution) -> Floats:
     """Errors such that two of them reach a rise in χ² of 4, and three a rise of 9, at any ω.
 
-    Weak corrections leave χ²(ω) flat or with several minima, which resamples that start from the
-    best one do not see.
+    Weak corrections leave χ²(ω) almost flat, and far from a parabola.
     """
-    free, profile = trial.free, trial.solution
-    if free[OMEGA]:
-        free = free & (np.arange(4) != OMEGA)
-        profile = omega_profile(trial.ansatz, trial.parameters, trial.free)
-    variances = _variances(profile, free)
+    variances = _variances(profile, trial.free & (np.arange(4) != OMEGA))
     sigmas = np.array([2, 3])[:, None, None]
     room = sigmas**2 - np.maximum(0, profile.chi2 - trial.chi2)[:, None]
     reach = np.abs(_values(profile) - _values(trial.solution)) + np.sqrt(np.abs(variances * room))

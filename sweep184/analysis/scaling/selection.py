@@ -176,12 +176,13 @@ class Search:
     def _first_trial(self, mask: Mask, start: Floats, corrections: bool) -> Trial:
         forms = [Form(order, (), True) for order in (3, 2, 1)]
         if corrections:
-            # It takes degree 2 for a correction to look like a change of ν, as real ones do.
-            degrees = [(3, 2, 2), (2, 2, 1), (2, 1, 0), (1, 1, 0)]
+            # A correction of too low a degree passes for a change of ν long before χ² shows it. The
+            # analytic one grows like x², which takes degree 4 in u.
+            degrees = [(4, 3, 4), (3, 3, 3), (2, 2, 2), (1, 1, 1)]
             forms = [Form(order, tuple(rest), True) for order, *rest in degrees] + forms
         for form in forms:
             trial = self.attempt(mask, form, start, scan=True)
-            if trial and trial.dof >= (2 if any(trial.ansatz.reach) else 0):
+            if trial and (not any(trial.ansatz.reach) or trial.dof >= max(2, 2 * form.order - 2)):
                 return trial
         raise TooLittleData(_MORE_POINTS)
 
@@ -249,7 +250,7 @@ def _neighbours(form: Form) -> Iterator[Form]:
         if order <= _MAX_ORDER:
             yield form._replace(order=order)
     for i, order in enumerate(form.corrections):
-        if order < form.order:
+        if order < max(form.order, 5):
             raised = (*form.corrections[:i], order + 1, *form.corrections[i + 1 :])
             yield form._replace(corrections=raised)
 

@@ -31,10 +31,11 @@ def test_a_plain_grid_of_rule_184_gives_its_exponents(store, ensemble):
     assert "add 'jams'" in fit.skipped["gamma"]
 
 
+@pytest.mark.slow
 def test_the_critical_density_of_fukui_ishibashi_is_found_unaided(store):
     grid = {
         "density": {"start": 0.14, "stop": 0.5, "step": 0.02},
-        "lattice_size": [64, 128, 256, 512, 1024],
+        "lattice_size": [64, 256, 512, 1024, 4096, 8192],
         "max_speed": [2, 3],
         "seeds": 500,
     }

@@ -44,7 +44,7 @@ def assert_finds(fit, truth):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_other_exponents_are_found_with_no_hint_and_no_point_at_the_critical_density(shape):
-    fit = collapse(noisy(means(shape)))
+    fit = collapse(noisy(means(shape, sizes=4 ** np.arange(2, 7) // 2)))
     assert_finds(fit, TRUTH)
     assert not any(fit[name].poor or fit[name].held for name in TRUTH)
     assert fit["z"].error < 0.04
@@ -148,6 +148,18 @@ def test_the_exact_means_of_rule_184_give_its_exponents_and_a_plain_collapse_doe
     assert_finds(fit, {"z_critical": 1})
     assert fit["nu"].value == pytest.approx(2, abs=0.01)
     assert collapse(data, corrections=False)["nu"].value > 2.03
+
+
+def test_a_correction_that_grows_like_x_squared_does_not_pass_for_a_change_of_nu():
+    columns = []
+    for size in (64, 256, 1024, 4096, 16384):
+        x = np.array([-2, -1.5, -1, -0.5, -0.25, 0, 0.25, 0.5, 1, 1.5, 2])
+        mean = size / (1 + x**2) * (1 - size**-0.5 - 5 * x**2 / size)
+        column = xr.DataArray(mean, {"density": 0.5 + x / size**0.5})
+        columns.append(column.expand_dims(lattice_size=[size]))
+    mean = xr.concat(columns, "lattice_size", join="outer")
+    nu = collapse(xr.Dataset({"value": mean, "error": mean / 100}))["nu"]
+    assert abs(nu.value - 2) < nu.statistical_error / 2  # the data have no noise
 
 
 @pytest.mark.parametrize(
