@@ -37,17 +37,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    sweep = sweep_from_arguments(args)
+    where.refuse_contradictions(args)
+    # Under MPI the driver's rank alone reads the sweep, so that a mistake is reported once.
+    sweep = None if args.mpi else sweep_from_arguments(args)
+    if args.dry_run:
+        print(where.job_script(args))
+        return 0
     options = {"part": args.part, "only": args.only, "time_limit": args.time_limit}
-    return run_sweep(sweep, args.store, where.cluster_from(args), **options)
+    with where.cluster_from(args) as cluster:
+        if cluster is None:
+            return 0
+        return run_sweep(sweep or sweep_from_arguments(args), args.store, cluster, **options)
 
 
 def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **options: Any) -> int:
-    from sweep184.execution.cluster import local_threads
+    from sweep184.execution.launch.local import local
     from sweep184.execution.run import execute
 
     start = time.monotonic()
-    outcome = execute(sweep, store, cluster or local_threads(), **options)
+    outcome = execute(sweep, store, cluster or local(), **options)
     return conclude(outcome, time.monotonic() - start)
 
 

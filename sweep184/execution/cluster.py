@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from sweep184.errors import InputError
@@ -25,7 +26,17 @@ class Cluster:
     """The threads that an adaptive cluster can grow to. Tasks are offered for all of them."""
     in_process: bool = False
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
-    """Says what is being waited for, while there is no worker."""
+    """Says what is being waited for while there is no worker, or raises if none can come."""
+
+
+def dashboard_of(client: Client) -> str | None:
+    """Its address, if there is one: a scheduler has an HTTP port even without."""
+    cluster = client.cluster
+    if cluster is not None and hasattr(cluster, "scheduler_spec"):
+        options = cluster.scheduler_spec["options"]
+        if not (options.get("dashboard", True) and find_spec("bokeh")):
+            return None
+    return client.dashboard_link if "dashboard" in client.scheduler_info()["services"] else None
 
 
 def granted_cores() -> int:
@@ -55,7 +66,7 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
 
         # Only a label, but Dask would look for a route to the internet to choose it.
         global_manager._ip = global_manager._ip or "127.0.0.1"
-        settings = {
+        settings: dict[str, object] = {
             "distributed.worker.profile.enabled": False,
             # The memory is the user's session's too: with nothing to spill, a pause is a hang.
             **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},

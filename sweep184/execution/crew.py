@@ -54,7 +54,10 @@ class Crew:
     def raise_if_cut_off(self) -> None:
         silent = time.monotonic() - self._heard > _SILENCE_SECONDS
         if silent or self._client.status != "running":
-            raise SweepError("lost the connection to the Dask scheduler")
+            raise SweepError(
+                "lost the connection to the Dask scheduler. What is finished is kept: "
+                "once there is a scheduler, run the same command again."
+            )
 
     def _watch(self) -> None:
         while not self._closed.is_set():

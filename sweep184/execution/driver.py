@@ -157,6 +157,12 @@ class Driver:
             receipt: Receipt = future.result(timeout=10)
         except Exception as error:
             self._crew.raise_if_cut_off()
+            if "deserialization of the task graph" in str(error):
+                raise SweepError(
+                    "the Dask scheduler cannot read our tasks: install the same sweep184 for it"
+                ) from None
+            if isinstance(error, ImportError):  # a worker without sweep184: let it be found first
+                self._crew.counted.clear()
             # Workers may have died for other reasons, so each segment gets attempts of its own.
             for segment in segments:
                 cause = f"the task at {describe(segment.place.point)} ended with {error!r}"

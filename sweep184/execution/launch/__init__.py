@@ -1,0 +1,1 @@
+"""Ways to get workers other than threads of this process."""

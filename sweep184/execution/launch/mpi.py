@@ -1,0 +1,60 @@
+"""The ranks of an MPI job, through dask-mpi: a scheduler, the driver, and workers."""
+
+from __future__ import annotations
+
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from sweep184.errors import InputError, import_extra
+from sweep184.execution.cluster import Cluster, of_client
+
+_JOIN_SECONDS = 60
+
+
+@contextmanager
+def ranks(interface: str | None) -> Iterator[Cluster | None]:
+    """The cluster on the driver's rank. Other ranks serve until it is done, and then get None."""
+    dask_mpi = import_extra("dask_mpi", "mpi", "--mpi")
+    try:
+        world = import_extra("mpi4py.MPI", "mpi", "--mpi").COMM_WORLD
+    except RuntimeError as error:
+        raise InputError(f"--mpi needs an MPI library, and mpi4py finds none: {error}") from None
+    from distributed import Client
+    from distributed.utils import get_ip_interface
+
+    if world.size < 3:
+        raise InputError(
+            f"--mpi needs 3 ranks or more, for the scheduler, the driver and a worker, but has "
+            f"{world.size}. Start it like: mpirun -n 8 sweep184 run … --mpi"
+        )
+    if interface:
+        try:
+            get_ip_interface(interface)
+        except ValueError as error:
+            raise InputError(f"--interface: {error}") from None
+    for name in ("distributed", "tornado", "asyncio"):  # a good run would end in closed comms
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    if world.rank != 1:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    leads = dask_mpi.initialize(
+        interface=interface,
+        dashboard=False,
+        dashboard_address="127.0.0.1:0",
+        worker_options={"dashboard_address": "127.0.0.1:0"},
+        exit=False,
+    )
+    if not leads:
+        yield None
+        return
+    client = Client(set_as_default=False)
+    try:
+        # A worker that had not joined by the end would wait for ever for the scheduler.
+        with suppress(TimeoutError):
+            client.wait_for_workers(world.size - 2, timeout=_JOIN_SECONDS)
+        yield replace(of_client(client), awaited=lambda: "the MPI ranks. Try --interface.")
+    finally:
+        client.shutdown()

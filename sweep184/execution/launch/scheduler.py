@@ -1,0 +1,47 @@
+"""A Dask scheduler that is already running."""
+
+from __future__ import annotations
+
+import json
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sweep184.errors import InputError, SweepError
+from sweep184.execution.cluster import Cluster, of_client
+
+
+@contextmanager
+def existing(address_or_file: str) -> Iterator[Cluster]:
+    """Certificates and the time-out come from Dask's own configuration."""
+    from distributed import Client
+
+    address = _address(address_or_file)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong, once
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise SweepError(
+            f"cannot connect to a Dask scheduler at {address}: {error}. Check that it is running, "
+            "and for TLS that the address starts with tls:// and Dask's settings name certificates."
+        ) from None
+    with client:
+        yield of_client(client)
+
+
+def _address(text: str) -> str:
+    path = Path(text).expanduser()
+    if not path.is_file():
+        if re.fullmatch(r"(\w+://)?[^/]+:\d+", text):
+            return text
+        raise InputError(
+            f"--scheduler {text!r} is neither a scheduler file nor an address like tcp://node1:8786"
+        )
+    try:
+        return str(json.loads(path.read_bytes())["address"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{text} is not a file that `dask scheduler --scheduler-file` wrote"
+        ) from None

@@ -1,0 +1,116 @@
+"""Reads a site file: how to ask a batch system for workers."""
+
+from __future__ import annotations
+
+import inspect
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from sweep184.errors import InputError, import_extra
+from sweep184.spec.names import choose, known_keys, within, wrong
+from sweep184.spec.text import read_table
+
+_SYSTEMS = {
+    "slurm": "SLURMCluster",
+    "pbs": "PBSCluster",
+    "sge": "SGECluster",
+    "lsf": "LSFCluster",
+    "htcondor": "HTCondorCluster",
+}
+_REQUIRED = {
+    "system": '"slurm"',
+    "max_jobs": "10",
+    "cores": "8",
+    "memory": '"16GB"',
+    "walltime": '"01:00:00"',
+}
+_NOT_FOR_USERS = {"self", "scheduler", "name", "processes", "security", "base_class_kwargs"}
+
+
+@dataclass(frozen=True)
+class Site:
+    system: str
+    cluster_class: Any
+    max_jobs: int
+    memory: int
+    """Bytes for each job."""
+    job_options: dict[str, Any]
+    scheduler_options: dict[str, Any]
+
+
+def read_site(path: str) -> Site:
+    jobqueue = import_extra("dask_jobqueue", "jobqueue", "--cluster")
+    with within(path):
+        table = _plain(read_table(Path(path).expanduser()))
+        named = [value for key, value in table.items() if key.lower() == "system"]
+        system = choose("system", named[0], _SYSTEMS) if named else "slurm"
+        cluster_class = getattr(jobqueue, _SYSTEMS[system])
+        accepted = {
+            name
+            for job_class in (cluster_class.job_cls, jobqueue.core.Job)
+            for name in inspect.signature(job_class.__init__).parameters
+        }
+        keys = {*_REQUIRED, "scheduler_options", *accepted} - _NOT_FOR_USERS
+        options = known_keys(table, sorted(keys), {"processes": "each job is one process"})
+        for key, example in _REQUIRED.items():
+            if key not in options:
+                raise InputError(f"{key} is missing. Add a line like: {key} = {example}")
+        for key in ("max_jobs", "cores"):
+            if type(options[key]) is not int or options[key] < 1:
+                raise wrong(key, options[key], "must be a whole number of at least 1")
+        for key, kind in (("scheduler_options", dict), ("worker_extra_args", list)):
+            if not isinstance(options.setdefault(key, kind()), kind):
+                raise wrong(key, options[key], f"must be a {'table' if kind is dict else 'list'}")
+
+        options["worker_extra_args"][:0] = _worker_arguments(_seconds(options["walltime"]))
+        if system == "lsf":  # which counts in hours and minutes
+            options["walltime"] = options["walltime"].rpartition(":")[0]
+        elif system == "htcondor":  # which has no common way to ask for time
+            del options["walltime"]
+        del options["system"]
+        max_jobs, scheduler = options.pop("max_jobs"), options.pop("scheduler_options")
+        # Dask replaces a lost job only if it was a single process.
+        job_options = {"processes": 1, "job_name": "sweep184"} | options
+        return Site(
+            system, cluster_class, max_jobs, _bytes(options["memory"]), job_options, scheduler
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def _seconds(walltime: Any) -> int:
+    match = isinstance(walltime, str) and re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", walltime)
+    seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3]) if match else 0
+    if seconds < 60:
+        raise wrong("walltime", walltime, 'must be "HH:MM:SS", in quotes, and a minute or more')
+    return seconds
+
+
+def _bytes(memory: Any) -> int:
+    from dask.utils import parse_bytes
+
+    try:
+        if isinstance(memory, str) and parse_bytes(memory) >= 1e8:
+            return parse_bytes(memory)
+    except ValueError:
+        pass
+    raise wrong("memory", memory, 'must be a size of 100 MB or more with its unit, like "16GB"')
+
+
+def _worker_arguments(walltime: int) -> list[str]:
+    """Workers retire before the batch system kills them, and not all at once."""
+    margin = min(max(30, walltime // 20), 300)
+    return [
+        *("--lifetime", f"{walltime - margin - margin // 3}s"),
+        *("--lifetime-stagger", f"{margin // 3}s"),
+        *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    ]
