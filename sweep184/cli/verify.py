@@ -80,7 +80,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _repair(store: Store, model: Model | None, damage: list[Damage], workers: int | None) -> int:
     from sweep184.cli.run import conclude
-    from sweep184.execution.cluster import local_threads
+    from sweep184.execution.launch.local import local
     from sweep184.execution.run import repair
     from sweep184.store.damage import mend_metadata
 
@@ -88,7 +88,7 @@ def _repair(store: Store, model: Model | None, damage: list[Damage], workers: in
     mend_metadata(store)
     names = {found.place.name for found in damage if found.place}
     if model and names:
-        outcome = repair(store, model, names, local_threads(workers))
+        outcome = repair(store, model, names, local(workers))
         if status := conclude(outcome, time.monotonic() - start):
             return status
     print("Repaired.")

@@ -82,8 +82,9 @@ class Display:
 
     def _summary(self) -> str:
         text = f"{self._fraction():4.0%}  {self._rings_done:,} of {self._rings:,} rings"
-        if self._first and (elapsed := time.monotonic() - self._first[0]) > 2:
-            rate = (self._cost_done - self._first[1]) / elapsed
-            if rate > 0:
-                text += f", {duration(max(self._cost - self._cost_done, 0) / rate)} left"
+        if self._first:
+            elapsed, gain = time.monotonic() - self._first[0], self._cost_done - self._first[1]
+            # The first turns are short, and some threads may still be compiling.
+            if gain > 0 and (elapsed > 30 or (elapsed > 1 and gain > 0.05 * self._cost)):
+                text += f", {duration(max(self._cost - self._cost_done, 0) * elapsed / gain)} left"
         return text

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,12 @@ def recompute_sample(store: Store, model: Model, skipped: set[str]) -> Sample:
         if not (spans := record.done.get("ring") or next(iter(record.done.values()), [])):
             continue
         groups = frozenset(group for group, done in record.done.items() if done == spans)
-        ring = costs.ring_seconds(place.point, groups) + costs.commit_seconds(groups) / 2
+        ring = costs.ring_seconds(place.point, groups)
+        if not costs.declared:
+            start, manifest = time.monotonic(), store.manifest
+            compute(model, manifest.ensemble, manifest.entropy, place.point, Work(0, 1, groups))
+            ring = time.monotonic() - start
+        ring += costs.commit_seconds(groups) / 2
         seeds = [
             chance.randrange(*chance.choice(spans)) for _ in range(_SEEDS if ring < 0.2 else 1)
         ]

@@ -11,7 +11,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.cluster import Cluster, local_threads, of_client
+from sweep184.execution.cluster import Cluster, dashboard_of, local_threads, of_client
 from sweep184.execution.cost import Costs
 from sweep184.execution.driver import Driver
 from sweep184.execution.job import Job, packed
@@ -23,9 +23,9 @@ from sweep184.execution.survey import Progress, Share, survey, whole
 from sweep184.execution.task import usable_memory
 from sweep184.models.protocol import Model, describe
 from sweep184.spec.reader import read_sweep
-from sweep184.spec.sweep import Sweep, Values
-from sweep184.store.damage import mend_point, suspects
-from sweep184.store.failures import clear_failure, read_failures
+from sweep184.spec.sweep import Demand, Sweep, Values
+from sweep184.store.damage import UNREPAIRED, mend_point, suspects
+from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location
 from sweep184.store.manifest import Manifest
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
@@ -126,7 +126,8 @@ def execute(
         manifest = grown_manifest(existing, sweep)
         shares = shares_for(sweep, manifest, part, only)
         costs = Costs.of(sweep.model, manifest)
-        refuse_oversized(survey(manifest, shares, existing), costs, cluster.memory_limit)
+        at_most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
+        refuse_oversized(survey(manifest, at_most, existing), costs, cluster.memory_limit)
 
         store = prepare_store(location, sweep)
         for place in suspects(store.ledger, [store.manifest.place(values) for values in shares]):
@@ -141,6 +142,7 @@ def repair(store: Store, model: Model, names: set[str], cluster: Cluster) -> Out
     points = {v: demand for v, demand in manifest.points.items() if manifest.place(v).name in names}
     with stopping(None) as stop, closing(Display(True)) as display:
         for values in points:
+            record_failure(store.ledger, manifest.place(values), UNREPAIRED)
             mend_point(store, manifest.place(values))
         return _complete(store, model, whole(points), cluster, stop, display)
 
@@ -160,6 +162,8 @@ def _complete(
         planner = Planner(Costs.of(model, manifest))
         display.tell(f"Computing {outcome.lacking:,} rings")
         with packed(job, not cluster.in_process) as parcel, cluster.connect() as client:
+            if link := dashboard_of(client):
+                display.tell(f"Dashboard: {link}")
             driver = Driver(client, cluster, job, parcel, planner, stop, display)
             with closing(driver):
                 # A target error may ask for more seeds once it has seen the first ones.
@@ -170,10 +174,10 @@ def _complete(
         if stop.requested:
             outcome.points = survey(manifest, shares, store)
         outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
-        failed_before = read_failures(store.ledger)
-        for point in outcome.points:
-            if point.place.name in failed_before and not point.missing:
-                clear_failure(store.ledger, point.place)
+    failed_before = read_failures(store.ledger)
+    for point in outcome.points:
+        if point.place.name in failed_before and not point.missing:
+            clear_failure(store.ledger, point.place)
     outcome.signal = stop.signal
     return outcome
 

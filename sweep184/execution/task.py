@@ -79,6 +79,8 @@ def _finish(job: Job, place: Place, whole: Work) -> float:
         seconds = time.perf_counter() - start
         record = commit(job.ledger, place, missing[0], results, seconds)
         total += seconds
+    if record.pending:  # an earlier attempt died after its commit
+        job.ledger.settle(place)
     return total
 
 

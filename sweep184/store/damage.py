@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import json
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError
 from sweep184.store import metadata
 from sweep184.store.codec import unseal
+from sweep184.store.failures import read_failures
 from sweep184.store.ledger import Ledger, chunk_fault
 from sweep184.store.manifest import Place
 from sweep184.store.record import Record
 from sweep184.store.spans import without_span
 from sweep184.store.store import LAYOUT_LOCK, Store, open_store, own_files
+
+UNREPAIRED = "its damaged results have not been computed again yet"
+_WRITE_SECONDS = 2.0
 
 
 class Damage(NamedTuple):
@@ -27,6 +32,7 @@ def find_damage(store: Store) -> tuple[list[Damage], int]:
     """Read every file, and return the damage and the number of chunks. Takes no lock."""
     found = [Damage(key, fault) for key, fault, _ in _metadata_faults(store)]
     ledger, chunks = store.ledger, 0
+    marks = read_failures(ledger)
     for place in store.places():
         record = ledger.records([place])[0]
         if record is None:
@@ -34,6 +40,12 @@ def find_damage(store: Store) -> tuple[list[Damage], int]:
             continue
         if not record.stamps and _has_lost_its_record(ledger, place):
             found.append(Damage(ledger.record_key(place), "is missing", place))
+        if record.pending and _stays_pending(ledger, place, record):
+            found.append(
+                Damage(ledger.record_key(place), "holds a write that was cut short", place)
+            )
+        if marks.get(place.name) == UNREPAIRED:
+            found.append(Damage(ledger.record_key(place), "awaits the end of a repair", place))
         for chunk in _known_chunks(ledger, record):
             chunks += 1
             try:
@@ -95,6 +107,16 @@ def mend_metadata(store: Store) -> None:
     with store.folder.lock(LAYOUT_LOCK):
         for key, _, data in _metadata_faults(open_store(store.folder.location)):
             store.folder.write(key, data, durable=True)
+
+
+def _stays_pending(ledger: Ledger, place: Place, record: Record) -> bool:
+    """A writer that is alive soon changes the record."""
+    deadline = time.monotonic() + _WRITE_SECONDS
+    while ledger.records([place])[0] == record:
+        if time.monotonic() > deadline:
+            return True
+        time.sleep(0.05)
+    return False
 
 
 def _known_chunks(ledger: Ledger, record: Record) -> list[tuple[str, int]]:

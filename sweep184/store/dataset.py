@@ -57,7 +57,9 @@ def open_sweep(store: Location) -> xr.Dataset:
             fancy=False,
             meta=np.empty((0,) * len(sizes)),
         )
-        variables[name] = xr.Variable(tuple(sizes), data, metadata.array_attributes(manifest, array))
+        variables[name] = xr.Variable(
+            tuple(sizes), data, metadata.array_attributes(manifest, array)
+        )
 
     ds = xr.Dataset(variables, coordinates, metadata.attributes(manifest))
     ds.encoding["source"] = opened.folder.location

@@ -29,6 +29,8 @@ def folder_at(location: Location) -> Folder:
     text = os.fspath(location).removeprefix("file://")
     if re.match(r"[a-zA-Z][\w+.-]+://", text):
         return RemoteFolder(text.rstrip("/"))
+    if re.match(r"[a-zA-Z][\w+.:-]+:/", text):  # as pathlib leaves a URL
+        raise InputError(f"{text} looks like a URL. Give it as a string, like s3://bucket/a.zarr")
     return LocalFolder(os.path.abspath(os.path.expanduser(text)))
 
 

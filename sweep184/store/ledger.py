@@ -102,11 +102,17 @@ class Ledger:
         record.stamps |= {chunk: stamp(data) for chunk, data in record.pending.items()}
         durable = record.seconds > _DURABLE_SECONDS
         self.folder.write(self.record_key(place), record.to_bytes(), durable)
-        if record.pending:
-            for chunk, data in record.pending.items():
-                self.folder.write(self.chunk_key(place, chunk), data, durable)
-            record.pending = {}
+        # Variables that a later run has added are left for it.
+        if chunks := [chunk for chunk in record.pending if chunk[0] in self.arrays]:
+            for chunk in chunks:
+                self.folder.write(self.chunk_key(place, chunk), record.pending.pop(chunk), durable)
             self.folder.write(self.record_key(place), record.to_bytes(), durable)
+
+    def settle(self, place: Place) -> None:
+        """Finish the point's last commit, if its writer did not."""
+        with self.locked(place):
+            if (record := self.record(place)).pending:
+                self.save(place, record)
 
     def record_key(self, place: Place) -> str:
         return f"{LEDGER}/points/{place.name}"

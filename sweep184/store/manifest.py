@@ -118,11 +118,10 @@ class Manifest:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
         fields["arrays"] = [asdict(array) for array in self.arrays.values()]
         fields["points"] = list(self.points.items())
-        return json.dumps(fields).encode()
+        return json.dumps({"format": FORMAT} | fields).encode()
 
     @classmethod
-    def from_json(cls, text: bytes) -> Manifest:
-        fields = json.loads(text)
+    def from_fields(cls, fields: dict[str, Any]) -> Manifest:
         fields["arrays"] = {
             a["name"]: Array(**a | {"axes": tuple(a["axes"]), "chunk": tuple(a["chunk"])})
             for a in fields["arrays"]
@@ -193,8 +192,11 @@ def _differences(pairs: dict[str, tuple[Any, Any]]) -> list[str]:
 def _definitions(stored: Manifest, model: Model) -> dict[str, tuple[Any, Any]]:
     """What the store and the model each say of the results' meaning. Wording may differ."""
 
-    def parameters(table: dict[str, dict[str, Any]]) -> list[tuple[str, Any]]:
-        return [(name, entry["default"]) for name, entry in table.items()]
+    def parameters(table: dict[str, dict[str, Any]]) -> str:
+        return ", ".join(
+            name + " (integer)" * p["integer"] + f" = {p['default']}" * (p["default"] is not None)
+            for name, p in table.items()
+        )
 
     def form(array: Array | None) -> str:
         if array is None:

@@ -79,22 +79,23 @@ def read_manifest(folder: Folder) -> Manifest | None:
     # Listed first: a store's manifest is written before anything outside the ledger.
     names = set(folder.names()) - {LEDGER}
     stated = _root_attributes(folder).get("sweep184_format")
-    if isinstance(stated, int) and stated > FORMAT:
-        raise InputError(
-            f"the store at {folder.location} has format {stated}, which is newer than the format "
-            f"{FORMAT} that this sweep184 knows. Upgrade sweep184 to open it."
-        )
+    _refuse_newer(folder, stated)
     damaged = stated is not None
     for key in MANIFESTS:
         if (sealed := folder.read(key)) is not None:
             try:
-                return Manifest.from_json(unseal(sealed) or b"")
-            except (ValueError, TypeError, KeyError):
+                fields = json.loads(unseal(sealed) or b"")
+                _refuse_newer(folder, fields.pop("format"))  # a migration may not have ended
+                return Manifest.from_fields(fields)
+            except InputError:
+                raise
+            except (ValueError, TypeError, KeyError, AttributeError):
                 damaged = True
     if damaged:
         raise DamageError(
-            f"the store at {folder.location} has lost both copies of {MANIFESTS[0]}. Restore one "
-            "from a backup; xarray.open_zarr may still read the values, unverified."
+            f"the store at {folder.location} has lost both copies of {MANIFESTS[0]}, or was "
+            f"copied without its folder {LEDGER}. Restore that from the original or a backup; "
+            "xarray.open_zarr may still read the values, unverified."
         )
     if names:
         raise InputError(
@@ -108,6 +109,14 @@ def own_files(store: Store) -> list[tuple[str, bytes]]:
     """The files that say what the store is. The first one commits a creation or a growth."""
     sealed = seal(store.manifest.to_json())
     return [*((key, sealed) for key in MANIFESTS), (IDENTITY, store.ledger.identity)]
+
+
+def _refuse_newer(folder: Folder, stated: object) -> None:
+    if isinstance(stated, int) and stated > FORMAT:
+        raise InputError(
+            f"the store at {folder.location} has format {stated}, which is newer than the format "
+            f"{FORMAT} that this sweep184 knows. Upgrade sweep184 to open it."
+        )
 
 
 def _root_attributes(folder: Folder) -> dict[str, Any]:
@@ -136,14 +145,20 @@ def _add_dimensions(old: Store, new: Store) -> None:
     folder = old.folder
     with old.ledger.all_locked():
         folder.write(IDENTITY, new.ledger.identity)  # turns away writers that use the old keys
-        stale = []
+        _drop_chunks_of_other_layouts(old)  # left by an attempt that was cut short
         for values in old.manifest.points:
             before, after = old.manifest.place(values), new.manifest.place(values)
             record = old.ledger.records([before])[0]
             for chunk in record.stamps if record else ():
-                stale.append(old.ledger.chunk_key(before, chunk))
-                if (data := folder.read(stale[-1])) is not None:
+                if (data := folder.read(old.ledger.chunk_key(before, chunk))) is not None:
                     folder.write(new.ledger.chunk_key(after, chunk), data, durable=True)
         _publish(new)
-        for key in stale:
-            folder.delete(key)
+        _drop_chunks_of_other_layouts(new)
+
+
+def _drop_chunks_of_other_layouts(store: Store) -> None:
+    for array in store.manifest.arrays.values():
+        indices = len(store.manifest.coordinates) + len(array.chunk)
+        for name in store.folder.names(array.name):
+            if name.startswith("c.") and name.removesuffix(".partial").count(".") != indices:
+                store.folder.delete(f"{array.name}/{name}")

@@ -3,15 +3,19 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from toys import DICE, assert_same, run, spec
 
 import sweep184
+from sweep184.execution.job import Job
 from sweep184.execution.results import compute
+from sweep184.execution.task import _finish
 from sweep184.spec.reader import read_sweep
 from sweep184.store import folder
 from sweep184.store.commit import commit
+from sweep184.store.damage import find_damage
 from sweep184.store.record import Record, Work
 from sweep184.store.spans import gaps, with_span
 from sweep184.store.store import prepare_store
@@ -88,3 +92,32 @@ def test_missing_work_is_the_set_difference(a, b, asked):
         assert [
             s for gap in gaps(record.done.get(group, []), asked) for s in range(*gap)
         ] == expected
+
+
+def die_in_commit(opened, monkeypatch, stop):
+    write = folder.LocalFolder.write
+
+    def until_a_chunk(self, key, *rest, **options):
+        if key.startswith("rings_in_tally/"):
+            raise InterruptedError
+        write(self, key, *rest, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(InterruptedError):
+        patch.setattr(folder.LocalFolder, "write", until_a_chunk)
+        deliver(opened, 0, stop)
+
+
+def test_the_retry_of_a_task_finishes_the_commit_that_it_died_in(store, monkeypatch):
+    opened = prepare_store(store, read_sweep(SWEEP))
+    die_in_commit(opened, monkeypatch, 200)
+    assert "cut short" in find_damage(opened)[0][0].fault
+    _finish(Job(DICE, "bernoulli", 0, opened.ledger), *opened.places(), Work(0, 200, GROUPS))
+    assert xr.open_zarr(store).rings_in_tally.sum() == 200
+
+
+def test_a_run_leaves_alone_the_unfinished_commit_of_a_group_it_does_not_know(store, monkeypatch):
+    early = prepare_store(store, read_sweep(SWEEP | {"observables": ["ring"]}))
+    die_in_commit(prepare_store(store, read_sweep(SWEEP)), monkeypatch, 10)
+    _finish(Job(DICE, "bernoulli", 0, early.ledger), *early.places(), Work(10, 20, {"ring"}))
+    ds = sweep184.open_sweep(store)
+    assert (ds.third.count(), ds.faces.sum()) == (20, 10)

@@ -10,6 +10,7 @@ from toys import Dice, assert_same, contents, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
+from sweep184.execution.stop import Stop
 
 MODEL = ("--model", "toys:DICE")
 SWEEP = spec(seeds=17_000, observables=["tally"])
@@ -157,3 +158,24 @@ def test_a_read_only_store_can_be_read_but_not_grown(command, store):
     assert (same.returncode, more.returncode) == (0, 1)
     assert "It is read-only" in more.stderr
     assert "Traceback" not in more.stderr
+
+
+def test_a_repair_that_was_interrupted_is_finished_by_the_same_command(
+    command, good, copy, monkeypatch
+):
+    (copy / "faces/c.0.0.0.0").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(Stop, "requested", True)
+        assert command("verify", copy, "--repair", *MODEL).status == 3
+    assert command("verify", copy, *MODEL).status == 1
+    assert command("verify", copy, "--repair", *MODEL).status == 0
+    assert_same(copy, good)
+    assert command("verify", copy, *MODEL).status == 0
+
+
+def test_run_replaces_a_lost_chunk_that_a_target_error_depends_on(store, fresh):
+    for path in (store, fresh):
+        run(spec(target_error=0.03, max_seeds=2000), path)
+    (store / "relaxation_time/c.0.0.0").unlink()
+    run(spec(target_error=0.03, max_seeds=2000), store)
+    assert_same(store, fresh)

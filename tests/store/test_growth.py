@@ -207,3 +207,17 @@ class Life(RuleBasedStateMachine):
 
 TestAnyLifeEndsAsOneFreshRunOfTheUnion = Life.TestCase
 TestAnyLifeEndsAsOneFreshRunOfTheUnion.settings = settings(max_examples=20, stateful_step_count=6)
+
+
+def test_an_abandoned_change_of_dimensions_leaves_nothing_for_plain_readers(store):
+    run(spec(), store)
+    assert not cut_short(spec(density=0.5, sides=4), store, 12)
+    assert "sides" not in open_store(store).manifest.coordinates
+    ds = run(spec(density=0.5, sides=8), store)
+    xr.testing.assert_equal(xr.open_zarr(store).load(), ds.load())
+
+
+def test_a_url_that_pathlib_has_mangled_is_not_taken_for_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="looks like a URL"):
+        run(spec(), Path("s3://bucket/a.zarr"))
