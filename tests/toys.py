@@ -93,3 +93,19 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
+
+
+def dice_flags(model="DICE", seeds=100):
+    grid = ("--density", "0.1:0.4:0.1", "--lattice-size", 10, "--seeds", seeds)
+    return ("--model", f"toys:{model}", *grid)
+
+
+def wait_for_results(store):
+    wait_until(lambda: any(store.glob("third/c.*.0")))
+
+
+def assert_as_local(store, seeds):
+    """That the store holds what a local run of `dice_flags` gives."""
+    local = store.with_name("local.zarr")
+    run(spec(density=[0.1, 0.2, 0.3, 0.4], seeds=seeds), local)
+    assert_same(store, local)

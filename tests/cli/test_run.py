@@ -4,21 +4,17 @@ import pty
 import signal
 
 import pytest
-from toys import assert_same, start, wait_until
+from toys import assert_as_local, start, wait_for_results
+from toys import dice_flags as flags
 
 import sweep184
 from sweep184.cli.arguments import seconds
 
 
-def flags(model="DICE", count=100):
-    grid = ("--density", "0.1:0.4:0.1", "--lattice-size", 10, "--seeds", count)
-    return ("--model", f"toys:{model}", *grid)
-
-
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_keeps_what_is_finished_and_says_how_to_go_on(command, store, fresh, number):
+def test_a_signal_keeps_what_is_finished_and_says_how_to_go_on(command, store, number):
     process = start("run", *flags("SLOW_DICE", 20_000), "--store", store)
-    wait_until(lambda: any(store.glob("third/c.*.0")))
+    wait_for_results(store)
     process.send_signal(number)
     out, err = process.communicate()
     assert (process.returncode, out) == (130, "")
@@ -26,10 +22,9 @@ def test_a_signal_keeps_what_is_finished_and_says_how_to_go_on(command, store, f
     assert "Traceback" not in err
     kept = int(sweep184.open_sweep(store).third.count())
     assert kept > 0
-    resumed = command("run", *flags(count=20_000), "--store", store)
+    resumed = command("run", *flags(seeds=20_000), "--store", store)
     assert f"({80_000 - kept:,} computed" in resumed.out
-    command("run", *flags(count=20_000), "--store", fresh)
-    assert_same(store, fresh)
+    assert_as_local(store, 20_000)
 
 
 def test_the_time_limit_gives_status_3(command, store):
@@ -44,14 +39,13 @@ def test_a_failing_point_gives_status_1(command, store):
     assert "4 of 8 points failed" in done.err
 
 
-def test_parts_and_whole_runs_may_all_start_at_once_on_a_new_store(command, store, fresh):
+def test_parts_and_whole_runs_may_all_start_at_once_on_a_new_store(command, store):
     scopes = [("--part", "1/3"), ("--part", "2/3"), ("--part", "3/3"), ()]
     processes = [start("run", *flags("SLOW_DICE", 400), "--store", store, *s) for s in scopes]
     for process in processes:
         _, err = process.communicate()
         assert process.returncode == 0, err
-    command("run", *flags(count=400), "--store", fresh)
-    assert_same(store, fresh)
+    assert_as_local(store, 400)
 
 
 def test_plan_counts_what_is_missing_and_writes_nothing(command, store):
@@ -63,11 +57,11 @@ def test_plan_counts_what_is_missing_and_writes_nothing(command, store):
     assert not store.exists()
     assert command("run", *flags(), "--store", store, "--part", "1/4").status == 0
     assert missing(*flags()) == 300
-    assert missing(*flags(count=150)) == 500
-    assert missing(*flags(count=1)) == 300
-    assert missing(*flags(count=1), "--only") == 3
+    assert missing(*flags(seeds=150)) == 500
+    assert missing(*flags(seeds=1)) == 300
+    assert missing(*flags(seeds=1), "--only") == 3
     assert "missing  300 rings" in command("status", store).out
-    assert "(3 computed" in command("run", *flags(count=1), "--store", store, "--only").out
+    assert "(3 computed" in command("run", *flags(seeds=1), "--store", store, "--only").out
 
 
 def test_a_bad_sweep_file_gets_one_message_and_makes_no_store(command, tmp_path, store):

@@ -1,0 +1,64 @@
+# A sweep as a DaskJob of the Dask operator, which starts the cluster and removes it at the end.
+#
+#   kubectl create configmap sweep --from-file=sweep.toml
+#   kubectl create secret generic s3 --from-literal=AWS_ACCESS_KEY_ID=... --from-literal=AWS_SECRET_ACCESS_KEY=...
+#   kubectl apply -f job.yaml
+#
+# Set the image and the bucket first. Keep the service a ClusterIP: whoever reaches it can run code.
+apiVersion: kubernetes.dask.org/v1
+kind: DaskJob
+metadata:
+  name: sweep184
+spec:
+  job:
+    spec:
+      restartPolicy: Never
+      containers:
+        - name: job
+          image: &image sweep184:latest
+          imagePullPolicy: IfNotPresent
+          # The operator sets DASK_SCHEDULER_ADDRESS.
+          args:
+            - sh
+            - -c
+            - exec sweep184 run /sweep/sweep.toml --store s3://my-bucket/sweep.zarr --scheduler "$DASK_SCHEDULER_ADDRESS"
+          envFrom: &credentials
+            - secretRef: { name: s3 }
+          volumeMounts:
+            - { name: sweep, mountPath: /sweep }
+      volumes:
+        - name: sweep
+          configMap: { name: sweep }
+  cluster:
+    spec:
+      worker:
+        replicas: 10
+        spec:
+          containers:
+            - name: worker
+              image: *image
+              imagePullPolicy: IfNotPresent
+              args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "4", --memory-limit, 4GB]
+              envFrom: *credentials
+              resources:
+                limits: { cpu: "4", memory: 4G }
+      scheduler:
+        spec:
+          containers:
+            - name: scheduler
+              image: *image
+              imagePullPolicy: IfNotPresent
+              args: [dask, scheduler]
+              ports:
+                - { name: tcp-comm, containerPort: 8786 }
+                - { name: http-dashboard, containerPort: 8787 }
+              readinessProbe:
+                httpGet: { port: http-dashboard, path: /health }
+        service:
+          type: ClusterIP
+          selector:
+            dask.org/cluster-name: sweep184
+            dask.org/component: scheduler
+          ports:
+            - { name: tcp-comm, port: 8786, targetPort: tcp-comm }
+            - { name: http-dashboard, port: 8787, targetPort: http-dashboard }

@@ -1,0 +1,72 @@
+import os
+import signal
+
+import psutil
+import pytest
+from toys import assert_as_local, dice_flags, start, wait_for_results
+
+from sweep184.execution.cluster import granted_memory
+from sweep184.execution.launch.local import local
+
+
+@pytest.mark.parametrize("flags", [(), ("--processes", "--dashboard")])
+def test_local_workers_listen_on_loopback_only_and_stop_with_their_group(command, store, flags):
+    line = ("run", *dice_flags("SLOW_DICE", 10_000), "--store", store, "--workers", 2, *flags)
+    process = start(*line, start_new_session=True)
+    wait_for_results(store)
+    family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+    sockets = [s for member in family for s in member.net_connections() if s.status == "LISTEN"]
+    os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+    _, err = process.communicate()
+    assert {s.laddr.ip for s in sockets} == {"127.0.0.1"}
+    assert (len(family) > 1) == ("Dashboard: http://127.0.0.1:" in err) == bool(flags)
+    assert process.returncode == 130
+    assert "Traceback" not in err
+    assert "Warning" not in err
+    assert psutil.wait_procs(family[1:], timeout=1)[1] == [] or all(
+        member.status() == "zombie" for member in family[1:] if member.is_running()
+    )
+    command("run", *dice_flags(seeds=10_000), "--store", store)
+    assert_as_local(store, 10_000)
+
+
+def test_many_cores_are_split_into_processes_that_share_the_memory():
+    assert local(8).in_process
+    assert not local(64).in_process
+    assert local(64).memory_limit == granted_memory() // 8
+
+
+@pytest.mark.slow
+def test_a_kernel_that_kills_its_worker_fails_its_point_alone(store, tmp_path, monkeypatch):
+    (tmp_path / "deadly.py").write_text(
+        "import os, toys\n"
+        "class Deadly(toys.Dice):\n"
+        "    def kernel(self, batch):\n"
+        "        return os._exit(9) if batch.point['density'] == 0.2 else super().kernel(batch)\n"
+        "MODEL = Deadly()\n"
+    )
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    flags = ("--model", "deadly:MODEL", *dice_flags()[2:], "--workers", 1, "--processes")
+    process = start("run", *flags, "--store", store, cwd=tmp_path)
+    _, err = process.communicate()
+    assert process.returncode == 1
+    assert "1 of 4 points failed" in err
+    assert "density=0.2" in err
+    assert "KilledWorker" in err
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--workers", 2, "--mpi"),
+        ("--dry-run",),
+        ("--interface", "lo"),
+        ("--processes", "--cluster", "site.toml"),
+        ("--scheduler", "no-such-file.json"),
+    ],
+)
+def test_flags_that_make_no_sense_are_refused(command, store, flags):
+    done = command("run", *dice_flags(), "--store", store, *flags)
+    assert done.status == 2
+    assert flags[0] in done.err
+    assert not store.exists()
