@@ -39,6 +39,14 @@ def dashboard_of(client: Client) -> str | None:
     return client.dashboard_link if "dashboard" in client.scheduler_info()["services"] else None
 
 
+def silence_dask() -> None:
+    """For commands, which say once and in their own words what Dask would log as tracebacks."""
+    import distributed  # noqa: F401  (importing it sets the levels)
+
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+
+
 def granted_cores() -> int:
     """Cores that affinity and cgroups allow."""
     from dask.system import cpu_count
@@ -61,7 +69,7 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
     @contextmanager
     def connect() -> Iterator[Client]:
         import dask
-        from distributed import Client, LocalCluster
+        from distributed import Client, Scheduler, SpecCluster, Worker
         from distributed.comm.inproc import global_manager
 
         # Only a label, but Dask would look for a route to the internet to choose it.
@@ -73,15 +81,13 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
         }
         if not dashboard:
             settings |= {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+        # Both open an HTTP port whatever they are told, and LocalCluster would expose the worker's.
+        both = {"protocol": "inproc", "dashboard_address": "127.0.0.1:0"}
+        sizes = {"nthreads": workers or granted_cores(), "memory_limit": memory}
         with dask.config.set(settings):
-            cluster = LocalCluster(
-                n_workers=1,
-                threads_per_worker=workers or granted_cores(),
-                processes=False,
-                memory_limit=memory,
-                dashboard_address="127.0.0.1:0",
-                worker_dashboard_address=None,
-                scheduler_kwargs={"dashboard": dashboard},
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": both | {"dashboard": dashboard}},
+                workers={0: {"cls": Worker, "options": both | sizes}},
                 silence_logs=logging.CRITICAL,
             )
         try:

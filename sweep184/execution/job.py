@@ -95,8 +95,9 @@ def _hash(files: list[Path]) -> str:
 
 def _homes(model: Model) -> list[ModuleType]:
     """The modules, other than ours, that define the model and its kernel."""
-    names = {getattr(part, "__module__", None) or "" for part in (type(model), model.kernel)}
-    ours = ("sweep184", "builtins", "types", "functools", "numba")
+    parts = (*type(model).__mro__, model.kernel)
+    names = {getattr(part, "__module__", None) or "" for part in parts}
+    ours = {"sweep184", "numba", *sys.stdlib_module_names}
     return [
         sys.modules[n] for n in sorted(names) if n in sys.modules and n.split(".")[0] not in ours
     ]

@@ -66,15 +66,15 @@ def test_a_job_array_equals_the_local_run(sweep, store, local_store, tmp_path):
 
 
 def test_a_cancelled_job_is_replaced_and_so_is_one_that_retires(launch, store, tmp_path):
-    # A minute's walltime gives a worker 10 to 30 s, and this is 32 s of work.
-    process = launch(*dice_flags("SLOW_DICE", 4000), max_jobs=1, walltime="00:01:00")
+    # A minute's walltime gives a worker 10 to 30 s, and this is 36 s of work.
+    process = launch(*dice_flags("SLOW_DICE", 4500), max_jobs=1, walltime="00:01:00")
     wait_for_results(store)
     ask("scancel", *jobs("RUNNING"))
     _, err = process.communicate(timeout=300)
     assert process.returncode == 0, err
     assert len(list(tmp_path.glob("slurm-*.out"))) >= 3
     assert not jobs()
-    assert_as_local(store, 4000)
+    assert_as_local(store, 4500)
 
 
 def test_ctrl_c_leaves_no_job_running_or_waiting(launch, store):

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.cluster import Cluster
+from sweep184.execution.cluster import Cluster, silence_dask
 from sweep184.execution.launch.site import Site
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ def _job(site: Site) -> Any:
 
 def batch(site: Site) -> Cluster:
     """Jobs are submitted as long as there is work for them, and cancelled at the end."""
+    from distributed.deploy.spec import ProcessInterface
+
     command = _job(site).submit_command.split()[0]
     if not shutil.which(command):
         raise InputError(
@@ -45,14 +47,14 @@ def batch(site: Site) -> Cluster:
                 await super().start()
             except (RuntimeError, ValueError, OSError) as error:  # which Dask would only log
                 refusals.append(str(error).strip())
-                raise
+                # It stays as a job that never starts, so the others go on, and it is not resent.
+                await ProcessInterface.start(self)
 
     @contextmanager
     def connect() -> Iterator[Client]:
         from distributed import Client
 
-        for name in ("distributed", "tornado", "asyncio"):  # lost workers are no news here
-            logging.getLogger(name).setLevel(logging.CRITICAL)
+        silence_dask()
         defaults = {"dashboard_address": "127.0.0.1:0", "dashboard": bool(find_spec("bokeh"))}
         try:
             cluster = site.cluster_class(

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from sweep184.errors import InputError, import_extra
-from sweep184.execution.cluster import Cluster, of_client
+from sweep184.execution.cluster import Cluster, of_client, silence_dask
 
 _JOIN_SECONDS = 60
 
@@ -35,8 +34,7 @@ def ranks(interface: str | None) -> Iterator[Cluster | None]:
             get_ip_interface(interface)
         except ValueError as error:
             raise InputError(f"--interface: {error}") from None
-    for name in ("distributed", "tornado", "asyncio"):  # a good run would end in closed comms
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    silence_dask()
     if world.rank != 1:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 

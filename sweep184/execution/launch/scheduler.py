@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.cluster import Cluster, of_client
+from sweep184.execution.cluster import Cluster, of_client, silence_dask
 
 
 @contextmanager
@@ -19,7 +18,7 @@ def existing(address_or_file: str) -> Iterator[Cluster]:
     from distributed import Client
 
     address = _address(address_or_file)
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say what went wrong, once
+    silence_dask()
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
