@@ -14,6 +14,9 @@ import xarray as xr
 import sweep184
 from sweep184 import Axis, Parameter, Variable
 
+# Root may write anywhere, unless it gives up that right.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+
 FACE = Axis("face", "face thrown", range(12), reach=lambda point: point["sides"])
 
 

@@ -121,6 +121,8 @@ class CheckResult:
         for name, rows in by_name.items():
             counts = Counter(row.verdict for row in rows)
             table.append([name, *(f"{counts[v]:,}" for v in shown), _infinite_ring(rows)])
+        if not any(line[-1] for line in table[1:]):
+            table = [line[:-1] for line in table]
         parts = [aligned(table) if by_name else "", "\n".join(self._notes()), self._summary()]
         return "\n\n".join(filter(None, parts))
 

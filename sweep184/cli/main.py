@@ -11,7 +11,6 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
-from importlib.util import find_spec
 from textwrap import indent
 
 from sweep184._version import __version__
@@ -52,8 +51,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"sweep184 {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if not find_spec(f"sweep184.cli.{name}"):
-            continue
         module = import_module(f"sweep184.cli.{name}")
         description = module.__doc__ or ""
         command = commands.add_parser(

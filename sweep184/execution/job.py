@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
@@ -42,7 +43,7 @@ class Parcel:
 
     token: str
     code: str
-    model_code: str
+    model_code: dict[str, str]
     content: bytes = field(repr=False)
 
     def open(self) -> Job:
@@ -57,10 +58,9 @@ class Parcel:
             job = Job(*pickle.loads(self.content))
         except Exception as error:
             raise SweepError(f"it cannot load the model: {error!r}") from None
-        if _model_version(job.model) != self.model_code:
-            raise SweepError(
-                f"it has other kernels: its copy of the model {job.model.name!r} differs"
-            )
+        for name, expected in self.model_code.items():
+            if _hash([Path(_file(import_module(name)))]) != expected:
+                raise SweepError(f"it has other kernels: its copy of the module {name} differs")
         job.ledger.confirm()
         for token in list(_RECEIVED)[:-_KEPT_JOBS]:
             _RECEIVED.pop(token, None)
@@ -70,7 +70,7 @@ class Parcel:
 @contextmanager
 def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
     content = _pickled(job) if for_other_processes else b""
-    code = (code_version(), _model_version(job.model)) if for_other_processes else ("", "")
+    code = (code_version(), _installed_code(job.model)) if for_other_processes else ("", {})
     parcel = Parcel(uuid.uuid4().hex, *code, content)
     _OWN[parcel.token] = job
     try:
@@ -97,7 +97,8 @@ def _homes(model: Model) -> list[ModuleType]:
     """The modules, other than ours, that define the model and its kernel."""
     parts = (*type(model).__mro__, model.kernel)
     names = {getattr(part, "__module__", None) or "" for part in parts}
-    ours = {"sweep184", "numba", *sys.stdlib_module_names}
+    # What `__main__` defines always travels as code.
+    ours = {"__main__", "sweep184", "numba", *sys.stdlib_module_names}
     return [
         sys.modules[n] for n in sorted(names) if n in sys.modules and n.split(".")[0] not in ours
     ]
@@ -111,9 +112,9 @@ def _file(module: ModuleType) -> str:
     return getattr(module, "__file__", None) or ""
 
 
-def _model_version(model: Model) -> str:
-    files = [Path(_file(module)) for module in _homes(model) if _is_installed(module)]
-    return f"{model.name} {model.version} {_hash(files)}"
+def _installed_code(model: Model) -> dict[str, str]:
+    """Hashes of the model's modules that workers import for themselves."""
+    return {m.__name__: _hash([Path(_file(m))]) for m in _homes(model) if _is_installed(m)}
 
 
 def _pickled(job: Job) -> bytes:

@@ -87,7 +87,7 @@ class Planner:
             return []
         commit = self.costs.commit_seconds(self._turns[0].missing[0].groups)
         # With many threads, neither the scheduler nor a point's lock may become the bottleneck.
-        longest = max(TASK_SECONDS, threads * max(0.005, 3 * commit / len(self._turns)))
+        longest = max(TASK_SECONDS, threads * max(0.01, 3 * commit / len(self._turns)))
         # Near the end tasks get shorter, so that all threads finish together.
         left = self.left * self._turns[0].correction + commit * len(self._turns)
         budget = min(longest, max(left / (2 * threads), _SHORTEST_TASK, 4 * commit))

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import toys
 from distributed import Client
 from toys import (
     Dice,
@@ -37,13 +38,15 @@ class Dask:
         self.address = json.loads(self.file.read_text())["address"]
         self.count = 0
 
-    def worker(self, *flags, before=(), **environment):
+    def worker(self, *flags, **environment):
         """In a folder of its own, and unable to import the tests' models."""
         self.count += 1
         folder = self.folder / f"worker {self.count}"
         folder.mkdir(exist_ok=True)
-        line = (*before, "dask", "worker", self.address, "--no-nanny", "--nthreads", 1, *flags)
-        return self.background(*line, *self.flags, cwd=folder, env=os.environ | environment)
+        line = ("worker", self.address, "--no-nanny", "--nthreads", 1, *flags, *self.flags)
+        return self.background(
+            sys.executable, "-m", "dask", *line, cwd=folder, env=os.environ | environment
+        )
 
     def client(self):
         client = Client(self.address, set_as_default=False)
@@ -195,3 +198,20 @@ def test_a_scheduler_that_is_gone_is_named_before_any_store_is_made(dask, store,
     _, err = process.communicate()
     assert err.startswith(f"sweep184: cannot connect to a Dask scheduler at {dask.address}")
     assert not store.exists()
+
+
+@pytest.mark.slow
+def test_a_worker_with_another_copy_of_an_installed_model_is_reported(
+    dask, store, tmp_path, monkeypatch
+):
+    for owner in ("driver", "worker"):
+        (tmp_path / owner / "site-packages").mkdir(parents=True)
+        text = f"{Path(toys.__file__).read_text()}# the {owner}'s\n"
+        (tmp_path / owner / "site-packages/installed_toys.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path / "driver/site-packages")
+    dask.worker(PYTHONPATH=str(tmp_path / "worker/site-packages"))
+    with (
+        dask.client() as client,
+        pytest.raises(sweep184.SweepError, match="installed_toys differs"),
+    ):
+        run(spec("installed_toys:DICE"), store, client)

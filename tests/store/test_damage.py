@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from toys import Dice, assert_same, contents, run, spec, start
+from toys import UNPRIVILEGED, Dice, assert_same, contents, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
@@ -145,13 +145,13 @@ def test_a_full_disk_is_reported_and_loses_nothing(command, store, fresh):
 def test_a_read_only_store_can_be_read_but_not_grown(command, store):
     command("run", *QUICK[:-1], 50, "--store", store)
     subprocess.run(["chmod", "-R", "a-w", store], check=True)
-    # Root may write anywhere, unless it gives up that right.
-    humble = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
 
     def attempt(seeds):
         line = [sys.executable, "-m", "sweep184", "run", *QUICK[:-1], seeds, "--store", store]
         here = os.path.dirname(os.path.dirname(__file__))
-        return subprocess.run([*humble, *map(str, line)], capture_output=True, text=True, cwd=here)
+        return subprocess.run(
+            [*UNPRIVILEGED, *map(str, line)], capture_output=True, text=True, cwd=here
+        )
 
     same, more = attempt(50), attempt(60)
     subprocess.run(["chmod", "-R", "u+w", store], check=True)
