@@ -28,21 +28,21 @@ def execute(args: argparse.Namespace) -> int:
 
     from sweep184.execution.cluster import granted_cores
     from sweep184.execution.plan import plan
-    from sweep184.execution.progress import duration, size
+    from sweep184.execution.progress import counted, duration, size
 
     found = plan(sweep, args.store, args.workers or granted_cores(), args.part, args.only)
     if args.json:
         print(json.dumps(asdict(found), indent=2))
         return 0
-    missing = f"{found.missing_rings:,} rings, {found.missing_cells:.3g} cells"
+    missing = f"{counted(found.missing_rings, 'ring')}, {found.missing_cells:.3g} cells"
     time = f"about {duration(found.seconds)} on {found.workers:,} of this machine's cores"
     if found.most_missing_rings > found.missing_rings:
-        missing += f"; target_error may raise this to {found.most_missing_rings:,} rings"
+        missing += f"; target_error may raise this to {counted(found.most_missing_rings, 'ring')}"
         time += ", before target_error adds seeds"
     if found.time_is_guessed:
         time += " (a guess: the model states no cost)"
     print(f"model    {sweep.model.name}, {sweep.ensemble} ensemble")
-    print(f"sweep    {found.rings:,} rings at {found.points:,} points")
+    print(f"sweep    {counted(found.rings, 'ring')} at {counted(found.points, 'point')}")
     print(f"missing  {missing}")
     if found.missing_rings:
         print(f"time     {time}")

@@ -61,7 +61,7 @@ def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **option
 
 def conclude(outcome: Outcome, seconds: float) -> int:
     """Say how a run ended, and return its exit status."""
-    from sweep184.execution.progress import duration
+    from sweep184.execution.progress import counted, duration
 
     if outcome.failures:
         print(f"sweep184: {outcome.describe_failures()}", file=sys.stderr)
@@ -74,7 +74,7 @@ def conclude(outcome: Outcome, seconds: float) -> int:
     rings = sum(point.wanted for point in outcome.points)
     work = f"{outcome.computed:,} computed in {duration(seconds)}"
     print(
-        f"Done: {rings:,} rings at {len(outcome.points):,} points "
+        f"Done: {counted(rings, 'ring')} at {counted(len(outcome.points), 'point')} "
         f"({work if outcome.computed else 'nothing to compute'}), in {outcome.location}"
     )
     return 0

@@ -13,6 +13,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from sweep184.execution.progress import counted
     from sweep184.execution.survey import survey, whole
     from sweep184.models.protocol import describe
     from sweep184.store.failures import read_failures
@@ -40,13 +41,15 @@ def execute(args: argparse.Namespace) -> int:
     print(f"store    {store.folder.location}")
     print(f"model    {manifest.model}, {manifest.ensemble} ensemble, entropy {manifest.entropy}")
     print(f"groups   {', '.join(manifest.groups)}")
-    print(f"done     {done:,} rings; {len(points) - len(unfinished):,} of {len(points):,} points")
-    print(f"missing  {missing:,} rings")
+    print(
+        f"done     {counted(done, 'ring')}; {len(points) - len(unfinished):,} of {counted(len(points), 'point')}"
+    )
+    print(f"missing  {counted(missing, 'ring')}")
     for point in unfinished[:_LISTED]:
         print(f"  {describe(point.place.point)}: {point.lacking:,} of {point.wanted:,}")
     if len(unfinished) > _LISTED:
         print(f"  and {len(unfinished) - _LISTED:,} more points, which --json lists")
-    print(f"failed   {len(failed):,} points")
+    print(f"failed   {counted(len(failed), 'point')}")
     for place in failed:
         print(f"  {causes[place.name]}")
     return 0

@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    from sweep184.execution.progress import counted
     from sweep184.execution.recompute import recompute_sample
     from sweep184.models.protocol import describe
     from sweep184.models.registry import builtin, resolve
@@ -51,15 +52,15 @@ def execute(args: argparse.Namespace) -> int:
     damage, chunks = find_damage(store)
     for key, fault, place in damage:
         print(f"damaged: {key} {fault}" + (f" ({describe(place.point)})" if place else ""))
-    print(f"Read {chunks:,} chunks and the metadata: {len(damage):,} files are damaged.")
+    print(f"Read {counted(chunks, 'chunk')} and the metadata: {len(damage):,} damaged.")
 
     if model:
         sample = recompute_sample(store, model, {d.place.name for d in damage if d.place})
         for difference in sample.differences:
             print(f"differs: {difference}")
         print(
-            f"Computed {sample.rings:,} rings at {sample.points:,} points again: "
-            f"{len(sample.differences):,} values differ."
+            f"Computed {counted(sample.rings, 'ring')} at {counted(sample.points, 'point')} again: "
+            f"{counted(len(sample.differences), 'difference')}."
         )
         if sample.differences:
             print(

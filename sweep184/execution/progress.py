@@ -9,6 +9,10 @@ from typing import Any
 _LINE_SECONDS = 10.0
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:
@@ -81,7 +85,7 @@ class Display:
         return min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
 
     def _summary(self) -> str:
-        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {self._rings:,} rings"
+        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {counted(self._rings, 'ring')}"
         if self._first:
             elapsed, gain = time.monotonic() - self._first[0], self._cost_done - self._first[1]
             # The first turns are short, and some threads may still be compiling.

@@ -17,7 +17,7 @@ from sweep184.execution.driver import Driver
 from sweep184.execution.job import Job, packed
 from sweep184.execution.parts import Part, share_of
 from sweep184.execution.planner import Planner
-from sweep184.execution.progress import Display, size
+from sweep184.execution.progress import Display, counted, size
 from sweep184.execution.stop import Stop, stopping
 from sweep184.execution.survey import Progress, Share, survey, whole
 from sweep184.execution.task import usable_memory
@@ -55,14 +55,14 @@ class Outcome:
         if more := len(self.failures) - len(lines):
             lines.append(f"and {more:,} more, which `sweep184 status` lists")
         return (
-            f"{len(self.failures):,} of {len(self.points):,} points failed:\n"
+            f"{len(self.failures):,} of {counted(len(self.points), 'point')} failed:\n"
             + "".join(f"  {line}\n" for line in lines)
             + "All other results are kept, and the next run tries these points again."
         )
 
     def describe_stop(self) -> str:
         why = "Interrupted" if self.signal else "Stopped at the time limit"
-        return f"{why}, with {self.lacking:,} rings missing. What is finished is kept."
+        return f"{why}, with {counted(self.lacking, 'ring')} missing. What is finished is kept."
 
 
 def run(
@@ -160,7 +160,7 @@ def _complete(
     if outcome.lacking and not stop.requested:
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
         planner = Planner(Costs.of(model, manifest))
-        display.tell(f"Computing {outcome.lacking:,} rings")
+        display.tell(f"Computing {counted(outcome.lacking, 'ring')}")
         with packed(job, not cluster.in_process) as parcel, cluster.connect() as client:
             if link := dashboard_of(client):
                 display.tell(f"Dashboard: {link}")
