@@ -41,9 +41,8 @@ def execute(args: argparse.Namespace) -> int:
     print(f"store    {store.folder.location}")
     print(f"model    {manifest.model}, {manifest.ensemble} ensemble, entropy {manifest.entropy}")
     print(f"groups   {', '.join(manifest.groups)}")
-    print(
-        f"done     {counted(done, 'ring')}; {len(points) - len(unfinished):,} of {counted(len(points), 'point')}"
-    )
+    whole_points = f"{len(points) - len(unfinished):,} of {counted(len(points), 'point')}"
+    print(f"done     {counted(done, 'ring')}; {whole_points}")
     print(f"missing  {counted(missing, 'ring')}")
     for point in unfinished[:_LISTED]:
         print(f"  {describe(point.place.point)}: {point.lacking:,} of {point.wanted:,}")
