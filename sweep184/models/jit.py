@@ -93,13 +93,15 @@ class _DiskCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
         for path in self._paths(signature, context.codegen()):
             with suppress(OSError):
                 content = path.read_bytes()
                 checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if checksum == self._checksum(payload):
-                    context.refresh()
+                    # All that loading needs of `context.refresh()`, which takes 0.3 s.
+                    rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
