@@ -114,7 +114,7 @@ def test_the_jackknife_is_unbiased_for_unequal_blocks():
 def test_what_is_not_known_is_nan(ds):
     for name in ("relaxation_time", "mean_first_stop"):
         found = estimate(ds, name).sel(lattice_size=700)
-        assert found.sel(density=0.5).to_array().isnull().all()  # not computed
+        assert found.sel(density=0.5).to_dataarray().isnull().all()  # not computed
         assert found.value.sel(density=0.4) > 0
         assert found.error.sel(density=0.4).isnull()  # one ring
     assert estimate(ds, "velocity").value.sel(density=0).isnull().all()  # no cars
