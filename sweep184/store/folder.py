@@ -16,6 +16,7 @@ from sweep184.errors import InputError, SweepError, import_extra
 from sweep184.store.locks import file_lock, lease
 
 Location = str | os.PathLike[str]
+_LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
 class AccessError(SweepError):
@@ -153,10 +154,14 @@ class RemoteFolder:
             self._fs.pipe_file(self._path(key), data)
 
     def create(self, key: str, data: bytes) -> bool:
-        with self._explained("write to"), suppress(FileExistsError):
-            self._fs.pipe_file(self._path(key), data, mode="create")
-            return True
-        return False
+        with self._explained("write to"):
+            try:
+                self._fs.pipe_file(self._path(key), data, mode="create")
+            except OSError as error:
+                if not _is_lost_race(error):
+                    raise
+                return False
+        return True
 
     def delete(self, key: str) -> None:
         with self._explained("write to"), suppress(FileNotFoundError):
@@ -216,6 +221,12 @@ class RemoteFolder:
             raise
         except Exception as error:  # each backend has error classes of its own
             raise AccessError(f"cannot {action} {self.location}: {error}") from None
+
+
+def _is_lost_race(error: OSError) -> bool:
+    """S3 has more ways to refuse an exclusive creation than s3fs turns into FileExistsError."""
+    code = (getattr(error.__cause__, "response", None) or {}).get("Error", {}).get("Code")
+    return isinstance(error, FileExistsError) or code in _LOST_RACE
 
 
 Folder = LocalFolder | RemoteFolder

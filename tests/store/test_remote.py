@@ -17,9 +17,15 @@ from sweep184.store.folder import folder_at
 
 
 @pytest.fixture(scope="module")
-def s3():
+def server():
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="module")
+def s3(server):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*server.get_host_and_port()))
         patch.setenv("AWS_ACCESS_KEY_ID", "made-up")
@@ -32,7 +38,6 @@ def s3():
         fs.call_s3("create_bucket", Bucket="sweeps")
         yield fs
         s3fs.S3FileSystem.clear_instance_cache()
-    server.stop()
 
 
 @pytest.fixture
@@ -77,6 +82,27 @@ def test_the_lease_of_a_dead_run_is_taken_over(url, monkeypatch):
     with folder.lock("lock"):
         assert folder.read("lock.lease") != b"of the dead"
     assert folder.names() == []
+
+
+@pytest.mark.parametrize(
+    ("status", "code"),
+    [("409 Conflict", "ConditionalRequestConflict"), ("412 Failed", "PreconditionFailed")],
+)
+def test_a_lost_race_for_a_lock_is_no_error(server, url, monkeypatch, status, code):
+    refusals, serve = [f"<Error><Code>{code}</Code></Error>".encode()], server._server.app
+
+    def contested(request, respond):
+        if not (refusals and request.get("HTTP_IF_NONE_MATCH")):
+            return serve(request, respond)
+        request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
+        respond(status, [("Content-Length", str(len(refusals[0])))])
+        return [refusals.pop()]
+
+    monkeypatch.setattr(server._server, "app", contested)
+    folder = folder_at(url)
+    with folder.lock("lock"):
+        assert folder.names() == ["lock.lease"]
+    assert not refusals
 
 
 def test_a_lease_that_is_renewed_is_not_taken_over(url, monkeypatch):
