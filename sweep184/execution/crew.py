@@ -34,10 +34,12 @@ class Crew:
         """Every worker that has been turned away, with the reason."""
         self.present: frozenset[str] = frozenset()
         self.counted = threading.Event()
-        """Set once the first workers have been checked."""
+        """Set once the workers have been checked, at the start and after `recount`."""
         self._client, self._parcel = client, parcel
         self._heard = time.monotonic()
         self._closed = threading.Event()
+        self._recounting = threading.Lock()
+        self._outdated = False
         threading.Thread(target=self._watch, name="sweep184-crew", daemon=True).start()
 
     def close(self) -> None:
@@ -51,6 +53,12 @@ class Crew:
         self.unfit = self.unfit | {address: reason}
         self.fit = {name: member for name, member in self.fit.items() if name != address}
 
+    def recount(self) -> None:
+        """Distrust the last count, and the one that may be under way."""
+        with self._recounting:
+            self._outdated = True
+            self.counted.clear()
+
     def raise_if_cut_off(self) -> None:
         silent = time.monotonic() - self._heard > _SILENCE_SECONDS
         if silent or self._client.status != "running":
@@ -61,13 +69,16 @@ class Crew:
 
     def _watch(self) -> None:
         while not self._closed.is_set():
+            self._outdated = False
             try:
                 self._count()
             except Exception:  # a worker or the scheduler went away; silence is judged above
                 pass
             else:
                 self._heard = time.monotonic()
-                self.counted.set()
+                with self._recounting:
+                    if not self._outdated:
+                        self.counted.set()
             self._closed.wait(_POLL_SECONDS)
 
     def _count(self) -> None:

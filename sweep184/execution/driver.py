@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import queue
 import time
-from collections import deque
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from sweep184.errors import SweepError
+from sweep184.execution.backlog import Backlog
 from sweep184.execution.cluster import Cluster
 from sweep184.execution.crew import Crew
 from sweep184.execution.job import Job, Parcel
 from sweep184.execution.planner import TASK_SECONDS, Planner
 from sweep184.execution.progress import Display, duration
+from sweep184.execution.results import describe_work
 from sweep184.execution.stop import Stop
 from sweep184.execution.survey import Progress
 from sweep184.execution.task import Receipt, Segment, Task, run_task
@@ -24,17 +26,19 @@ from sweep184.store.failures import record_failure
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_ATTEMPTS = 3
 _GRACE_SECONDS = 3.0
 _TICK_SECONDS = 0.1
 _UNFIT_SECONDS = 3.0
 """How long all workers may be unfit before the run gives up."""
+_DEATH = "its worker died. The kernel may have crashed, or run out of memory or walltime"
 
 
 class _Flight(NamedTuple):
     segments: list[Segment]
     workers: frozenset[str] | None
     """Those that may run it; None for any."""
+    alone: bool
+    """Nothing else is in flight, so if its worker dies, no other task is to blame."""
 
 
 class Driver:
@@ -48,15 +52,14 @@ class Driver:
         stop: Stop,
         display: Display,
     ) -> None:
-        self.failures: dict[str, str] = {}
-        """Causes, by the names of the places that have been given up."""
+        self._backlog = Backlog(planner, partial(record_failure, job.ledger), self._drop)
+        self.failures = self._backlog.failures
         self.rings = 0
         self._client, self._cluster, self._job, self._parcel = client, cluster, job, parcel
         self._planner, self._stop, self._display = planner, stop, display
         self._crew = Crew(client, parcel)
         self._flights: dict[Future, _Flight] = {}
         self._landed: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._retries: deque[Segment] = deque()
         self._numbers = count()
         self._reported: set[str] = set()
         self._staffed = time.monotonic()
@@ -71,7 +74,7 @@ class Driver:
             if self._crew.counted.wait(_TICK_SECONDS):
                 self._review_crew()
                 self._fill()
-                if not self._flights and not self._retries and not self._planner:
+                if not self._flights and not self._backlog:
                     return
                 self._collect()
             self._display.refresh()
@@ -98,7 +101,7 @@ class Driver:
         for future, flight in list(self._flights.items()):
             if flight.workers is not None and not flight.workers & crew.fit.keys():
                 future.release()  # it would wait for ever
-                self._put_back(self._flights.pop(future).segments)
+                self._lose(self._flights.pop(future), _DEATH)
 
         if crew.fit:
             self._staffed, self._next_complaint = time.monotonic(), 5.0
@@ -116,16 +119,16 @@ class Driver:
         """Keep a task running on each thread, and another ready."""
         threads = max(self._crew.threads, self._cluster.threads, 1)
         while len(self._flights) < 2 * threads and not self._stop.requested:
-            if self._crew.present and not self._crew.fit:
+            if not self._crew.counted.is_set() or (self._crew.present and not self._crew.fit):
                 return
-            segments = (
-                [self._retries.popleft()] if self._retries else self._planner.next_task(threads)
-            )
-            if not segments:
-                return
-            self._submit(segments)
+            if segments := self._backlog.next_task(threads):
+                self._submit(segments)
+                continue
+            if not self._flights and (suspect := self._backlog.next_suspect()):
+                self._submit([suspect], alone=True)
+            return
 
-    def _submit(self, segments: list[Segment]) -> None:
+    def _submit(self, segments: list[Segment], alone: bool = False) -> None:
         costs, fit = self._planner.costs, self._crew.fit
         memory = max(costs.ring_bytes(s.place.point, s.work.groups) for s in segments)
         able = frozenset(name for name, member in fit.items() if member.memory >= memory)
@@ -142,17 +145,19 @@ class Driver:
             workers=workers and list(workers),
             priority=-number,
         )
-        self._flights[future] = _Flight(segments, workers)
+        self._flights[future] = _Flight(segments, workers, alone)
         future.add_done_callback(self._landed.put)
 
     def _collect(self) -> None:
+        from distributed import KilledWorker
+
         try:
             future = self._landed.get(timeout=_TICK_SECONDS)
         except queue.Empty:
             return
         if future not in self._flights:
             return
-        segments = self._flights.pop(future).segments
+        flight = self._flights.pop(future)
         try:
             receipt: Receipt = future.result(timeout=10)
         except Exception as error:
@@ -161,23 +166,18 @@ class Driver:
                 raise SweepError(
                     "the Dask scheduler cannot read our tasks: install the same sweep184 for it"
                 ) from None
-            if isinstance(error, ImportError):  # a worker without sweep184: let it be found first
-                self._crew.counted.clear()
-            # Workers may have died for other reasons, so each segment gets attempts of its own.
-            for segment in segments:
-                cause = f"the task at {describe(segment.place.point)} ended with {error!r}"
-                self._fail(segment, cause)
+            self._lose(flight, _DEATH if isinstance(error, KilledWorker) else repr(error))
             return
         finally:
             future.release()
 
-        for position, segment in enumerate(segments):
+        for position, segment in enumerate(flight.segments):
             if position in receipt.done:
                 self._succeed(segment, receipt.done[position])
             elif position in receipt.failed:
-                self._fail(segment, receipt.failed[position])
+                self._backlog.failed(segment, receipt.failed[position])
             else:
-                self._put_back([segment])
+                self._backlog.put_back(segment)
         if receipt.unfit:
             self._crew.turn_away(*receipt.unfit)
         if receipt.fatal:
@@ -190,20 +190,13 @@ class Driver:
         if seconds:
             self._planner.learn(segment, seconds)
 
-    def _fail(self, segment: Segment, cause: str) -> None:
-        place = segment.place
-        if segment.attempts + 1 < _ATTEMPTS and place.name not in self.failures:
-            self._retries.append(segment._replace(attempts=segment.attempts + 1))
-            return
-        if place.name not in self.failures:
-            self.failures[place.name] = cause
-            record_failure(self._job.ledger, place, cause)
-        for lost in (segment, *self._planner.drop(place)):
-            self._display.expect(lost.work.start - lost.work.stop, -self._planner.seconds(lost))
+    def _lose(self, flight: _Flight, reason: str) -> None:
+        # The next task must not go to a worker that is dead, or that turns out to have no sweep184.
+        self._crew.recount()
+        for segment in flight.segments:
+            where = describe_work(self._job.model, segment.place.point, segment.work)
+            self._backlog.lost(segment, f"{where}: {reason}", flight.alone)
 
-    def _put_back(self, segments: list[Segment]) -> None:
-        for segment in segments:
-            if segment.attempts:
-                self._retries.append(segment)
-            elif segment.place.name not in self.failures:
-                self._planner.put_back(segment)
+    def _drop(self, segment: Segment) -> None:
+        rings = segment.work.stop - segment.work.start
+        self._display.expect(-rings, -self._planner.seconds(segment))

@@ -60,7 +60,7 @@ class Planner:
         self.left += self.seconds(segment)
 
     def drop(self, place: Place) -> list[Segment]:
-        """Give up on a point, and return what was left of it."""
+        """Hand out no more of a point, and return what was left of it."""
         cursor = self._cursors[place.name]
         dropped = [Segment(place, work) for work in cursor.missing]
         if dropped:

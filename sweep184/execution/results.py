@@ -22,13 +22,17 @@ class ModelError(SweepError):
     """A kernel raised, or returned something else than it declared."""
 
 
+def describe_work(model: Model, point: Point, work: Work) -> str:
+    return f"model {model.name!r} at {describe(point)}, seeds {work.start} to {work.stop - 1}"
+
+
 def compute(
     model: Model, ensemble: str, entropy: int, point: Point, work: Work
 ) -> dict[str, NDArray[Any]]:
     """Every variable of the work's groups. Summed ones have at most BLOCKS rows."""
     seeds = range(work.start, work.stop)
     key = stream_key(model, ensemble, entropy, point)
-    where = f"model {model.name!r} at {describe(point)}, seeds {seeds[0]} to {seeds[-1]}"
+    where = describe_work(model, point, work)
     try:
         returned = model.kernel(
             Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)

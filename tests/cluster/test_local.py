@@ -5,6 +5,7 @@ import psutil
 import pytest
 from toys import assert_as_local, dice_flags, start, wait_for_results
 
+from sweep184 import open_sweep
 from sweep184.execution.cluster import granted_memory
 from sweep184.execution.launch.local import local
 
@@ -38,11 +39,15 @@ def test_many_cores_are_split_into_processes_that_share_the_memory():
 
 @pytest.mark.slow
 def test_a_kernel_that_kills_its_worker_fails_its_point_alone(store, tmp_path, monkeypatch):
+    # It waits before it strikes, so that another point's task is queued on the same worker.
     (tmp_path / "deadly.py").write_text(
-        "import os, toys\n"
+        "import os, time, toys\n"
         "class Deadly(toys.Dice):\n"
         "    def kernel(self, batch):\n"
-        "        return os._exit(9) if batch.point['density'] == 0.2 else super().kernel(batch)\n"
+        "        if batch.point['density'] == 0.2:\n"
+        "            time.sleep(0.3)\n"
+        "            os._exit(9)\n"
+        "        return super().kernel(batch)\n"
         "MODEL = Deadly()\n"
     )
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
@@ -51,8 +56,8 @@ def test_a_kernel_that_kills_its_worker_fails_its_point_alone(store, tmp_path, m
     _, err = process.communicate()
     assert process.returncode == 1
     assert "1 of 4 points failed" in err
-    assert "density=0.2" in err
-    assert "KilledWorker" in err
+    assert "density=0.2, lattice_size=10, sides=6, seeds 0 to 99: its worker died" in err
+    assert open_sweep(store).third.count("seed").values.tolist() == [[100], [0], [100], [100]]
 
 
 @pytest.mark.parametrize(

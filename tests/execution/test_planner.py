@@ -3,27 +3,14 @@ from collections import Counter
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from toys import Dice, spec
+from planning import Linear, planner_for
+from toys import spec
 
 from sweep184.execution.cost import Costs
 from sweep184.execution.parts import Part, share_of
-from sweep184.execution.planner import TASK_SECONDS, Planner
-from sweep184.execution.survey import survey, whole
+from sweep184.execution.planner import TASK_SECONDS
 from sweep184.spec.reader import read_sweep
 from sweep184.store.store import grown_manifest
-
-
-class Linear(Dice):
-    def cost(self, point, ensemble, groups):
-        return 1e-9 * point["lattice_size"]
-
-
-def planner_for(**grid):
-    sweep = read_sweep(spec(Linear(), ["ring"], **grid))
-    manifest = grown_manifest(None, sweep)
-    planner = Planner(Costs.of(sweep.model, manifest))
-    planner.add(survey(manifest, whole(sweep.points), None))
-    return planner
 
 
 def tasks(planner, threads=2):

@@ -1,0 +1,22 @@
+"""A planner for a grid, with no store and no cluster."""
+
+from toys import Dice, spec
+
+from sweep184.execution.cost import Costs
+from sweep184.execution.planner import Planner
+from sweep184.execution.survey import survey, whole
+from sweep184.spec.reader import read_sweep
+from sweep184.store.store import grown_manifest
+
+
+class Linear(Dice):
+    def cost(self, point, ensemble, groups):
+        return 1e-9 * point["lattice_size"]
+
+
+def planner_for(**grid):
+    sweep = read_sweep(spec(Linear(), ["ring"], **grid))
+    manifest = grown_manifest(None, sweep)
+    planner = Planner(Costs.of(sweep.model, manifest))
+    planner.add(survey(manifest, whole(sweep.points), None))
+    return planner
