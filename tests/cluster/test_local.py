@@ -3,11 +3,18 @@ import signal
 
 import psutil
 import pytest
-from toys import assert_as_local, dice_flags, start, wait_for_results
+from toys import assert_as_local, dice_flags, start, wait_for_results, wait_until
 
 from sweep184 import open_sweep
 from sweep184.execution.cluster import granted_memory
 from sweep184.execution.launch.local import local
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 @pytest.mark.parametrize("flags", [(), ("--processes", "--dashboard")])
@@ -24,9 +31,7 @@ def test_local_workers_listen_on_loopback_only_and_stop_with_their_group(command
     assert process.returncode == 130
     assert "Traceback" not in err
     assert "Warning" not in err
-    assert psutil.wait_procs(family[1:], timeout=1)[1] == [] or all(
-        member.status() == "zombie" for member in family[1:] if member.is_running()
-    )
+    wait_until(lambda: not any(map(is_alive, family)))
     command("run", *dice_flags(seeds=10_000), "--store", store)
     assert_as_local(store, 10_000)
 

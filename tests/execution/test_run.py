@@ -2,13 +2,15 @@ import json
 import subprocess
 import sys
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from toys import DICE, SLOW_DICE, Dice, assert_same, run, spec
+from toys import DICE, Dice, assert_same, run, spec
 
 import sweep184
 from sweep184 import SweepError
+from sweep184.execution import stop
 
 
 def test_workers_and_the_order_of_the_grid_change_no_value(tmp_path):
@@ -36,9 +38,20 @@ def test_a_script_needs_no_main_guard_and_prints_no_warning(tmp_path):
     assert (done.returncode, done.stdout, done.stderr) == (0, b"32.0\n", b"")
 
 
-def test_a_time_limit_returns_a_thin_cover_of_the_grid_that_can_be_finished(store, fresh, capsys):
-    sweep = spec(SLOW_DICE, density=[0.1, 0.2, 0.3, 0.4, 0.5], seeds=20_000)
-    counts = run(sweep, store, time_limit=3).third.count("seed")
+def test_a_time_limit_returns_a_thin_cover_of_the_grid_that_can_be_finished(
+    store, fresh, capsys, monkeypatch
+):
+    rings = []
+
+    class Timed(Dice):
+        def kernel(self, batch):
+            rings.extend(batch.seeds)
+            return super().kernel(batch)
+
+    # The clock counts rings, so a busy machine gets as far as an idle one.
+    monkeypatch.setattr(stop, "time", SimpleNamespace(monotonic=rings.__len__))
+    sweep = spec(Timed(pause=0.002), density=[0.1, 0.2, 0.3, 0.4, 0.5], seeds=20_000)
+    counts = run(sweep, store, time_limit=300, workers=1).third.count("seed")
     assert 0 < counts.min() <= counts.max() < 20_000
     assert "Call run again" in capsys.readouterr().err
     for path in (store, fresh):
