@@ -1,6 +1,6 @@
 """How often the error bars of `collapse` cover the truth.
 
-    python benchmarks/scaling_coverage.py [--repeats 100] [CASE ...]
+    python benchmarks/scaling_coverage.py [--repeats 100] [--first 0] [CASE ...]
 
 `synthetic` is a lopsided peak with other exponents than rule 184's, on a plain grid. `fixed` and
 `bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. Each repeat
@@ -53,6 +53,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", default=cases, metavar="CASE", help=", ".join(cases))
     parser.add_argument("--repeats", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0, help="the first repeat's entropy")
     args = parser.parse_args()
     if unknown := set(args.cases) - set(cases):
         parser.error(f"there is no case {min(unknown)}: choose from {', '.join(cases)}")
@@ -63,7 +64,7 @@ def main() -> None:
     for case in args.cases:
         fits = [
             collapse(synthetic(repeat) if case == "synthetic" else rule184(case, repeat))
-            for repeat in range(args.repeats)
+            for repeat in range(args.first, args.first + args.repeats)
         ]
         for name, truth in (SYNTHETIC if case == "synthetic" else RULE184).items():
             miss, statistical, total, poor = np.array(

@@ -1,5 +1,7 @@
 """A real Slurm of one node, on loopback."""
 
+import os
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -62,6 +64,28 @@ def test_a_job_array_equals_the_local_run(sweep, store, local_store, tmp_path):
     line = ["sbatch", *sizes, SCRIPTS / "slurm-array.sh", sweep, store]
     subprocess.run(line, cwd=tmp_path, check=True, timeout=200)
     assert len(list(tmp_path.glob("slurm-*.out"))) == 4
+    assert_same(store, local_store)
+
+
+@pytest.mark.parametrize(
+    ("script", "sizes"),
+    [
+        ("slurm-job.sh", ("--cpus-per-task=2", "--mem=2G")),
+        ("mpi-job.sh", ("--ntasks=4", "--mem-per-cpu=1G")),
+    ],
+)
+def test_a_job_script_equals_the_local_run(script, sizes, sweep, store, local_store, tmp_path):
+    # Open MPI listens on every interface, so it gets a network with loopback alone.
+    (tmp_path / "mpirun").write_text(
+        "#!/bin/sh\n"
+        """exec unshare --net sh -c 'ip link set lo up && exec "$@"' - """
+        f'{shutil.which("mpirun")} --allow-run-as-root --bind-to none "$@" --interface lo\n'
+    )
+    (tmp_path / "mpirun").chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    line = ["sbatch", *sizes, "--wait", "--output=log", SCRIPTS / script, sweep, store]
+    done = subprocess.run(line, cwd=tmp_path, env=environment, timeout=200)
+    assert done.returncode == 0, (tmp_path / "log").read_text()
     assert_same(store, local_store)
 
 
