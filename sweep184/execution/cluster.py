@@ -27,6 +27,8 @@ class Cluster:
     in_process: bool = False
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
     """Says what is being waited for while there is no worker, or raises if none can come."""
+    walltime: float | None = None
+    """Seconds after which every worker ends. Dask would start a longer task again for ever."""
 
 
 def dashboard_of(client: Client) -> str | None:

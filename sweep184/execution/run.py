@@ -17,7 +17,7 @@ from sweep184.execution.driver import Driver
 from sweep184.execution.job import Job, packed
 from sweep184.execution.parts import Part, share_of
 from sweep184.execution.planner import Planner
-from sweep184.execution.progress import Display, counted, size
+from sweep184.execution.progress import Display, counted, duration, size
 from sweep184.execution.stop import Stop, stopping
 from sweep184.execution.survey import Progress, Share, survey, whole
 from sweep184.execution.task import usable_memory
@@ -127,7 +127,7 @@ def execute(
         shares = shares_for(sweep, manifest, part, only)
         costs = Costs.of(sweep.model, manifest)
         at_most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
-        refuse_oversized(survey(manifest, at_most, existing), costs, cluster.memory_limit)
+        refuse_oversized(survey(manifest, at_most, existing), costs, cluster)
 
         store = prepare_store(location, sweep)
         for place in suspects(store.ledger, [store.manifest.place(values) for values in shares]):
@@ -186,7 +186,8 @@ def _to_do(points: Iterable[Progress], given_up: Mapping[str, str]) -> list[Prog
     return [point for point in points if point.missing and point.place.name not in given_up]
 
 
-def refuse_oversized(points: Iterable[Progress], costs: Costs, limit: float | None) -> None:
+def refuse_oversized(points: Iterable[Progress], costs: Costs, cluster: Cluster) -> None:
+    limit, walltime = cluster.memory_limit, cluster.walltime
     for progress in points:
         for work in progress.missing:
             need = costs.ring_bytes(progress.place.point, work.groups)
@@ -196,4 +197,11 @@ def refuse_oversized(points: Iterable[Progress], costs: Costs, limit: float | No
                     f"but the largest worker has {size(limit)}, of which rings may take "
                     f"{size(usable_memory(limit))}. Give the workers more memory, or ask for "
                     "smaller rings or fewer observables. Nothing was changed."
+                )
+            seconds = costs.ring_seconds(progress.place.point, work.groups)
+            if walltime and costs.declared and seconds > walltime:
+                raise InputError(
+                    f"one ring at {describe(progress.place.point)} takes about "
+                    f"{duration(seconds)}, but a job ends after {duration(walltime)}. Raise "
+                    "the walltime, or ask for smaller rings. Nothing was changed."
                 )

@@ -112,6 +112,15 @@ def test_ctrl_c_leaves_no_job_running_or_waiting(launch, store):
     assert not jobs()
 
 
+def test_a_ring_that_outlasts_a_job_is_refused(launch, store):
+    grid = ("--density", 0.5, "--lattice-size", 10**7, "--seeds", 1, "--set", "steps=50000")
+    process = launch("--model", "nagel_schreckenberg", *grid, walltime="00:01:00")
+    _, err = process.communicate(timeout=100)
+    assert process.returncode == 2
+    assert "Raise the walltime" in err
+    assert not store.exists()
+
+
 def test_a_run_says_which_jobs_it_waits_for(launch):
     process = launch(*dice_flags(), more='job_extra_directives = ["--hold"]')
     line = next(line for line in process.stderr if line.startswith("No worker"))

@@ -82,4 +82,5 @@ def batch(site: Site) -> Cluster:
             "cannot reach this machine, set `interface`, or use a job array with --part."
         )
 
-    return Cluster(connect, site.memory, site.max_jobs * site.job_options["cores"], awaited=awaited)
+    threads = site.max_jobs * site.job_options["cores"]
+    return Cluster(connect, site.memory, threads, awaited=awaited, walltime=site.walltime)

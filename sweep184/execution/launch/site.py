@@ -37,6 +37,8 @@ class Site:
     max_jobs: int
     memory: int
     """Bytes for each job."""
+    walltime: int
+    """Seconds for each job."""
     job_options: dict[str, Any]
     scheduler_options: dict[str, Any]
 
@@ -65,7 +67,8 @@ def read_site(path: str) -> Site:
             if not isinstance(options.setdefault(key, kind()), kind):
                 raise wrong(key, options[key], f"must be a {'table' if kind is dict else 'list'}")
 
-        options["worker_extra_args"][:0] = _worker_arguments(_seconds(options["walltime"]))
+        walltime = _seconds(options["walltime"])
+        options["worker_extra_args"][:0] = _worker_arguments(walltime)
         if system == "lsf":  # which counts in hours and minutes
             options["walltime"] = options["walltime"].rpartition(":")[0]
         elif system == "htcondor":  # which has no common way to ask for time
@@ -74,9 +77,8 @@ def read_site(path: str) -> Site:
         max_jobs, scheduler = options.pop("max_jobs"), options.pop("scheduler_options")
         # Dask replaces a lost job only if it was a single process.
         job_options = {"processes": 1, "job_name": "sweep184"} | options
-        return Site(
-            system, cluster_class, max_jobs, _bytes(options["memory"]), job_options, scheduler
-        )
+        memory = _bytes(options["memory"])
+        return Site(system, cluster_class, max_jobs, memory, walltime, job_options, scheduler)
 
 
 def _plain(value: Any) -> Any:
