@@ -13,8 +13,13 @@ import xarray as xr
 from sweep184.analysis.points import Array, Index, Points
 from sweep184.analysis.quantities import Quantity, block_terms, group_of, quantities, ratio
 from sweep184.errors import InputError
-from sweep184.models.protocol import Point
+from sweep184.models.protocol import BLOCKS, Point
 from sweep184.models.registry import builtin
+
+_LEAST_BLOCKS = 10
+"""A condition that few blocks meet gives errors that are often several times too small."""
+_LEAST_CARS = 100
+"""The same for a second moment, whose error rests on the fourth."""
 
 
 def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Dataset:
@@ -26,7 +31,7 @@ def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Data
     distribution is over the cars that stop at least once.
 
     A histogram's value is the fraction in the bin, whose width is a coordinate. The value is NaN
-    where there is no data, and the error is NaN where it all comes from one ring or block.
+    where there is no data, and the error is NaN where too few rings or cars add to the value.
     """
     points = Points(ds)
     known = quantities(points)
@@ -74,7 +79,9 @@ def jackknife(
     sums = [term.sum(axis=0) for term in terms]
     value = formula(*sums)
     without = formula(*(total - term for total, term in zip(sums, terms, strict=True)))
-    variance = np.tensordot(1 - rings / rings.sum(), np.square(without - value), 1)
+    # Not a matrix product: BLAS skips a weight of 0, and so would lose the NaN of a lone block.
+    weights = (1 - rings / rings.sum()).reshape(-1, *[1] * np.ndim(value))
+    variance = (weights * np.square(without - value)).sum(axis=0)
     return value, np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
 
 
@@ -88,9 +95,15 @@ def _of_quantity(points: Points, name: str, quantity: Quantity) -> xr.Dataset:
 
     def measure(index: Index) -> tuple[Array, Array]:
         rings, terms = block_terms(points, quantity, index)
+        _refuse_selected_seeds(points, quantity.variables[0], rings)
         value, error = jackknife(quantity.formula, rings, terms)
         open_ = _uncertain(points, points.point(index), quantity.variables, quantity.axes)
-        return value, np.where((error == 0) & open_, 1 / terms[1].sum(axis=0), error)
+        count = terms[1].sum(axis=0)
+        error = np.where((error == 0) & open_, 1 / count, error)
+        thin = (terms[1] > 0).sum(axis=0) < min(len(rings), _LEAST_BLOCKS)
+        if quantity.formula is not ratio:
+            thin |= count < _LEAST_CARS
+        return value, np.where(thin, np.nan, error)
 
     result = _collect(
         points, quantity.variables[0], quantity.axes, measure, quantity.long_name, quantity.units
@@ -103,10 +116,16 @@ def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]
     if points.is_summed(name):
         rings = points.read(points.counter(name), index)
         rows, rings = rows[rings > 0], rings[rings > 0]
+        _refuse_selected_seeds(points, name, rings)
         count = rings.sum()
         value, error = jackknife(ratio, rings, [rows, rings.reshape(-1, *[1] * len(axes))])
         counted = any(f"{axis}_width" in points.ds.coords for axis in axes)
     else:
+        if points.ds.sizes.get("block", BLOCKS) < BLOCKS:
+            raise InputError(
+                f"{name} is kept for each seed, so selecting blocks does not select its rings. "
+                f"Select seeds instead, as in ds.sel(seed=ds.seed % {BLOCKS} < 16)"
+            )
         present = ~np.isnan(rows)
         count = present.sum(axis=0)
         value = rows.sum(axis=0, where=present) / count
@@ -116,6 +135,15 @@ def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]
         open_ = _uncertain(points, points.point(index), [name], axes)
         error = np.where((error == 0) & open_, 1 / count, error)
     return value, error
+
+
+def _refuse_selected_seeds(points: Points, name: str, rings: Array) -> None:
+    """Else a selection that was meant to leave out rings would quietly give the value of all."""
+    if rings.sum() > points.ds.sizes.get("seed", np.inf):
+        raise InputError(
+            f"{name} is summed over blocks of seeds, so selecting seeds does not select its rings. "
+            "Keep all seeds, and select blocks instead, as in ds.isel(block=slice(16))"
+        )
 
 
 def _uncertain(points: Points, point: Point, names: Sequence[str], axes: Sequence[str]) -> Any:

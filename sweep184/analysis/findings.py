@@ -242,8 +242,9 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
 
     def read(name: str) -> Array:
         """With the axes in the model's order, and those that were selected from put back."""
-        present, rows = points.axes(name), points.read(name, index)
         wanted = [axis.name for axis in declared[name].axes]
+        points.refuse_other_axes(name, wanted)
+        present, rows = points.axes(name), points.read(name, index)
         rows = rows.transpose(0, *(1 + present.index(a) for a in wanted if a in present))
         lost = [1 + i for i in range(len(axes)) if i >= len(wanted) or wanted[i] not in present]
         return np.expand_dims(rows, lost)

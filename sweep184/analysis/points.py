@@ -30,6 +30,9 @@ class Points:
                 f"expected a sweep's Dataset, not a {type(ds).__name__}: "
                 "pass what sweep184.open_sweep(store) returns"
             )
+        for dim in ("seed", "block"):
+            if ds.sizes.get(dim) == 0:
+                raise InputError(f"the selection has left no {dim}: select at least one")
         ds = _with_rows(ds)
         self.ds = ds
         declared = json.loads(ds.attrs.get("parameters", "{}"))
@@ -49,12 +52,15 @@ class Points:
         return _Point(found | {k: v for k, v in self._defaults.items() if k not in found})
 
     def is_summed(self, name: str) -> bool:
+        self.axes(name)  # which refuses a variable that is neither kind, or both
         return "block" in self.ds.variables[name].dims
 
     def axes(self, name: str) -> tuple[str, ...]:
         dims = self.ds.variables[name].dims
         if "seed" not in dims and "block" not in dims:
             raise InputError(f"{name} has neither `seed` nor `block`: pass it before averaging")
+        if "seed" in dims and "block" in dims:
+            raise _spread(name, "both `seed` and `block`")
         return tuple(str(dim) for dim in dims if dim not in (*self.dims, "seed", "block"))
 
     def counter(self, name: str) -> str:
@@ -62,7 +68,12 @@ class Points:
         counter = ring_count(self.ds.variables[name].attrs.get("group", "<group>"))
         if counter not in self.ds:
             raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
+        self.refuse_other_axes(counter, ())
         return counter
+
+    def refuse_other_axes(self, name: str, declared: Sequence[str]) -> None:
+        if extra := [axis for axis in self.axes(name) if axis not in declared]:
+            raise _spread(name, f"`{extra[0]}`")
 
     def occupied(self, name: str) -> Iterator[Index]:
         """The points at which this variable has been computed, in the order quickest to read."""
@@ -100,6 +111,13 @@ class Points:
         """Those that still apply once the seeds are averaged over."""
         other = [dim for dim in self.ds.dims if dim not in (*self.dims, *axes)]
         return self.ds.coords.to_dataset().drop_dims(other, errors="ignore").coords
+
+
+def _spread(name: str, over: str) -> InputError:
+    return InputError(
+        f"{name} has been spread over {over}, as .where() and concat() do to a whole Dataset. "
+        "Select with .sel(), or mask the result. Sums over blocks cannot be filtered by ring"
+    )
 
 
 def _with_rows(ds: xr.Dataset) -> xr.Dataset:

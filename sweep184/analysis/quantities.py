@@ -292,6 +292,7 @@ def block_terms(
             arrays.append(rings[used] * point["lattice_size"])
             continue
         axes = declared[name].axes
+        points.refuse_other_axes(name, [axis.name for axis in axes])
         for axis in axes:
             labels = np.atleast_1d(points.ds.variables.get(axis.name, np.nan)).tolist()
             rest = axis.labels[len(labels) :]

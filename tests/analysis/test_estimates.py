@@ -121,6 +121,28 @@ def test_what_is_not_known_is_nan(ds):
     assert estimate(ds, "last_stop").value.sel(density=1).isnull().all()  # no free ring
 
 
+@pytest.mark.parametrize(
+    "name", ["stopping_probability", "first_stop", "first_stops", "last_stop_and_count"]
+)
+def test_a_curve_from_one_ring_or_block_has_no_error(ds, name):
+    for one in (ds.sel(density=0.4), ds.sel(density=0.45, block=0)):
+        found = estimate(one.sel(lattice_size=700), name)
+        assert found.value.sum() > 0
+        assert found.error.isnull().all()
+
+
+@pytest.mark.parametrize("moment", ["mean", "variance"])
+def test_a_rare_condition_has_no_error_rather_than_a_false_one(store, moment):
+    sweep = {"ensemble": "fixed", "observables": ["stops"]}
+    sweep["grid"] = [{"density": 0.45, "lattice_size": 1000, "seeds": 1000}]
+    name = f"{moment}_count_given_last_stop"
+    found = estimate(toys.run(sweep, store), name).squeeze().sel(time=slice(3, 255))
+    exact = getattr(theory, name)(found.time, lattice_size=1000, cars=450)
+    assert found.error.sel(time=slice(3, 50)).notnull().all()
+    assert (found.value.notnull() & found.error.isnull()).any()
+    assert (abs(found.value - exact) / found.error).max() < 5
+
+
 def test_an_empty_bin_has_the_error_of_one_count_unless_it_must_be_empty(ds):
     point = ds.sel(density=0.4, lattice_size=SIZE)
     found = estimate(point, "first_stop")
@@ -149,6 +171,36 @@ def test_seeds_and_blocks_can_be_selected(ds):
     point = ds.sel(density=0.5, lattice_size=SIZE)
     assert estimate(point.sel(seed=3), "cars").value == point.cars[3]
     assert estimate(point.sel(block=3), "jam_cars").value == point.cars[3::32].mean()
+
+
+@pytest.mark.parametrize(
+    ("cut", "name", "message"),
+    [
+        (lambda p: p.where(p.cars > 0), "flow", "spread over both"),
+        (lambda p: p.where(p.cars > 0), "jam_cars", "spread over both"),
+        (lambda p: p.where(p.block < 9), "cars", "spread over both"),
+        (lambda p: p.where(p.time > 0), "first_stop", "spread over `time`"),
+        (lambda p: xr.concat([p, p], "seed", data_vars="all"), "flow", "spread over both"),
+        (lambda p: p.isel(seed=slice(20)), "flow", "select blocks instead"),
+        (lambda p: p.sel(seed=3), "jam_cars", "select blocks instead"),
+        (lambda p: p.sel(block=3), "cars", "Select seeds instead"),
+        (lambda p: p.isel(seed=slice(0)), "cars", "left no seed"),
+    ],
+)
+def test_a_selection_that_does_not_reach_the_rings_is_refused(ds, cut, name, message):
+    point = cut(ds.sel(density=0.5, lattice_size=SIZE))
+    with pytest.raises(InputError, match=message):
+        estimate(point, name)
+    if "instead" not in message:
+        with pytest.raises(InputError, match=message):
+            sweep184.check(point)
+
+
+def test_rings_can_be_filtered_for_a_variable_of_each_seed(ds):
+    point = ds.sel(density=0.5, lattice_size=SIZE)
+    kept = point.total_delay.values[(point.cars < 20).values]
+    found = estimate(point.where(point.cars < 20), "total_delay")
+    assert_allclose([found.value, found.error], [kept.mean(), kept.std(ddof=1) / len(kept) ** 0.5])
 
 
 def test_bins_that_are_needed_cannot_be_selected_away(ds):
