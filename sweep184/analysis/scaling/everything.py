@@ -85,8 +85,9 @@ def scaling(
         with attempt(name):
             fitted[name] = _tail(ds, variable, fitted.get("critical_density"))
 
-    for name in {"gamma", *_TAILS} & fitted.keys():
-        fitted[name] = resting_on(fitted["critical_density"], fitted[name])
+    for name in {"delay_exponent", "gamma", *_TAILS} & fitted.keys():
+        if "critical_density" in fitted:
+            fitted[name] = resting_on(fitted["critical_density"], fitted[name])
     skipped = {name: skipped[name] for name in LONG_NAMES if name in skipped.keys() - fitted.keys()}
     return Scaling(fitted, skipped, points, tau)
 

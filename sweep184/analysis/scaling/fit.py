@@ -276,12 +276,20 @@ def _problems(search: Search, trial: Trial, corrections: bool) -> Iterator[str]:
         )
     elif max(reach) < 3:
         yield "too few distinct densities to give the shape of F(x). Run four or more on each side"
+    # With no critical point in reach, any broad hump collapses, at a huge ν and a false p_c and z.
+    inverse_nu = trial.parameters[INVERSE_NU]
+    narrowing = (sizes[-1] / sizes[0]) ** inverse_nu
+    if trial.free[INVERSE_NU] and (narrowing < 2 or inverse_nu in INVERSE_NU_RANGE):
+        yield (
+            f"these data show no critical point: with ν = {1 / inverse_nu:.3g}, the peak narrows "
+            f"by a factor of {narrowing:.2g} over the sizes. Widen the range of densities and sizes"
+        )
     x = np.abs(trial.ansatz.scaled(trial.parameters, samples))
     logs = [samples.log[samples.size == size] for size in sizes]
     resolved = sum(np.sum(log > log.max() - math.log(5)) >= 3 for log in logs)
     if min(resolved, len(np.unique(samples.size[x < 3]))) < min(3, len(sizes)):
         width = math.exp(trial.parameters[LOG_WIDTH])
-        width *= (search.pivot / sizes[-1]) ** trial.parameters[INVERSE_NU]
+        width *= (search.pivot / sizes[-1]) ** inverse_nu
         yield (
             f"the densities miss the critical region, which at L = {sizes[-1]:.0f} is about "
             f"{centre:.5g} ± {width:.1g}. Add densities there, as a grid in scaled_density does"
@@ -298,8 +306,6 @@ def _vagueness(name: str, fitted: Fitted, search: Search, trial: Trial) -> tuple
                 "or hold omega",
             )
         return ()
-    if name == "nu" and trial.parameters[INVERSE_NU] in INVERSE_NU_RANGE:
-        return ("ν ran to the end of its range: these data show no critical point",)
     scale = {
         "critical_density": np.ptp(search.samples.density),
         "nu": fitted.value / 2,  # beyond 5% its errors are far from Gaussian

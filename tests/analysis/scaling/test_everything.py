@@ -32,6 +32,17 @@ def test_a_plain_grid_of_rule_184_gives_its_exponents(store, ensemble):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("entropy", range(3))
+@pytest.mark.parametrize("ensemble", ["fixed", "bernoulli"])
+def test_a_grid_that_misses_the_critical_point_gives_only_poor_fits(store, ensemble, entropy):
+    grid = {"density": np.linspace(0.1, 0.4, 7), "lattice_size": 4 ** np.arange(3, 8), "seeds": 500}
+    ds = run(store, grid, ensemble=ensemble, entropy=entropy, observables=["ring"])
+    for fit in (sweep184.scaling(ds), sweep184.collapse(ds.total_delay)):
+        assert len(fit) >= 3
+        assert [name for name in fit if not fit[name].poor] == []
+
+
+@pytest.mark.slow
 def test_the_critical_density_of_fukui_ishibashi_is_found_unaided(store):
     grid = {
         "density": {"start": 0.14, "stop": 0.5, "step": 0.02},
