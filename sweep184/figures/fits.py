@@ -72,8 +72,10 @@ def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
             one = tau.isel(point=side.values)
             style = series_style(i, 2) | {"markersize": 4 + 3 * i, "fillstyle": ("full", "none")[i]}
             ax.errorbar(abs(one.delta), one.value, one.error, label=label, **style)
+            if "exact" in tau:  # for each side, since they differ unless the fitted p_c is ½
+                lines = ax.plot(abs(one.delta), one.exact, color="black", linewidth=1)
     if "exact" in tau:
-        ax.plot(abs(tau.delta), tau.exact, color="black", linewidth=1, label=r"$-1/\ln(4pq)$")
+        lines[0].set_label(r"$-1/\ln(4pq)$")
     ax.set(xscale="log", yscale="log", xlabel="$|p - p_c|$", ylabel=r"$\tau$ (steps)")
     if np.ptp(np.log10(abs(tau.delta.values))) < 3:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

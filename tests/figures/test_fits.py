@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -30,3 +32,12 @@ def test_the_collapse_puts_every_size_on_the_limit(fit):
 def test_a_fit_without_tau_says_where_to_get_it(fit):
     with pytest.raises(InputError, match="group 'jams'"):
         figures.plot_tau(fit)
+
+
+def test_the_exact_tau_is_drawn_for_each_side_of_the_fitted_critical_density(fit):
+    density = fit["critical_density"].value + np.array([-0.1, -0.05, 0.06, 0.11])
+    columns = {"value": [20, 90, 80, 15], "error": [1] * 4, "exact": [21, 91, 81, 16]}
+    tau = xr.Dataset({k: ("point", v) for k, v in columns.items()}, {"density": ("point", density)})
+    ax = figures.plot_tau(replace(fit, tau=tau))
+    drawn = [list(line.get_ydata()) for line in ax.lines if line.get_color() == "black"]
+    assert drawn == [[91, 21], [81, 16]]
