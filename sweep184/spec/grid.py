@@ -8,9 +8,10 @@ from typing import Any
 
 from sweep184.errors import InputError
 from sweep184.models.protocol import DENSITY, Model, Parameter, all_parameters
+from sweep184.models.registry import BUILTINS, resolve
 from sweep184.spec.axes import is_list, read_axis
 from sweep184.spec.limits import MAX_POINTS, MAX_SEEDS, MIN_TARGET_SEEDS
-from sweep184.spec.names import known_keys, wrong
+from sweep184.spec.names import known_keys, match, wrong
 from sweep184.spec.numerals import read_value
 from sweep184.spec.scaled import CRITICAL_DENSITY, NU, SCALED_DENSITY, scaled_densities
 from sweep184.spec.sweep import Demand, Target, Values
@@ -54,7 +55,10 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
                 "for that key. Rename the parameter."
             )
     advice = dict.fromkeys(SWEEP_KEYS, "It holds for the whole sweep: put it above every [[grid]].")
-    table = known_keys(given, (key.name for key in grid_keys(model)), advice)
+    keys = [key.name for key in grid_keys(model)]
+    if any(match(key, keys) is None for key in given):  # only then are other models imported
+        advice |= _advice_on_other_models()
+    table = known_keys(given, keys, advice)
     scaled = _is_scaled(table)
 
     axes, canonical = [], {}
@@ -92,6 +96,14 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
     for target in demand.targets:
         canonical |= {"target_error": target.error, "max_seeds": target.max_seeds}
     return Grid(blocks, demand, canonical)
+
+
+def _advice_on_other_models() -> dict[str, str]:
+    owners: dict[str, list[str]] = {}
+    for name in BUILTINS:
+        for parameter in resolve(name).parameters:
+            owners.setdefault(parameter.name, []).append(f'model = "{name}"')
+    return {key: f"It belongs to {' or '.join(models)}." for key, models in owners.items()}
 
 
 def _is_scaled(table: Mapping[str, Any]) -> bool:

@@ -210,6 +210,7 @@ def test_canonical_grids_are_short_json_that_reads_back():
         (table(seeds=[1, 2]), ["seeds = [1, 2]", "one number"]),
         (table(densty=0.5), ["densty", "0.5", "Did you mean density?"]),
         (table(size=5), ["Did you mean lattice_size?"]),
+        (table(max_speed=2), ["max_speed", 'model = "fukui_ishibashi" or']),
         (table(DENSITY=0.4), ["density", "twice"]),
         (table(ensemble="fixed"), ["ensemble", "above"]),
         (table({"seeds": 5}), ["seeds", "below [[grid]]"]),
