@@ -15,7 +15,7 @@ from statistics import median
 import numpy as np
 from timing import SIZE, Row, beside_yardstick, per_cell, timed, yardstick
 
-from sweep184.models.batch import Batch, stream_key
+from sweep184.models.batch import Batch, byte_rings, stream_key
 from sweep184.models.rule184.model import MODEL
 
 RING, ALL = frozenset({"ring"}), frozenset({"ring", "jams", "stops"})
@@ -42,7 +42,9 @@ def _stepping(
     """Median seconds a cell at p = ½ for a stepper, which must agree, and for `ring`."""
     stepper(np.repeat(np.uint8([0, 1]), 32))  # compiles or imports
     drawn, times = batch(ensemble, RING, size, 0.5, range(rings)), []
-    for cells, expected in zip(drawn.rings(), MODEL.kernel(drawn)["relaxation_time"], strict=True):
+    for cells, expected in zip(
+        byte_rings(drawn), MODEL.kernel(drawn)["relaxation_time"], strict=True
+    ):
         start = time.thread_time()
         found = stepper(cells)
         times.append((time.thread_time() - start) / size)

@@ -81,7 +81,7 @@ def _window(text: str) -> tuple[int, int]:
 
 def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
     from sweep184.analysis.scaling.everything import selections
-    from sweep184.models.single import initial_state
+    from sweep184.models.single import stored_ring
     from sweep184.store.dataset import open_sweep
 
     ds = selection.select(open_sweep(args.ring), args.select)
@@ -101,7 +101,7 @@ def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
     for name, value in next(selections(ds)).items():
         if ds.sizes[name] > 1:
             raise InputError(f"the store has several values of {name}: add --select {name}={value}")
-    return initial_state(ds, **point)
+    return stored_ring(ds, point.pop("seed"), point)
 
 
 def _summary(ring: NDArray[np.uint8]) -> str:

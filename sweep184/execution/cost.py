@@ -39,7 +39,7 @@ class Costs:
     def ring_bytes(self, point: Point, groups: Iterable[str]) -> int:
         if memory := getattr(self.model, "memory", None):
             return int(memory(point, self.ensemble, kernel_groups(groups)))
-        return 2 * point["lattice_size"]
+        return 17 * point["lattice_size"]  # `Batch.rings` draws one while the last is still held
 
     def commit_seconds(self, groups: Iterable[str]) -> float:
         values = [math.prod(array.chunk) for array in self.arrays if array.group in groups]

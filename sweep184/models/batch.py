@@ -28,18 +28,18 @@ class Batch:
     cells: NDArray[np.uint8] | None = field(default=None, compare=False, repr=False)
     """A user's own ring, which then takes the place of every random one."""
 
-    def rings(self) -> Iterator[NDArray[np.uint8]]:
-        """The initial state of each seed in turn, as 0/1 cells."""
-        from sweep184.models.draws import draw_one
+    def rings(self) -> Iterator[NDArray[np.int64]]:
+        """The initial state of each seed in turn, as 0/1 cells.
 
-        source = source_of(self)
-        words = ring_buffer(source.size)
-        for index in range(source.rings):
-            draw_one(source, index, words)
-            yield unpack(words, source.size)
+        They are int64, because in bytes `2 * cells - 1` and `cells @ cells` wrap round silently.
+        """
+        return (cells.astype(np.int64) for cells in byte_rings(self))
 
     def rng(self, seed: int) -> np.random.Generator:
-        """Random numbers for this seed's dynamics, independent of those of its initial state."""
+        """Random numbers for this seed's dynamics, independent of those of its initial state.
+
+        Each call starts the same stream again, so call it once for a ring.
+        """
         # Of fixed width, since SeedSequence would run integers of varying width together.
         entropy = np.array([*self.key, seed], "<u8").view("<u4")
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy)))
@@ -50,6 +50,17 @@ def source_of(batch: Batch) -> Source:
     if batch.seeds.step != 1:
         raise ValueError(f"a batch's seeds must be consecutive, not {batch.seeds}")
     return make_source(batch.point, batch.ensemble, batch.key, batch.seeds, batch.cells)
+
+
+def byte_rings(batch: Batch) -> Iterator[NDArray[np.uint8]]:
+    """The batch's rings at one byte a cell."""
+    from sweep184.models.draws import draw_one
+
+    source = source_of(batch)
+    words = ring_buffer(source.size)
+    for index in range(source.rings):
+        draw_one(source, index, words)
+        yield unpack(words, source.size)
 
 
 def stream_key(model: Model, ensemble: str, entropy: int, point: Point) -> tuple[int, int]:

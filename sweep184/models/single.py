@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep184.errors import InputError, SweepError
-from sweep184.models.batch import Batch, named_stream_key, stream_key
+from sweep184.models.batch import Batch, byte_rings, named_stream_key, stream_key
 from sweep184.models.protocol import BLOCKS, Axis, Model, Parameter, Point, Variable, all_parameters
 from sweep184.models.registry import resolve
 
@@ -32,12 +32,18 @@ def initial_state(
     lattice_size: int | None = None,
     seed: int | None = None,
     **parameters: float,
-) -> NDArray[np.uint8]:
+) -> NDArray[np.int64]:
     """The ring that a sweep draws for this point and seed, as 0/1 cells. Cars move to the right.
 
     A model's own parameters are further keywords. Any keyword may be left out if `ds` has just one
     value of it, as after `ds.sel(...)`. The seed need not have been computed yet.
     """
+    given = {"density": density, "lattice_size": lattice_size, **parameters}
+    return stored_ring(ds, seed, given).astype(np.int64)
+
+
+def stored_ring(ds: xr.Dataset, seed: int | None, given: Mapping[str, Any]) -> NDArray[np.uint8]:
+    """`initial_state` at one byte a cell."""
     attrs = getattr(ds, "attrs", {})
     if not {"model", "ensemble", "entropy", "parameters", "defaults"} <= attrs.keys():
         raise InputError(
@@ -48,8 +54,7 @@ def initial_state(
         Parameter(name, name, default=entry["default"], integer=entry["integer"])
         for name, entry in json.loads(attrs["parameters"]).items()
     ]
-    _refuse_unknown(parameters, [p.name for p in known], attrs["model"])
-    given = {"density": density, "lattice_size": lattice_size, **parameters}
+    _refuse_unknown(given, [p.name for p in known], attrs["model"])
     held = json.loads(attrs["defaults"])
     point = {}
     for parameter in known:
@@ -58,7 +63,8 @@ def initial_state(
         point[name] = _choose(parameter, given.get(name), values)
     seed = _choose(_SEED, None, _coordinate(ds, "seed", 2)) if seed is None else _read(_SEED, seed)
     key = named_stream_key(attrs["model"], known, attrs["ensemble"], int(attrs["entropy"]), point)
-    return next(Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key).rings())
+    batch = Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key)
+    return next(byte_rings(batch))
 
 
 def measure(

@@ -45,3 +45,9 @@ def test_seeds_do_not_wrap_at_32_bits():
     seeds = 0, 1, 2**32, 2**32 + 1
     assert len({next(batch(range(s, s + 1)).rings()).tobytes() for s in seeds}) == 4
     assert len({batch(range(1)).rng(s).random() for s in seeds}) == 4
+
+
+def test_arithmetic_on_cells_does_not_wrap_round():
+    (cells,) = batch(range(1), POINT | {"density": 0.5, "lattice_size": 2000}).rings()
+    assert cells @ cells == np.count_nonzero(cells) > 255
+    assert (2 * cells - 1).min() == -1

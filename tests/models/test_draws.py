@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sweep184.models.batch import Batch, source_of
+from sweep184.models.batch import Batch, byte_rings, source_of
 from sweep184.models.draws import draw_one
 from sweep184.models.source import coin, ring_buffer
 
@@ -19,7 +19,7 @@ def batch(size, density, count, ensemble="bernoulli", correlation=0):
 
 
 def draw(*arguments, **keywords):
-    return np.array(list(batch(*arguments, **keywords).rings()))
+    return np.array(list(byte_rings(batch(*arguments, **keywords))))
 
 
 def every_ring(size):
