@@ -174,13 +174,13 @@ def _verdict_of_point(rows: Sequence[Row]) -> str:
     if any(row.verdict == "inconclusive" and row.rings < LEAST_RINGS for row in rows):
         return "inconclusive"
     # The number of cars comes from the initial state, and says nothing of the model's dynamics.
-    dynamics = [row for row in rows if row.observable != "cars"] or rows
+    dynamics = [row for row in rows if row.observable != "cars"]
     verdicts = {row.verdict for row in dynamics}
     if verdicts == {"pass"} or any(
         r.verdict == "pass" and r.rings >= LEAST_RINGS for r in dynamics
     ):
         return "pass"
-    return "no prediction" if verdicts == {"no prediction"} else "inconclusive"
+    return "no prediction" if verdicts <= {"no prediction"} else "inconclusive"
 
 
 def _grouped(rows: Sequence[Row], field: str) -> dict[Any, list[Row]]:

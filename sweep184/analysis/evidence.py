@@ -56,7 +56,10 @@ class Cells:
         self._freedom = np.maximum(self.count**2 / np.square(counts).sum(axis=0) - 1, 1)
         self._filled = (totals > 0).sum(axis=0)
         self._positive = (totals >= 0).all(axis=0)
-        self._whole = self._positive & (totals == np.round(totals)).all(axis=0)
+        integers = (totals == np.round(totals)).all(axis=0)
+        self._whole = self._positive & integers
+        # A law for counts may be a difference of numbers near 1. Other values have any unit.
+        self._least_scale = 0.01 * np.where(integers, 1, abs(totals).sum(axis=0) / abs(self.count))
 
         # If few rings add to the counts, the counts scatter, and by that much.
         scatter = np.square(counts / self.count - rings[:, None] / rings.sum()).sum(axis=0)
@@ -80,7 +83,8 @@ class Cells:
         )
 
     def _gap(self, measured: Array, mean: Array, tolerance: Array) -> Array:
-        return np.maximum(abs(measured - mean) - tolerance - _ROUNDING * (abs(mean) + 0.01), 0)
+        rounding = _ROUNDING * (abs(mean) + self._least_scale)
+        return np.maximum(abs(measured - mean) - tolerance - rounding, 0)
 
     def telling(self, mean: Array, tolerance: Array) -> Array:
         """Whether agreement means anything: an empty bin agrees with any small enough mean."""

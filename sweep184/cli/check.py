@@ -5,7 +5,10 @@ Exits with 0 on a pass, 1 on a failure, and 3 if there is too little data to tel
 
 import argparse
 import json
+import sys
 from typing import Any
+
+from sweep184.cli import selection
 
 EXAMPLE = "sweep184 check sweep.zarr"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -23,6 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the chance, at most, that a correct sweep fails (default: 0.01)",
     )
+    selection.add_argument(parser, "by default all are checked together")
     parser.add_argument(
         "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
     )
@@ -30,9 +34,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep184.analysis.checks import check
+    from sweep184.execution.progress import counted
+    from sweep184.execution.survey import count_rings
     from sweep184.store.dataset import open_sweep
+    from sweep184.store.store import open_store
 
-    result = check(open_sweep(args.store), level=args.level, model=args.model)
+    _, missing = count_rings(open_store(args.store))
+    ds = selection.select(open_sweep(args.store), args.select)
+    result = check(ds, level=args.level, model=args.model)
+    if missing:
+        lacking = counted(missing, "ring")
+        print(f"The store still lacks {lacking}. The verdict is on the rest.", file=sys.stderr)
     if args.json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:

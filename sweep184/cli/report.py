@@ -41,14 +41,11 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def write_report(analysis: Analysis, location: str, path: Path) -> None:
-    from sweep184.execution.survey import survey, whole
+    from sweep184.execution.survey import count_rings
     from sweep184.figures.report import render
     from sweep184.store.store import open_store
 
     store = open_store(location)
-    points = survey(store.manifest, whole(store.manifest.points), store)
-    missing = sum(point.lacking for point in points)
-    done = sum(point.wanted for point in points) - missing
     # A report is passed on, and the folders and credentials in a location should not be.
     name = store.folder.location.rstrip("/").rpartition("/")[2]
-    write_whole(path, render(analysis, name, done, missing))
+    write_whole(path, render(analysis, name, *count_rings(store)))

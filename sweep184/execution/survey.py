@@ -66,6 +66,13 @@ def survey(
     return found
 
 
+def count_rings(store: Store) -> tuple[int, int]:
+    """Those that are done, and those that are missing."""
+    points = survey(store.manifest, whole(store.manifest.points), store)
+    missing = sum(point.lacking for point in points)
+    return sum(point.wanted for point in points) - missing, missing
+
+
 def _seeds_for(target: Target, snapshot: Snapshot | None) -> tuple[int, bool]:
     """How many seeds are known to be needed, and whether that is final.
 

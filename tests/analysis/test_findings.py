@@ -55,6 +55,19 @@ def test_a_right_prediction_passes_and_a_wrong_one_fails(ds, name, right, wrong)
     assert checked(ds, name, **wrong).verdict == "fail"
 
 
+@pytest.mark.parametrize("unit", [1e-30, 1e-15, 1e-7, 1e15])
+def test_the_verdict_does_not_depend_on_the_unit(ds, unit):
+    scaled = ds.assign(third=ds.relaxation_time * unit)
+    assert checked(scaled, "third", 3.5 * unit).verdict == "pass"
+    assert checked(scaled, "third", 3.7 * unit).verdict == "fail"
+
+
+def test_the_law_of_cars_alone_passes_nothing(store):
+    result = check(toys.run(toys.spec("rule184", ["ring"], lattice_size=200), store)[["cars"]])
+    assert (result.table.verdict == "pass").all()
+    assert result.verdict == "inconclusive"
+
+
 def test_predictions_follow_the_labels_through_a_selection(ds):
     for name in ("faces", "one_hot"):
         for faces in (slice(3, 5), [6, 0], 1):

@@ -28,6 +28,16 @@ def test_a_pass_exits_with_0_in_every_style(command, store):
     assert report["checks"][0]["point"] == {"density": 0.25, "lattice_size": 200}
 
 
+def test_one_value_can_be_selected_and_an_unfinished_store_is_called_so(command, store):
+    grid = ("--density", 0.4, "--lattice-size", 200, "--observables", "ring", "--store", store)
+    command("run", *grid, "--seeds", 100)
+    command("run", *grid, "--seeds", 30, "--set", "correlation=0.5", "--part", "1/3")
+    status, out, err = command("check", store, "--select", "correlation=0")
+    assert (status, command("check", store).status) == (0, 3)
+    assert "of 1 point, 1 agrees" in out
+    assert "still lacks 20 rings" in err
+
+
 def test_too_little_data_exits_with_3(command, store):
     toys.run(toys.spec("rule184", seeds=3), store)
     status, out, _ = command("check", store)
