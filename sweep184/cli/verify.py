@@ -55,7 +55,7 @@ def execute(args: argparse.Namespace) -> int:
     print(f"Read {counted(chunks, 'chunk')} and the metadata: {len(damage):,} damaged.")
 
     if model:
-        sample = recompute_sample(store, model, {d.place.name for d in damage if d.place})
+        sample = recompute_sample(store, model)
         for difference in sample.differences:
             print(f"differs: {difference}")
         print(

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import random
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from sweep184.errors import DamageError
 from sweep184.execution.cost import Costs
 from sweep184.execution.results import compute
 from sweep184.models.protocol import BLOCKS, Model, describe
-from sweep184.store.record import Work
+from sweep184.store.record import Record, Work
 from sweep184.store.snapshot import Snapshot, with_sums
 from sweep184.store.store import Store
 
@@ -27,17 +29,20 @@ class Sample(NamedTuple):
     differences: list[str]
 
 
-def recompute_sample(store: Store, model: Model, skipped: set[str]) -> Sample:
-    """Random points, each with a few seeds or, where that is cheap, one whole block of its sums."""
+def recompute_sample(store: Store, model: Model) -> Sample:
+    """Random points, each with a few seeds or, where that is cheap, one whole block of its sums.
+
+    Damaged points count too, by what they have left: a repair is about to add to them.
+    """
     costs, chance = Costs.of(model, store.manifest), random.Random()
-    places = [place for place in store.places() if place.name not in skipped]
+    places = store.places()
     chance.shuffle(places)
     rings = points = 0
     differences, spent = [], 0.0
     for place in places:
         if points == _POINTS or spent > _SECONDS:
             break
-        record = with_sums(store.ledger, place, store.ledger.record(place))
+        record = with_sums(store.ledger, place, store.ledger.records([place])[0] or Record())
         if not (spans := record.done.get("ring") or next(iter(record.done.values()), [])):
             continue
         groups = frozenset(group for group, done in record.done.items() if done == spans)
@@ -84,13 +89,15 @@ def _compare(
             if array.name in sums:
                 sums[array.name][corner] += rows.astype(float)
             elif not array.summed:
-                stored = snapshot.read(array, seed, seed + 1)
-                if stored is None or not np.array_equal(stored[corner], rows, equal_nan=True):
-                    found.append((array.name, f"seed {seed}"))
+                with suppress(DamageError):
+                    stored = snapshot.read(array, seed, seed + 1)
+                    if stored is None or not np.array_equal(stored[corner], rows):
+                        found.append((array.name, f"seed {seed}"))
     block = seeds[0] % BLOCKS
     for name, total in sums.items():
-        stored = snapshot.read(manifest.arrays[name], block, block + 1)
-        # Sums past 2⁵³ were added exactly there, but in floating point here.
-        if stored is None or (np.abs(stored - total) > 1e-14 * np.abs(total)).any():
-            found.append((name, f"block {block}"))
+        with suppress(DamageError):
+            stored = snapshot.read(manifest.arrays[name], block, block + 1)
+            # Sums past 2⁵³ were added exactly there, but in floating point here.
+            if stored is None or (np.abs(stored - total) > 1e-14 * np.abs(total)).any():
+                found.append((name, f"block {block}"))
     return found

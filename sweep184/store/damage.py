@@ -11,7 +11,7 @@ from sweep184.errors import DamageError
 from sweep184.store import metadata
 from sweep184.store.codec import unseal
 from sweep184.store.failures import read_failures
-from sweep184.store.ledger import Ledger, chunk_fault
+from sweep184.store.ledger import BAD_RECORD, Ledger, chunk_fault
 from sweep184.store.manifest import Place
 from sweep184.store.record import Record
 from sweep184.store.spans import without_span
@@ -36,7 +36,7 @@ def find_damage(store: Store) -> tuple[list[Damage], int]:
     for place in store.places():
         record = ledger.records([place])[0]
         if record is None:
-            found.append(Damage(ledger.record_key(place), "fails its checksum", place))
+            found.append(Damage(ledger.record_key(place), BAD_RECORD, place))
             continue
         if not record.stamps and _has_lost_its_record(ledger, place):
             found.append(Damage(ledger.record_key(place), "is missing", place))

@@ -22,6 +22,7 @@ from sweep184.store.metadata import LEDGER
 from sweep184.store.record import ChunkId, Record
 
 IDENTITY = f"{LEDGER}/identity"
+BAD_RECORD = "fails its checksum, or is from another store"
 _LOCKS = 128
 _DURABLE_SECONDS = 10.0
 """A point that holds more work than this is synced to disk, to outlast a power cut."""
@@ -32,13 +33,14 @@ class Ledger:
     """All that a worker needs to know of a store."""
 
     folder: Folder
+    store_id: str
     identity: bytes
     arrays: dict[str, Array]
 
     @classmethod
     def of(cls, folder: Folder, manifest: Manifest) -> Ledger:
         identity = json.dumps({"id": manifest.id, "dimensions": list(manifest.coordinates)})
-        return cls(folder, identity.encode(), manifest.arrays)
+        return cls(folder, manifest.id, identity.encode(), manifest.arrays)
 
     def confirm(self) -> None:
         """Raise unless the folder is still the very store that this ledger was made for."""
@@ -54,12 +56,12 @@ class Ledger:
     def records(self, places: Sequence[Place]) -> list[Record | None]:
         """Each point's record; None if it is damaged."""
         found = self.folder.read_many([self.record_key(place) for place in places])
-        return [Record.from_bytes(data) for data in found]
+        return [Record.from_bytes(data, self.store_id) for data in found]
 
     def record(self, place: Place) -> Record:
-        record = Record.from_bytes(self.folder.read(self.record_key(place)))
+        record = Record.from_bytes(self.folder.read(self.record_key(place)), self.store_id)
         if record is None:
-            raise self.damage(place, f"its record {self.record_key(place)} fails its checksum")
+            raise self.damage(place, f"its record {self.record_key(place)} {BAD_RECORD}")
         return record
 
     def chunk(self, place: Place, record: Record, chunk: ChunkId) -> bytes:
@@ -101,12 +103,12 @@ class Ledger:
         """Commit the record, and its pending chunks. The caller holds the point's lock."""
         record.stamps |= {chunk: stamp(data) for chunk, data in record.pending.items()}
         durable = record.seconds > _DURABLE_SECONDS
-        self.folder.write(self.record_key(place), record.to_bytes(), durable)
+        self.folder.write(self.record_key(place), record.to_bytes(self.store_id), durable)
         # Variables that a later run has added are left for it.
         if chunks := [chunk for chunk in record.pending if chunk[0] in self.arrays]:
             for chunk in chunks:
                 self.folder.write(self.chunk_key(place, chunk), record.pending.pop(chunk), durable)
-            self.folder.write(self.record_key(place), record.to_bytes(), durable)
+            self.folder.write(self.record_key(place), record.to_bytes(self.store_id), durable)
 
     def settle(self, place: Place) -> None:
         """Finish the point's last commit, if its writer did not."""

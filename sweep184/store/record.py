@@ -45,8 +45,9 @@ class Record:
         )
         return [work for work in pieces if work.groups]
 
-    def to_bytes(self) -> bytes:
+    def to_bytes(self, store_id: str) -> bytes:
         header = {
+            "store_id": store_id,
             "done": self.done,
             "chunks": [[*chunk, *stamp] for chunk, stamp in self.stamps.items()],
             "residues": self.residues,
@@ -56,8 +57,8 @@ class Record:
         return seal(b"".join([json.dumps(header).encode(), b"\n", *self.pending.values()]))
 
     @classmethod
-    def from_bytes(cls, sealed: bytes | None) -> Record | None:
-        """An empty record for no file, and None for a damaged one."""
+    def from_bytes(cls, sealed: bytes | None, store_id: str) -> Record | None:
+        """An empty record for no file, and None for one that is damaged or another store's."""
         if sealed is None:
             return cls()
         data = unseal(sealed)
@@ -65,6 +66,8 @@ class Record:
             return None
         line, _, rest = data.partition(b"\n")
         header = json.loads(line)
+        if header["store_id"] != store_id:
+            return None
         record = cls(
             {group: [(a, b) for a, b in spans] for group, spans in header["done"].items()},
             {(name, number): (size, crc) for name, number, size, crc in header["chunks"]},

@@ -81,16 +81,19 @@ def read_manifest(folder: Folder) -> Manifest | None:
     stated = _root_attributes(folder).get("sweep184_format")
     _refuse_newer(folder, stated)
     damaged = stated is not None
-    for key in MANIFESTS:
-        if (sealed := folder.read(key)) is not None:
+    manifests = []
+    for sealed in dict.fromkeys(map(folder.read, MANIFESTS)):
+        if sealed is not None:
             try:
                 fields = json.loads(unseal(sealed) or b"")
                 _refuse_newer(folder, fields.pop("format"))  # a migration may not have ended
-                return Manifest.from_fields(fields)
+                manifests.append(Manifest.from_fields(fields))
             except InputError:
                 raise
             except (ValueError, TypeError, KeyError, AttributeError):
                 damaged = True
+    if manifests:
+        return max(manifests, key=lambda manifest: manifest.revision)
     if damaged:
         raise DamageError(
             f"the store at {folder.location} has lost both copies of {MANIFESTS[0]}, or was "

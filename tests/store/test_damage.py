@@ -97,6 +97,25 @@ def test_a_store_without_a_manifest_is_not_taken_for_an_empty_one(copy):
     assert contents(copy) == before
 
 
+def test_results_left_by_a_store_that_was_copied_over_are_not_adopted(store, fresh, tmp_path):
+    run(spec(entropy=1), store)
+    run(spec(density=0.25), tmp_path / "redone")
+    shutil.copytree(tmp_path / "redone", store, dirs_exist_ok=True)
+    for path in (store, fresh):
+        run(spec(), path)
+    assert_same(store, fresh)
+
+
+@pytest.mark.parametrize("name", ["manifest", "manifest.copy"])
+def test_an_outdated_manifest_hides_nothing(command, store, name):
+    run(spec(), store)
+    old = (store / "_ledger" / name).read_bytes()
+    run(spec(seeds=100), store)
+    (store / "_ledger" / name).write_bytes(old)
+    assert command("verify", store, "--repair", *MODEL).status == 0
+    assert sweep184.open_sweep(store).third.count() == 200
+
+
 def test_attributes_that_a_user_adds_are_no_damage(command, copy):
     root = json.loads((copy / "zarr.json").read_text())
     root["attributes"]["note"] = "for figure 2"
@@ -121,6 +140,19 @@ def test_verify_finds_results_that_the_model_no_longer_gives(command, store, nam
     found = command("verify", store, *MODEL)
     assert found.status == 1
     assert f"differs: {name} at density=" in found.out
+
+
+def test_a_repair_does_not_mix_in_the_results_of_a_changed_model(command, store):
+    class Drifted(Dice):
+        def kernel(self, batch):
+            results = super().kernel(batch)
+            return results | {"third": results["third"] + 1}
+
+    run(spec(Drifted(), density=0.5), store)
+    (store / "relaxation_time/c.0.0.0").unlink()
+    before = contents(store)
+    assert command("verify", store, "--repair", *MODEL).status == 1
+    assert contents(store) == before
 
 
 QUICK = ("--model", "toys:DICE", "--density", "0.25", "--lattice-size", 10, "--seeds", 30_000)
