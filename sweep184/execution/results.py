@@ -17,6 +17,11 @@ from sweep184.models.batch import Batch, stream_key
 from sweep184.models.protocol import BLOCKS, Model, Point, Variable, describe, ring_count
 from sweep184.store.record import Work
 
+_UNDEFINED = (
+    "Every ring needs a finite number, or means and checks would leave it out unseen. Where there "
+    "is none, return 0 or a cap, and a second variable of 0 or 1 that says so"
+)
+
 
 class ModelError(SweepError):
     """A kernel raised, or returned something else than it declared."""
@@ -61,6 +66,8 @@ def compute(
 
 def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[Any]:
     name = repr(variable.name)
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} with masked values. {_UNDEFINED}")
     try:
         rows = np.asarray(values)
     except ValueError:
@@ -88,7 +95,10 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
     if not variable.summed:
         if rows.dtype.kind not in "biuf" and not _holds_integers(rows):
             raise ValueError(f"{name} with values of type {rows.dtype}, which are not real numbers")
-        return rows.astype(float)
+        rows = rows.astype(float)
+        if not (finite := np.isfinite(rows)).all():
+            raise ValueError(f"{name} with the value {rows[~finite][0]}. {_UNDEFINED}")
+        return rows
     if rows.dtype.kind == "f" and (np.abs(rows) < 2**53).all() and (rows == np.rint(rows)).all():
         rows = rows.astype(np.int64)
     if rows.dtype.kind not in "biu" and not _holds_integers(rows):

@@ -27,7 +27,7 @@ from sweep184.spec.sweep import Demand, Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location
-from sweep184.store.manifest import Manifest
+from sweep184.store.manifest import Manifest, kernel_was_edited
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
 
 if TYPE_CHECKING:
@@ -129,6 +129,12 @@ def execute(
         at_most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
         refuse_oversized(survey(manifest, at_most, existing), costs, cluster)
 
+        if existing and kernel_was_edited(existing.manifest, sweep.model):
+            display.say(
+                f"Warning: the kernel of {sweep.model.name!r} has been edited, but its version is "
+                "the same, so the store's results are kept and added to. If it now gives other "
+                "results, raise the version and use a new store."
+            )
         store = prepare_store(location, sweep)
         for place in suspects(store.ledger, [store.manifest.place(values) for values in shares]):
             if mend_point(store, place):

@@ -16,6 +16,7 @@ from typing import Any
 
 from sweep184.errors import InputError
 from sweep184.models.protocol import Axis, Model, Parameter, Variable, ring_count
+from sweep184.models.traffic import CORRELATION
 
 BUILTINS = ("rule184", "fukui_ishibashi", "nagel_schreckenberg")
 
@@ -147,6 +148,12 @@ def _parameter_problems(parameter: Parameter) -> Iterator[str]:
     low, high = parameter.minimum, parameter.maximum
     if name in _RESERVED_PARAMETERS:
         yield f"the name {name!r} is taken by sweep184 itself: choose another"
+    if name == CORRELATION.name and parameter != CORRELATION:
+        yield (
+            f"a parameter named {name!r} correlates the initial cells. If you mean something else, "
+            f'rename it. If you mean that, declare it as Parameter("{name}", '
+            f'"{CORRELATION.long_name}", default=0, minimum=-1, maximum=1)'
+        )
     if not (_is_number(low) and _is_number(high) and low <= high):
         yield f"parameter {name!r} needs numbers with minimum ≤ maximum, not {low!r} and {high!r}"
     if default is None:

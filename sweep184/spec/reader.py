@@ -12,7 +12,7 @@ from typing import Any
 from sweep184.errors import InputError
 from sweep184.models.protocol import Model, Parameter, all_parameters, describe
 from sweep184.models.registry import resolve
-from sweep184.models.traffic import ENSEMBLES
+from sweep184.models.traffic import ENSEMBLES, check_initial_state
 from sweep184.spec.axes import is_list
 from sweep184.spec.grid import SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
@@ -132,12 +132,11 @@ def _limit_combinations(grids: Sequence[Grid], names: Sequence[str]) -> None:
 
 
 def _validate(points: Iterable[Values], names: Sequence[str], model: Model, ensemble: str) -> None:
-    validate = getattr(model, "validate", None)
-    if validate is None:
-        return
+    validate = getattr(model, "validate", lambda point, ensemble: None)
     for values in points:
         point = dict(zip(names, values, strict=True))
         try:
+            check_initial_state(point, ensemble)
             validate(point, ensemble)
         except ValueError as error:
             raise InputError(f"{model.name} cannot run at {describe(point)}: {error}") from None

@@ -15,6 +15,7 @@ from typing import Any
 
 from sweep184._version import __version__
 from sweep184.errors import InputError
+from sweep184.models.fingerprint import fingerprint
 from sweep184.models.protocol import BLOCKS, Axis, Model, Variable, all_parameters, all_variables
 from sweep184.spec.sweep import Demand, Sweep, Target, Values, unite
 
@@ -157,7 +158,7 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
 
     axes = {axis.name: axis for variable in variables for axis in variable.axes}
     every_point = [old.point(values) for values in points]
-    libraries = _libraries()
+    libraries = _libraries(sweep.model)
     return replace(
         old,
         revision=old.revision + 1,
@@ -183,6 +184,11 @@ def refuse_conflicts(stored: Manifest, model: Model, location: str, **settings: 
             + "".join(f"  {line}\n" for line in differences)
             + "Make the sweep match the store, or give it a new store. Nothing was changed."
         )
+
+
+def kernel_was_edited(stored: Manifest, model: Model) -> bool:
+    known = {versions["kernel"] for versions in stored.libraries if "kernel" in versions}
+    return bool(known) and fingerprint(model) not in {*known, None}
 
 
 def _differences(pairs: dict[str, tuple[Any, Any]]) -> list[str]:
@@ -249,9 +255,11 @@ def _axis(axis: Axis, points: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _libraries() -> dict[str, str]:
+def _libraries(model: Model) -> dict[str, str]:
     from importlib.metadata import version
 
     names = ("numpy", "numba", "numcodecs", "dask", "distributed")
     own = {"sweep184": __version__, "python": platform.python_version()}
+    if kernel := fingerprint(model):
+        own["kernel"] = kernel
     return own | {name: version(name) for name in names}

@@ -73,6 +73,7 @@ def test_a_bad_reference_says_what_to_do(folder, source, reference, message):
         (model(variables=[FLOW, FLOW]), "'flow' names more than one"),
         (model(parameters=[Parameter("flow", "")]), "'flow' names more than one"),
         (model(parameters=[Parameter("top speed", "")]), "'top speed' cannot name"),
+        (model(parameters=[Parameter("correlation", "of the noise")]), "the initial cells"),
         (model(parameters=[Parameter("lambda", "")]), "'lambda' cannot name"),
         (model(parameters=[Parameter("max_seeds", "")]), "'max_seeds' is taken"),
         (model(parameters=[Parameter("b", "", default=2, maximum=1)]), "default of 'b'"),
@@ -101,3 +102,10 @@ def test_a_bad_reference_says_what_to_do(folder, source, reference, message):
 def test_a_bad_model_is_refused_with_its_fault(bad, message):
     with pytest.raises(InputError, match=message):
         resolve(bad)
+
+
+def test_correlated_starts_are_had_by_the_declaration_that_the_refusal_gives():
+    with pytest.raises(InputError) as refusal:
+        resolve(model(parameters=[Parameter("correlation", "")]))
+    declared = eval(str(refusal.value).partition("declare it as ")[2])
+    assert resolve(model(parameters=[declared])).parameters == [*builtin("rule184").parameters]

@@ -12,7 +12,6 @@ from sweep184.models.traffic import (
     RELAXATION_TIME,
     TIME,
     TOTAL_DELAY,
-    check_initial_state,
 )
 
 if TYPE_CHECKING:
@@ -52,9 +51,6 @@ class FukuiIshibashi:
         from sweep184.models.fukui_ishibashi.kernel import measure_batch
 
         return measure_batch(batch)
-
-    def validate(self, point: Point, ensemble: str) -> None:
-        check_initial_state(point, ensemble)
 
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         p = point["density"]

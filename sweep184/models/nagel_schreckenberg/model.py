@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sweep184.models.fukui_ishibashi.model import JAM_CARS, MAX_SPEED
 from sweep184.models.protocol import Parameter, Point, Variable
-from sweep184.models.traffic import CARS, CORRELATION, TIME, check_initial_state
+from sweep184.models.traffic import CARS, CORRELATION, TIME
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -63,9 +63,6 @@ class NagelSchreckenberg:
         from sweep184.models.nagel_schreckenberg.kernel import measure_batch
 
         return measure_batch(batch)
-
-    def validate(self, point: Point, ensemble: str) -> None:
-        check_initial_state(point, ensemble)
 
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         cars = point["density"] * point["lattice_size"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sweep184.models.protocol import Point
 from sweep184.models.rule184.cost import peak_bytes, seconds
 from sweep184.models.rule184.variables import VARIABLES
-from sweep184.models.traffic import CORRELATION, check_initial_state
+from sweep184.models.traffic import CORRELATION
 
 if TYPE_CHECKING:
     from sweep184.models.batch import Batch
@@ -43,9 +43,6 @@ class Rule184:
 
     def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
         return peak_bytes(point, groups)
-
-    def validate(self, point: Point, ensemble: str) -> None:
-        check_initial_state(point, ensemble)
 
     def predictions(self, point: Point, ensemble: str) -> Iterable[Prediction]:
         from sweep184.models.rule184.predictions import predictions
