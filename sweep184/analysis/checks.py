@@ -34,7 +34,7 @@ def check(ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = No
     findings = []
     with np.errstate(all="ignore"):
         for index in _occupied(points, model):
-            point = {p.name: _value(points.point(index), p) for p in all_parameters(model)}
+            point = {p.name: _value(points, index, p) for p in all_parameters(model)}
             findings += [(index, *found) for found in _examined(points, index, model, point)]
     # Bonferroni's bound holds however the tests are correlated.
     tests = sum(not (math.isnan(found.p_value) or found.certain) for *_, found in findings)
@@ -47,9 +47,10 @@ def check(ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = No
     return CheckResult(rows, float(level), points.dims, points.coordinates(), dict(ds.attrs))
 
 
-def _value(point: Point, parameter: Any) -> float:
+def _value(points: Points, index: Index, parameter: Any) -> float:
     """A model may have gained a parameter since the store was made."""
-    if parameter.name not in point and parameter.default is not None:
+    point = points.point(index)
+    if parameter.name not in {*points.declared, *point} and parameter.default is not None:
         return parameter.default
     return (int if parameter.integer else float)(point[parameter.name])
 

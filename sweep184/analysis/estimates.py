@@ -13,7 +13,7 @@ import xarray as xr
 from sweep184.analysis.points import Array, Index, Points
 from sweep184.analysis.quantities import Quantity, block_terms, group_of, quantities, ratio
 from sweep184.errors import InputError
-from sweep184.models.protocol import BLOCKS, Point
+from sweep184.models.protocol import BLOCKS, Point, ring_count
 from sweep184.models.registry import builtin
 
 _LEAST_BLOCKS = 10
@@ -131,9 +131,11 @@ def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]
         value = rows.sum(axis=0, where=present) / count
         error = np.sqrt(np.square(rows - value).sum(axis=0, where=present) / count / (count - 1))
         counted = name in ("relaxation_time", "total_delay")
-    if counted and (error == 0).any():
+    if name != "cars" and not name.startswith(ring_count("")):
+        counted = counted | (value == 0) | (value == 1)  # as for an event that is merely rare
+    if (doubtful := counted & (error == 0)).any():
         open_ = _uncertain(points, points.point(index), [name], axes)
-        error = np.where((error == 0) & open_, 1 / count, error)
+        error = np.where(doubtful & open_, 1 / count, error)
     return value, error
 
 

@@ -35,9 +35,9 @@ class Points:
                 raise InputError(f"the selection has left no {dim}: select at least one")
         ds = _with_rows(ds)
         self.ds = ds
-        declared = json.loads(ds.attrs.get("parameters", "{}"))
+        self.declared = json.loads(ds.attrs.get("parameters", "{}"))
         self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
-        names = dict.fromkeys(["density", "lattice_size", *declared])
+        names = dict.fromkeys(["density", "lattice_size", *self.declared])
         self.parameters = [name for name in names if name in ds.coords]
         self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)

@@ -46,7 +46,7 @@ def plot_estimate(
                 f"estimate's own coordinates, such as estimate.{x}"
             )
         data["exact"] = exact.squeeze(drop=True).reset_coords(drop=True).broadcast_like(data.value)
-    data = data.compute(scheduler="synchronous")
+    data = data.compute(scheduler="synchronous").sortby(x)
 
     ax = axes(ax)
     below = None if exact is None else _residual_panel(ax)

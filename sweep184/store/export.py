@@ -41,6 +41,9 @@ def export(store: Location, output: str, variables: Sequence[str] = ()) -> list[
     opened = open_store(store)
     manifest = opened.manifest
     names = dict.fromkeys(choose("--variable", name, manifest.arrays) for name in variables)
+    if kind == ".nc":  # sums mean nothing without their numbers of rings
+        summed = [manifest.arrays[name] for name in names if manifest.arrays[name].summed]
+        names |= dict.fromkeys(ring_count(array.group) for array in summed)
     arrays = [manifest.arrays[name] for name in names or manifest.arrays]
     write: Callable[..., None] = _write_netcdf
     if kind == ".csv":

@@ -24,7 +24,9 @@ def _checked(name: str, value: Any, whole: bool) -> Real:
     array = array.astype(float)
     bad = (array < low) | (array > high) | (whole & (array > np.floor(array)))
     if bad.any():
-        raise InputError(f"{name} must be {wanted}, not {array[bad][0]:g}")
+        raise InputError(
+            f"{name} must be {wanted}, not {repr(float(array[bad][0])).removesuffix('.0')}"
+        )
     return array
 
 

@@ -234,6 +234,12 @@ class OwnFlow:
         return {"flow": list(batch.seeds)}
 
 
+@pytest.mark.parametrize(("constant", "error"), [(0, 1 / 40), (1, 1 / 40), (2.5, 0)])
+def test_an_event_that_was_never_or_always_seen_is_not_certain(store, constant, error):
+    ds = toys.run(toys.spec(observables=["ring"]), store)
+    assert (estimate(ds.assign(third=ds.third * 0 + constant), "third").error == error).all()
+
+
 def test_a_models_own_flow_wins(store):
     ds = toys.run(toys.spec(OwnFlow(), seeds=5), store)
     assert (estimate(ds, "flow").value == 2).all()

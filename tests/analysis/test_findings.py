@@ -68,6 +68,12 @@ def test_the_law_of_cars_alone_passes_nothing(store):
     assert result.verdict == "inconclusive"
 
 
+def test_a_dropped_parameter_is_not_taken_for_its_default(store):
+    ds = toys.run(toys.spec(sides=[3, 6]), store)
+    with pytest.raises(InputError, match="no coordinate sides"):
+        checked(ds.sel(sides=3, drop=True), "relaxation_time", 2)
+
+
 def test_predictions_follow_the_labels_through_a_selection(ds):
     for name in ("faces", "one_hot"):
         for faces in (slice(3, 5), [6, 0], 1):

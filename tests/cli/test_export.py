@@ -53,7 +53,7 @@ def test_netcdf_reads_back_as_the_dataset(ragged, tmp_path, command, names):
     assert command("export", ragged, "-o", tmp_path / "all.nc", *flags).status == 0
     ds = sweep184.open_sweep(ragged).load()
     found = xr.load_dataset(tmp_path / "all.nc", engine="h5netcdf")
-    xr.testing.assert_identical(found, ds[names] if names else ds)
+    xr.testing.assert_identical(found, ds[[*names, "rings_in_tally"]] if names else ds)
     assert names or (tmp_path / "all.nc").stat().st_size < ds.nbytes / 20
 
 

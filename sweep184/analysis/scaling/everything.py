@@ -102,7 +102,8 @@ def selections(ds: xr.Dataset) -> Iterator[dict[str, Any]]:
 
 def is_plain_rule184(ds: xr.Dataset) -> bool:
     """Whether `theory` describes these rings: rule 184 from an uncorrelated start."""
-    default = json.loads(ds.attrs.get("defaults", "{}")).get("correlation", 0)
+    # NaN if the coordinate has been dropped.
+    default = json.loads(ds.attrs.get("defaults", "{}")).get("correlation", np.nan)
     correlation = ds["correlation"].values if "correlation" in ds.coords else default
     return ds.attrs.get("model") == "rule184" and not np.any(correlation)
 

@@ -79,6 +79,9 @@ def on_plane(data: Labelled, *others: str) -> Labelled:
                 f"{data.sizes[dim]}. Choose one, as in .sel({dim}={first})"
             )
         data = data.squeeze(dim)
+    for name in PLANE:  # resamples are drawn in the order of the points
+        if not np.all(data[name].values[:-1] <= data[name].values[1:]):
+            data = data.sortby(name)
     return data.transpose(*PLANE, ...)
 
 
@@ -170,6 +173,8 @@ def _block_moments(data: xr.DataArray) -> dict[tuple[int, int], Floats]:
 
 
 def _chunk_moments(chunk: Floats, origin: tuple[int, int, int]) -> dict[tuple[int, int], Floats]:
+    if np.isinf(chunk).any():
+        raise InputError("some seeds have an infinite value, so there is no mean to fit")
     moments = {}
     for i, j in np.ndindex(chunk.shape[:2]):
         (seeds,) = np.nonzero(np.isfinite(chunk[i, j]))

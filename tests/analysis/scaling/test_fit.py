@@ -213,3 +213,15 @@ def test_unmeasurable_corrections_leave_omega_undetermined():
 def test_what_cannot_be_fitted_is_refused(data, options, message):
     with pytest.raises(InputError, match=message):
         collapse(data, **options)
+
+
+def test_the_order_of_the_coordinates_changes_no_error():
+    data = noisy(means(sizes=(16, 32, 64, 128), densities=np.linspace(0.52, 0.66, 9)))
+    backwards = data.isel(density=slice(None, None, -1), lattice_size=[2, 0, 3, 1])
+    assert collapse(backwards, omega=0.7).to_dict() == collapse(data, omega=0.7).to_dict()
+
+
+def test_infinite_values_are_not_left_out_unseen():
+    data = by_seed(means(), 20)
+    with pytest.raises(InputError, match="infinite"):
+        collapse(data.where(data.seed > 0, np.inf))
