@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError
 
 if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
+
     from distributed import Client
 
 
@@ -92,6 +94,7 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
                 workers={0: {"cls": Worker, "options": both | sizes}},
                 silence_logs=logging.CRITICAL,
             )
+        ignore_late_timeouts(cluster)
         try:
             with Client(cluster, set_as_default=False) as client:
                 yield client
@@ -101,6 +104,16 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
             cluster.close()
 
     return Cluster(connect, memory, in_process=True)
+
+
+def ignore_late_timeouts(cluster: Any) -> None:
+    """A timer of Dask's that fires as its loop closes would be logged later, as never retrieved."""
+
+    def handle(loop: AbstractEventLoop, context: dict[str, Any]) -> None:
+        if not (loop.is_closed() and isinstance(context.get("exception"), TimeoutError)):
+            loop.default_exception_handler(context)
+
+    cluster.loop.asyncio_loop.set_exception_handler(handle)
 
 
 def of_client(client: Client) -> Cluster:

@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 
@@ -34,6 +35,16 @@ def test_local_workers_listen_on_loopback_only_and_stop_with_their_group(command
     wait_until(lambda: not any(map(is_alive, family)))
     command("run", *dice_flags(seeds=10_000), "--store", store)
     assert_as_local(store, 10_000)
+
+
+@pytest.mark.parametrize(("error", "logged"), [(TimeoutError, False), (KeyError, True)])
+def test_a_timer_that_fires_at_shutdown_is_not_logged(caplog, monkeypatch, error, logged):
+    monkeypatch.setattr(logging.getLogger("asyncio"), "isEnabledFor", lambda level: True)
+    with local(1).connect() as client:
+        loop = client.loop.asyncio_loop
+    wait_until(loop.is_closed)
+    loop.create_future().set_exception(error("nobody looked"))
+    assert ("nobody looked" in caplog.text) == logged
 
 
 def test_many_cores_are_split_into_processes_that_share_the_memory():

@@ -8,7 +8,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sweep184.errors import import_extra
-from sweep184.execution.cluster import Cluster, granted_cores, granted_memory, local_threads
+from sweep184.execution.cluster import (
+    Cluster,
+    granted_cores,
+    granted_memory,
+    ignore_late_timeouts,
+    local_threads,
+)
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,6 +56,7 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
             ) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
+            ignore_late_timeouts(cluster)
             yield client
 
     return Cluster(connect, memory)
