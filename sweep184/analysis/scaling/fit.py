@@ -101,6 +101,9 @@ def fit_collapse(
     search = Search(samples, held)
     trial = search.choose(corrections)
     fitted = _with_errors(search, trial, corrections)
+    for name in ("z", "nu"):
+        if name not in held:
+            fitted[name] = resting_on(fitted["critical_density"], fitted[name])
     skipped = {}
     if corrections and "omega" not in fitted:
         skipped["omega"] = "there are too few points to fit corrections to scaling"
@@ -269,7 +272,7 @@ def _problems(search: Search, trial: Trial, corrections: bool) -> Iterator[str]:
     peak, ends = largest.density[largest.log.argmax()], np.quantile(samples.density, [0, 1])
     # A peak that is cut off at the end of the grid can be fitted as a lower one just inside it.
     cut_off = peak in ends and abs(peak - centre) < np.ptp(ends) / 4
-    if trial.free[CENTRE] and (min(reach) < 3 or cut_off):
+    if trial.free[CENTRE] and (min(reach) < 3 or cut_off or search.fits_at_an_end(trial)):
         yield (
             f"there are too few densities on one side of p_c ≈ {centre:.4g} to locate it. Add "
             "densities on both sides, or hold critical_density"

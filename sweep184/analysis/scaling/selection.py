@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -69,11 +70,7 @@ class Search:
 
     def choose(self, corrections: bool) -> Trial:
         """The most points that the form describes. A plain collapse gives none of them up."""
-        mask = self._near_peak()
-        start, z = self._pilot(mask)
-        if (reaching := self._reaching_peak(mask, z)) is not None:
-            mask, start = reaching, self._pilot(reaching)[0]
-        trial = self._best_form(self._first_trial(mask, start, corrections))
+        trial = self._first_fit(corrections)
         ladder = [trial]
         while corrections and not trial.fits(0.02):
             cuts = [cut for cut in self._cuts(trial) if cut.dof >= min(5, trial.dof - 1) > 0]
@@ -102,6 +99,31 @@ class Search:
         jobs += [(mask, other) for other in forms if other != form]
         attempts = [self.attempt(*job, trial.parameters, scan=not form.corrections) for job in jobs]
         return [other for other in attempts if other]
+
+    def fits_at_an_end(self, trial: Trial) -> bool:
+        """Whether p_c could as well lie at an end of the grid that the largest size rises to.
+
+        Values that only rise can have a critical point on the way, so the lack of a peak is no
+        fault by itself. But noise on the flank of a peak can pass for one.
+        """
+        largest = self.samples[self.samples.size == trial.ansatz.samples.sizes[-1]]
+        top = largest.log.argmax()
+        for end in (largest.density.argmin(), largest.density.argmax()):
+            if largest.log[top] - largest.log[end] < 2 * np.hypot(*largest.sigma[[top, end]]):
+                there = Search(
+                    self.samples, {**self.held, "critical_density": largest.density[end]}
+                )
+                with suppress(TooLittleData):
+                    if there._first_fit(corrections=True).fits(0.002):
+                        return True
+        return False
+
+    def _first_fit(self, corrections: bool) -> Trial:
+        mask = self._near_peak()
+        start, z = self._pilot(mask)
+        if (reaching := self._reaching_peak(mask, z)) is not None:
+            mask, start = reaching, self._pilot(reaching)[0]
+        return self._best_form(self._first_trial(mask, start, corrections))
 
     def attempt(self, mask: Mask, form: Form, start: Floats, scan: bool = False) -> Trial | None:
         """Fit, unless there are too few points or sizes. `scan` tries every ω as a start."""

@@ -73,6 +73,26 @@ def test_one_large_size_gives_tau_gamma_and_the_tails(store, ensemble):
     assert "only L = 524288" in fit.skipped["z"]
 
 
+@pytest.mark.parametrize(("correlation", "size"), [(0, 10**5), (0.8, 10**6)])
+def test_the_tail_of_the_delays_is_fitted_only_where_it_has_set_in(tmp_path, correlation, size):
+    grid = {"density": 0.5, "lattice_size": size, "correlation": correlation, "seeds": 100}
+    for entropy in range(4):
+        ds = run(tmp_path / str(entropy), grid, entropy=entropy, observables=["jams"])
+        assert_finds(sweep184.scaling(ds, critical_density=0.5), cluster_delay_tail=(1.5, 0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sizes", "seeds", "entropy"),
+    [([25, 50, 75, 100, 250, 500], 30, 2), ([100, 200, 400, 800, 1600], 50, 12)],
+)
+def test_noise_on_the_flank_of_the_peak_is_not_taken_for_it(store, sizes, seeds, entropy):
+    """These are samples on which the best fit has a false p_c, near 0.45."""
+    grid = {"density": np.linspace(0.4, 0.5, 11), "lattice_size": sizes, "seeds": seeds}
+    fit = sweep184.scaling(run(store, grid, entropy=entropy, observables=["ring"]))
+    assert all(fit[name].poor for name in ("critical_density", "z", "nu"))
+
+
 def test_other_decay_exponents_are_found_with_no_hint():
     size, edges = 2**20, np.array(TIME_STARTS[:300])
     densities = 0.59 + np.array([-0.2, -0.1, -0.05, -0.02, -0.01, 0, 0.015, 0.03, 0.06, 0.12, 0.2])
