@@ -3,22 +3,26 @@
     python benchmarks/scaling_coverage.py [--repeats 100] [--first 0] [CASE ...]
 
 `synthetic` is a lopsided peak with other exponents than rule 184's, on a plain grid. `fixed` and
-`bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. Each repeat
-has its own random numbers. One standard error should cover 68%, and two 95%.
+`bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. `tails` and
+`correlated-tails` are one large ring at p = ½. `one-sided` is a grid that ends at p_c, whose fits
+should be poor or else right. Each repeat has its own random numbers. One standard error should
+cover 68%, and two 95%. A fit misleads if it is not poor, and yet misses by over three.
 """
 
 import argparse
+import tempfile
 
 import numpy as np
 import xarray as xr
 
-from sweep184 import collapse
+from sweep184 import Scaling, collapse, run, scaling
 from sweep184.models.batch import Batch, stream_key
 from sweep184.models.registry import resolve
 from sweep184.spec.scaled import scaled_densities
 
 RULE184 = {"critical_density": 0.5, "z": 1, "nu": 2}
 SYNTHETIC = {"critical_density": 0.59, "z": 1.58, "nu": 4 / 3}
+TAILS = dict.fromkeys(["lifetime_tail", "cluster_lifetime_tail", "cluster_delay_tail"], 1.5)
 
 
 def synthetic(repeat: int) -> xr.DataArray:
@@ -48,8 +52,33 @@ def rule184(ensemble: str, repeat: int) -> xr.DataArray:
     return xr.concat(columns, "lattice_size", join="outer").assign_attrs(ensemble=ensemble)
 
 
+def swept(repeat: int, group: str, held: float | None = None, **grid: object) -> Scaling:
+    sweep = {"observables": [group], "entropy": repeat, "grid": [grid]}
+    with tempfile.TemporaryDirectory() as store:
+        return scaling(run(sweep, store, progress=False), critical_density=held)
+
+
+def tails(repeat: int, **grid: object) -> Scaling:
+    return swept(repeat, "jams", 0.5, density=0.5, **grid)
+
+
+def one_sided(repeat: int) -> Scaling:
+    sizes = [25, 50, 75, 100, 250, 500]
+    return swept(repeat, "ring", density=np.linspace(0.4, 0.5, 11), lattice_size=sizes, seeds=30)
+
+
+CASES = {
+    "synthetic": (lambda n: collapse(synthetic(n)), SYNTHETIC),
+    "fixed": (lambda n: collapse(rule184("fixed", n)), RULE184),
+    "bernoulli": (lambda n: collapse(rule184("bernoulli", n)), RULE184),
+    "tails": (lambda n: tails(n, lattice_size=10**5, seeds=200), TAILS),
+    "correlated-tails": (lambda n: tails(n, lattice_size=10**6, seeds=100, correlation=0.8), TAILS),
+    "one-sided": (one_sided, RULE184),
+}
+
+
 def main() -> None:
-    cases = ["synthetic", "fixed", "bernoulli"]
+    cases = list(CASES)
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("cases", nargs="*", default=cases, metavar="CASE", help=", ".join(cases))
     parser.add_argument("--repeats", type=int, default=100)
@@ -59,14 +88,13 @@ def main() -> None:
         parser.error(f"there is no case {min(unknown)}: choose from {', '.join(cases)}")
 
     print(
-        "case       name              bias      rms      error    1σ stat  1σ total  2σ total  poor"
+        f"{'case':16} {'name':21} bias      rms      error    1σ stat  1σ total  2σ total  poor  "
+        "misleads"
     )
     for case in args.cases:
-        fits = [
-            collapse(synthetic(repeat) if case == "synthetic" else rule184(case, repeat))
-            for repeat in range(args.first, args.first + args.repeats)
-        ]
-        for name, truth in (SYNTHETIC if case == "synthetic" else RULE184).items():
+        fit, truths = CASES[case]
+        fits = [fit(repeat) for repeat in range(args.first, args.first + args.repeats)]
+        for name, truth in truths.items():
             miss, statistical, total, poor = np.array(
                 [
                     (f[name].value - truth, f[name].statistical_error, f[name].error, f[name].poor)
@@ -75,9 +103,9 @@ def main() -> None:
             ).T
             shares = [np.mean(abs(miss) <= bar) for bar in (statistical, total, 2 * total)]
             print(
-                f"{case:10} {name:16} {miss.mean():+.1e}  {np.sqrt(np.mean(miss**2)):.1e}  "
+                f"{case:16} {name:21} {miss.mean():+.1e}  {np.sqrt(np.mean(miss**2)):.1e}  "
                 f"{np.median(total):.1e}  {shares[0]:7.0%}  {shares[1]:8.0%}  {shares[2]:8.0%}  "
-                f"{poor.mean():4.0%}",
+                f"{poor.mean():4.0%}  {np.mean((abs(miss) > 3 * total) & (poor == 0)):8.0%}",
                 flush=True,
             )
 
