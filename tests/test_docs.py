@@ -40,7 +40,11 @@ def script(page):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page.parent != ROOT)) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run_without_a_warning(page, tmp_path):
     (tmp_path / "_page.py").write_text(script(page), encoding="utf-8")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
