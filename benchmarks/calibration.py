@@ -16,10 +16,11 @@ import numpy as np
 import xarray as xr
 
 from sweep184 import check, estimate, theory
+from sweep184.compiled.ensembles import fixed_cars
 from sweep184.execution.results import compute
-from sweep184.models.protocol import BLOCKS, all_variables
-from sweep184.models.registry import resolve
-from sweep184.models.traffic import fixed_cars
+from sweep184.protocol.declarations import BLOCKS
+from sweep184.protocol.model import all_variables
+from sweep184.protocol.registry import resolve
 from sweep184.store.record import Work
 
 MODEL = resolve("rule184")

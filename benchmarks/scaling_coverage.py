@@ -16,9 +16,10 @@ import numpy as np
 import xarray as xr
 
 from sweep184 import Scaling, collapse, run, scaling
-from sweep184.models.batch import Batch, stream_key
-from sweep184.models.registry import resolve
-from sweep184.spec.scaled import scaled_densities
+from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.registry import resolve
+from sweep184.protocol.ring import DENSITY
+from sweep184.spec.scaled import Window
 
 RULE184 = {"critical_density": 0.5, "z": 1, "nu": 2}
 SYNTHETIC = {"critical_density": 0.59, "z": 1.58, "nu": 4 / 3}
@@ -41,7 +42,7 @@ def rule184(ensemble: str, repeat: int) -> xr.DataArray:
     model, columns = resolve("rule184"), []
     scaled = [0, *(side * x for side in (-1, 1) for x in (0.125, 0.25, 0.5, 1, 1.5, 2))]
     for size, seeds in {64: 4000, 256: 4000, 1024: 4000, 4096: 1000, 16384: 500}.items():
-        densities, rows = scaled_densities(scaled, 0.5, 2, size, ensemble), []
+        densities, rows = Window(DENSITY).values(scaled, 0.5, 2, size, ensemble), []
         for density in densities:
             point = {"density": density, "lattice_size": size, "correlation": 0}
             key = stream_key(model, ensemble, repeat, point)

@@ -16,7 +16,7 @@ import commands
 import kernels
 from timing import Row
 
-from sweep184.models.traffic import ENSEMBLES
+from sweep184.compiled.ensembles import ENSEMBLES
 
 SECTIONS = {
     "baselines": kernels.baselines,

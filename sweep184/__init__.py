@@ -14,30 +14,33 @@ if TYPE_CHECKING:
     from sweep184.analysis.checks import check
     from sweep184.analysis.estimates import estimate
     from sweep184.analysis.scaling import Scaling, collapse, scaling
+    from sweep184.analysis.single import initial_state, measure
     from sweep184.errors import SweepError
     from sweep184.execution.run import run
-    from sweep184.models.batch import Batch
-    from sweep184.models.prediction import Prediction
-    from sweep184.models.protocol import Axis, Model, Parameter, Variable
-    from sweep184.models.single import initial_state, measure
+    from sweep184.protocol.batch import Batch
+    from sweep184.protocol.declarations import Axis, Parameter, Variable
+    from sweep184.protocol.model import Model
+    from sweep184.protocol.prediction import Prediction
+    from sweep184.protocol.quantity import Quantity
     from sweep184.store.dataset import open_sweep
 
 # Imported on first use, so that `sweep184 --help` waits for neither xarray nor numba.
 _HOMES = {
-    "Axis": "models.protocol",
-    "Batch": "models.batch",
+    "Axis": "protocol.declarations",
+    "Batch": "protocol.batch",
     "CheckResult": "analysis.check_result",
-    "Model": "models.protocol",
-    "Parameter": "models.protocol",
-    "Prediction": "models.prediction",
+    "Model": "protocol.model",
+    "Parameter": "protocol.declarations",
+    "Prediction": "protocol.prediction",
+    "Quantity": "protocol.quantity",
     "Scaling": "analysis.scaling",
     "SweepError": "errors",
-    "Variable": "models.protocol",
+    "Variable": "protocol.declarations",
     "check": "analysis.checks",
     "collapse": "analysis.scaling",
     "estimate": "analysis.estimates",
-    "initial_state": "models.single",
-    "measure": "models.single",
+    "initial_state": "analysis.single",
+    "measure": "analysis.single",
     "open_sweep": "store.dataset",
     "run": "execution.run",
     "scaling": "analysis.scaling",
@@ -50,6 +53,7 @@ __all__ = [
     "Model",
     "Parameter",
     "Prediction",
+    "Quantity",
     "Scaling",
     "SweepError",
     "Variable",

@@ -20,6 +20,10 @@ class DamageError(SweepError):
     """A store does not hold what was written to it."""
 
 
+class SweepWarning(UserWarning):
+    """A result comes with a reservation. Commands print it as one line."""
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from sweep184.models.batch import Batch
-from sweep184.models.bins import DELAY_STARTS
+from sweep184.compiled.bins import DELAY_STARTS
 from sweep184.models.rule184.model import MODEL
 from sweep184.models.rule184.stepper import observe, step
+from sweep184.protocol.batch import Batch
 
 GROUPS = frozenset({"ring", "jams", "stops"})
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from sweep184.models.protocol import all_variables
-from sweep184.models.registry import builtin
+from sweep184.protocol.model import all_variables
+from sweep184.protocol.registry import builtin
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.points import Index
-from sweep184.models.protocol import Point, describe
+from sweep184.protocol.declarations import Point, describe
 
 LEAST_RINGS = 20
 """Nothing that is left to chance passes on fewer."""

@@ -14,9 +14,10 @@ from sweep184.analysis.check_result import LEAST_RINGS, CheckResult, Row
 from sweep184.analysis.findings import Finding, examine
 from sweep184.analysis.points import Index, Points
 from sweep184.errors import InputError
-from sweep184.models.prediction import Prediction
-from sweep184.models.protocol import Model, Point, all_parameters, describe
-from sweep184.models.registry import builtin, resolve
+from sweep184.protocol.declarations import Point, describe
+from sweep184.protocol.model import Model, all_parameters
+from sweep184.protocol.prediction import Prediction
+from sweep184.protocol.registry import builtin, resolve
 
 
 def check(ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = None) -> CheckResult:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -11,10 +10,12 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import Quantity, block_terms, group_of, quantities, ratio
+from sweep184.analysis.quantities import block_terms, quantities, variables_of
 from sweep184.errors import InputError
-from sweep184.models.protocol import BLOCKS, Point, ring_count
-from sweep184.models.registry import builtin
+from sweep184.protocol.declarations import BLOCKS, Point, ring_count
+from sweep184.protocol.model import Model
+from sweep184.protocol.quantity import Quantity, ratio
+from sweep184.protocol.registry import builtin
 
 _LEAST_BLOCKS = 10
 """A condition that few blocks meet gives errors that are often several times too small."""
@@ -34,7 +35,8 @@ def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Data
     where there is no data, and the error is NaN where too few rings or cars add to the value.
     """
     points = Points(ds)
-    known = quantities(points)
+    model = builtin(ds.attrs.get("model", ""))
+    known = quantities(model)
     if not isinstance(name, str) or (name not in ds.data_vars and name not in known):
         raise _unknown(name, [*known, *map(str, ds.data_vars)], ds)
     quantity = None if name in ds.data_vars else known[name]
@@ -45,10 +47,9 @@ def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Data
                 f"{name} has no conditional form: leave out conditional=True"
                 + (f", which is for {choices}" if choices else "")
             )
-        long_name = f"{quantity.long_name}, over cars that stop"
-        quantity = replace(quantity, terms=quantity.conditional, long_name=long_name)
-    if quantity:
-        return _of_quantity(points, name, quantity)
+        quantity = quantity.conditional
+    if model and quantity:
+        return _of_quantity(points, model, name, quantity)
     about = {"long_name": name, "units": "1"} | ds[name].attrs
     return _collect(
         points,
@@ -85,19 +86,21 @@ def jackknife(
     return value, np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
 
 
-def _of_quantity(points: Points, name: str, quantity: Quantity) -> xr.Dataset:
-    if missing := [variable for variable in quantity.variables if variable not in points.ds]:
+def _of_quantity(points: Points, model: Model, name: str, quantity: Quantity) -> xr.Dataset:
+    variables = variables_of(model, quantity)
+    if missing := [variable for variable in variables if variable not in points.ds]:
+        group = next(v.group for v in model.variables if v.name == variables[0])
         raise InputError(
             f"{name} needs {missing[0]}, which this dataset lacks. Add "
-            f'"{group_of(points, quantity)}" to the observables of the sweep and run it again: '
+            f'"{group}" to the observables of the sweep and run it again: '
             "only that group is computed"
         )
 
     def measure(index: Index) -> tuple[Array, Array]:
-        rings, terms = block_terms(points, quantity, index)
-        _refuse_selected_seeds(points, quantity.variables[0], rings)
+        rings, terms = block_terms(points, model, quantity, index)
+        _refuse_selected_seeds(points, variables[0], rings)
         value, error = jackknife(quantity.formula, rings, terms)
-        open_ = _uncertain(points, points.point(index), quantity.variables, quantity.axes)
+        open_ = _uncertain(points, points.point(index), variables, quantity.axes)
         count = terms[1].sum(axis=0)
         error = np.where((error == 0) & open_, 1 / count, error)
         thin = (terms[1] > 0).sum(axis=0) < min(len(rings), _LEAST_BLOCKS)
@@ -106,7 +109,7 @@ def _of_quantity(points: Points, name: str, quantity: Quantity) -> xr.Dataset:
         return value, np.where(thin, np.nan, error)
 
     result = _collect(
-        points, quantity.variables[0], quantity.axes, measure, quantity.long_name, quantity.units
+        points, variables[0], quantity.axes, measure, quantity.long_name, quantity.units
     )
     return result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
 

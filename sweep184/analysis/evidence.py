@@ -14,7 +14,7 @@ from scipy import special
 
 from sweep184.analysis.estimates import jackknife
 from sweep184.analysis.points import Array
-from sweep184.analysis.quantities import ratio
+from sweep184.protocol.quantity import ratio
 
 _VARIED_BLOCKS = 8
 """With fewer blocks than this away from the typical value, their scatter is no guide."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from sweep184.analysis.evidence import Cells, Evidence, distribution_test, repetition_test
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import block_terms, quantities
+from sweep184.analysis.quantities import block_terms, quantities, variables_of
 from sweep184.errors import InputError
-from sweep184.models.prediction import Prediction
-from sweep184.models.protocol import Axis, Model, all_variables
+from sweep184.protocol.declarations import Axis
+from sweep184.protocol.model import Model, all_variables
+from sweep184.protocol.prediction import Prediction
 
 _MOST_BLOCKS = 256
 """Seeds beyond this many are added into blocks. Student's t is then nearly normal."""
@@ -214,7 +215,7 @@ def _in_blocks(rows: Array) -> Array:
 
 def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sample | None:
     declared = {variable.name: variable for variable in all_variables(model)}
-    variable, quantity = declared.get(law.variable), quantities(points).get(law.variable)
+    variable, quantity = declared.get(law.variable), quantities(model).get(law.variable)
     if variable:
         needed, axes = [variable.name, *filter(None, [law.per])], list(variable.axes)
         per = declared.get(law.per or "")
@@ -226,7 +227,7 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
                 "that is summed if this one is and not otherwise"
             )
     elif quantity:
-        needed = quantity.variables
+        needed = variables_of(model, quantity)
         by_name = {axis.name: axis for name in needed for axis in declared[name].axes}
         axes = [by_name[name] for name in quantity.axes]
     else:
@@ -271,7 +272,9 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
     if variable or not quantity:
         counts = read(law.per or points.counter(law.variable))[used]
         return _Sample(rings[used], read(law.variable)[used], counts, axes, labels, histogram)
-    rings, (totals, counts, *_) = block_terms(points, quantity, index, np.asarray(law.mean).shape)
+    rings, (totals, counts, *_) = block_terms(
+        points, model, quantity, index, np.asarray(law.mean).shape
+    )
     labels = [values[:n] for values, n in zip(labels, totals.shape[1:], strict=True)]
     return _Sample(rings, totals, counts, axes, labels, quantity.histogram)
 

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import Point, ring_count
+from sweep184.protocol.declarations import Point, ring_count
 
 Array: TypeAlias = NDArray[Any]
 Index: TypeAlias = tuple[int, ...]
@@ -37,7 +37,7 @@ class Points:
         self.ds = ds
         self.declared = json.loads(ds.attrs.get("parameters", "{}"))
         self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
-        names = dict.fromkeys(["density", "lattice_size", *self.declared])
+        names = self.declared or ["density", "lattice_size"]
         self.parameters = [name for name in names if name in ds.coords]
         self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)
@@ -48,7 +48,7 @@ class Points:
         self._slabs: dict[str, tuple[Hashable, int, Array]] = {}
 
     def point(self, index: Index) -> Point:
-        found = {name: values[index].item() for name, values in self._values.items()}
+        found = {name: values.item(index) for name, values in self._values.items()}
         return _Point(found | {k: v for k, v in self._defaults.items() if k not in found})
 
     def is_summed(self, name: str) -> bool:
@@ -65,7 +65,8 @@ class Points:
 
     def counter(self, name: str) -> str:
         """The variable that counts the rings in the blocks of a summed one."""
-        counter = ring_count(self.ds.variables[name].attrs.get("group", "<group>"))
+        attrs = self.ds.variables[name].attrs
+        counter = attrs.get("count") or ring_count(attrs.get("group", "<group>"))
         if counter not in self.ds:
             raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
         self.refuse_other_axes(counter, ())

@@ -57,7 +57,7 @@ def execute(args: argparse.Namespace) -> int:
 def _list(checks: list[dict[str, Any]]) -> None:
     from itertools import groupby
 
-    from sweep184.models.protocol import describe
+    from sweep184.protocol.declarations import describe
 
     width = max((len(found["observable"]) for found in checks), default=0)
     for point, findings in groupby(checks, key=lambda found: found["point"]):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
 from sweep184.errors import InputError
-from sweep184.models.protocol import describe
+from sweep184.protocol.declarations import describe
 
 if TYPE_CHECKING:
     import xarray as xr

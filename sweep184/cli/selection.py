@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import Parameter
+from sweep184.protocol.declarations import Parameter
 from sweep184.spec.numerals import read_value
 
 if TYPE_CHECKING:

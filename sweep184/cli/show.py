@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING, Any
 from sweep184.cli import selection
 from sweep184.cli.output import output_path, write_whole
 from sweep184.errors import InputError
-from sweep184.models.protocol import DENSITY, LATTICE_SIZE, Parameter
+from sweep184.protocol.declarations import Parameter
+from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
 from sweep184.spec.numerals import read_value
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.models.single import read_cells
+    from sweep184.analysis.single import read_cells
 
     path = None if args.output is None else output_path(args.output, ".png", ".svg", ".pdf")
     if not re.fullmatch(r"[\d\s_]*", args.ring) or os.path.isdir(args.ring):
@@ -81,7 +82,7 @@ def _window(text: str) -> tuple[int, int]:
 
 def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
     from sweep184.analysis.scaling.everything import selections
-    from sweep184.models.single import stored_ring
+    from sweep184.analysis.single import stored_ring
     from sweep184.store.dataset import open_sweep
 
     ds = selection.select(open_sweep(args.ring), args.select)
@@ -105,8 +106,8 @@ def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
 
 
 def _summary(ring: NDArray[np.uint8]) -> str:
-    from sweep184.models.batch import Batch
     from sweep184.models.rule184.model import MODEL
+    from sweep184.protocol.batch import Batch
 
     # The group `ring` alone: the others take much longer to compile, and to run on a big ring.
     point = {"density": float(ring.mean()), "lattice_size": len(ring), "correlation": 0}
@@ -116,7 +117,7 @@ def _summary(ring: NDArray[np.uint8]) -> str:
 
 
 def _text(ring: NDArray[np.uint8], args: argparse.Namespace) -> str:
-    from sweep184.figures import spacetime
+    from sweep184.models.rule184 import spacetime
 
     columns = max(20, shutil.get_terminal_size().columns - 6)
     cells = spacetime.read_window(ring, args.window, columns, spacetime.MOST_CELLS)
@@ -136,7 +137,7 @@ def _text(ring: NDArray[np.uint8], args: argparse.Namespace) -> str:
 
 
 def _picture(ring: NDArray[np.uint8], args: argparse.Namespace, kind: str) -> bytes:
-    from sweep184.figures.rings import ring_figure
+    from sweep184.models.rule184.figures import ring_figure
 
     buffer = io.BytesIO()
     ring_figure(ring, args.steps, args.window).savefig(buffer, format=kind, dpi=150)

@@ -15,7 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.progress import counted
     from sweep184.execution.survey import survey, whole
-    from sweep184.models.protocol import describe
+    from sweep184.protocol.declarations import describe
     from sweep184.store.failures import read_failures
     from sweep184.store.store import open_store
 

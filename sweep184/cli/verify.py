@@ -14,7 +14,7 @@ from sweep184.cli import arguments
 from sweep184.errors import InputError
 
 if TYPE_CHECKING:
-    from sweep184.models.protocol import Model
+    from sweep184.protocol.model import Model
     from sweep184.store.damage import Damage
     from sweep184.store.store import Store
 
@@ -35,10 +35,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.progress import counted
     from sweep184.execution.recompute import recompute_sample
-    from sweep184.models.protocol import describe
-    from sweep184.models.registry import builtin, resolve
+    from sweep184.protocol.declarations import describe
+    from sweep184.protocol.registry import builtin, resolve
     from sweep184.store.damage import find_damage
-    from sweep184.store.manifest import refuse_conflicts
+    from sweep184.store.growth import refuse_conflicts
     from sweep184.store.store import open_store
 
     store = open_store(args.store)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep184.models.protocol import Model, Point
+from sweep184.protocol.declarations import MAIN_GROUP, Point, declared_group
+from sweep184.protocol.model import Model, completed, is_ring
 from sweep184.store.manifest import Array, Manifest
 
 _REFERENCE_DRAW = 2.9e-9
@@ -33,13 +34,18 @@ class Costs:
 
     def ring_seconds(self, point: Point, groups: Iterable[str]) -> float:
         if cost := getattr(self.model, "cost", None):
+            point = completed(self.model, point)
             return max(float(cost(point, self.ensemble, kernel_groups(groups))), 1e-9)
-        return 1e-5 + 2e-8 * point["lattice_size"]
+        return 1e-5 + 2e-8 * self.cells(point)
 
     def ring_bytes(self, point: Point, groups: Iterable[str]) -> int:
         if memory := getattr(self.model, "memory", None):
-            return int(memory(point, self.ensemble, kernel_groups(groups)))
-        return 17 * point["lattice_size"]  # `Batch.rings` draws one while the last is still held
+            return int(memory(completed(self.model, point), self.ensemble, kernel_groups(groups)))
+        return 17 * self.cells(point)  # `Batch.rings` draws one while the last is still held
+
+    def cells(self, point: Point) -> int:
+        """Of one ring. Nothing is known of the size of any other sample."""
+        return point["lattice_size"] if is_ring(self.model) else 0
 
     def commit_seconds(self, groups: Iterable[str]) -> float:
         values = [math.prod(array.chunk) for array in self.arrays if array.group in groups]
@@ -52,7 +58,7 @@ class Costs:
 
 
 def kernel_groups(groups: Iterable[str]) -> frozenset[str]:
-    return frozenset({"ring", *groups})
+    return frozenset({MAIN_GROUP, *map(declared_group, groups)})
 
 
 def machine_slowness() -> float:

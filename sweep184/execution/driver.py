@@ -20,7 +20,7 @@ from sweep184.execution.results import describe_work
 from sweep184.execution.stop import Stop
 from sweep184.execution.survey import Progress
 from sweep184.execution.task import Receipt, Segment, Task, run_task
-from sweep184.models.protocol import describe
+from sweep184.protocol.declarations import describe
 from sweep184.store.failures import record_failure
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from types import ModuleType
 
 from sweep184._version import __version__
 from sweep184.errors import InputError, SweepError
-from sweep184.models.protocol import Model
+from sweep184.protocol.model import Model
 from sweep184.store.ledger import Ledger
 
 _KEPT_JOBS = 8
@@ -84,7 +84,8 @@ def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
 def code_version() -> str:
     """The version, and a hash of all the code that a worker runs."""
     root = Path(__file__).parent.parent
-    files = [f for part in ("models", "store", "execution") for f in (root / part).rglob("*.py")]
+    parts = ("compiled", "protocol", "models", "store", "execution")
+    files = [file for part in parts for file in (root / part).rglob("*.py")]
     return f"{__version__} ({_hash(sorted(files))})"
 
 

@@ -54,11 +54,13 @@ def plan(
             turns = 1 + min(2, math.log(1 + kernel / max(0.02, 2 * commit), 8))
             total += kernel + commit * min(stop - start, int(turns + kernel / TASK_SECONDS))
             longest = max(longest, ring)
-            cells += (stop - start) * point["lattice_size"]
+            cells += (stop - start) * costs.cells(point)
             arrays = [array for array in costs.arrays if array.group in groups]
             buffers = 16 * sum(math.prod(array.chunk) for array in arrays)
             memory = max(memory, costs.ring_bytes(point, groups) + buffers)
-            disk += sum(_disk_bytes(a, point["lattice_size"], stop - start) for a in arrays)
+            disk += sum(
+                _disk_bytes(a, costs.cells(point) or math.inf, stop - start) for a in arrays
+            )
 
     missing = sum(point.lacking for point in points)
     seconds = (_START_SECONDS + max(total / workers, longest)) * machine_slowness()
@@ -76,9 +78,9 @@ def plan(
     )
 
 
-def _disk_bytes(array: Array, lattice_size: int, seeds: int) -> float:
+def _disk_bytes(array: Array, cells: float, seeds: int) -> float:
     """Rough: about two bytes remain of a number, and most bins of a histogram are empty."""
     if not array.summed:
         return _FILE_BYTES + 2 * seeds * math.prod(array.chunk[1:])
-    filled = math.prod(min(length, 2 * math.sqrt(lattice_size)) for length in array.chunk[1:])
+    filled = math.prod(min(length, 2 * math.sqrt(cells)) for length in array.chunk[1:])
     return _FILE_BYTES + min(seeds, array.chunk[0]) * filled

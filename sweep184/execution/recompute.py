@@ -12,7 +12,8 @@ import numpy as np
 from sweep184.errors import DamageError
 from sweep184.execution.cost import Costs
 from sweep184.execution.results import compute
-from sweep184.models.protocol import BLOCKS, Model, describe
+from sweep184.protocol.declarations import BLOCKS, MAIN_GROUP, describe
+from sweep184.protocol.model import Model
 from sweep184.store.record import Record, Work
 from sweep184.store.snapshot import Snapshot, with_sums
 from sweep184.store.store import Store
@@ -43,7 +44,7 @@ def recompute_sample(store: Store, model: Model) -> Sample:
         if points == _POINTS or spent > _SECONDS:
             break
         record = with_sums(store.ledger, place, store.ledger.records([place])[0] or Record())
-        if not (spans := record.done.get("ring") or next(iter(record.done.values()), [])):
+        if not (spans := record.done.get(MAIN_GROUP) or next(iter(record.done.values()), [])):
             continue
         groups = frozenset(group for group, done in record.done.items() if done == spans)
         ring = costs.ring_seconds(place.point, groups)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import traceback
-from bisect import bisect_right
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,13 +12,21 @@ from numpy.typing import NDArray
 
 from sweep184.errors import SweepError
 from sweep184.execution.cost import kernel_groups
-from sweep184.models.batch import Batch, stream_key
-from sweep184.models.protocol import BLOCKS, Model, Point, Variable, describe, ring_count
+from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.declarations import (
+    BLOCKS,
+    Point,
+    Variable,
+    declared_group,
+    describe,
+    ring_count,
+)
+from sweep184.protocol.model import Model, completed
 from sweep184.store.record import Work
 
 _UNDEFINED = (
-    "Every ring needs a finite number, or means and checks would leave it out unseen. Where there "
-    "is none, return 0 or a cap, and a second variable of 0 or 1 that says so"
+    "Every seed needs a finite number, or means and checks would leave it out unseen. Where there "
+    "is none, return 0 or a cap, and declare the variable censored_by a second one of 0 or 1"
 )
 
 
@@ -35,7 +42,8 @@ def compute(
     model: Model, ensemble: str, entropy: int, point: Point, work: Work
 ) -> dict[str, NDArray[Any]]:
     """Every variable of the work's groups. Summed ones have at most BLOCKS rows."""
-    seeds = range(work.start, work.stop)
+    seeds, point = range(work.start, work.stop), completed(model, point)
+    groups = set(map(declared_group, work.groups))
     key = stream_key(model, ensemble, entropy, point)
     where = describe_work(model, point, work)
     try:
@@ -54,10 +62,13 @@ def compute(
         if not isinstance(returned, Mapping):
             raise ValueError(f"a {type(returned).__name__}, not a dict of its variables")
         for variable in model.variables:
-            if variable.group in work.groups:
+            if variable.group in groups:
                 if variable.name not in returned:
                     raise ValueError(f"no {variable.name!r}")
                 results[variable.name] = _rows(variable, returned[variable.name], point, len(seeds))
+        for flag in results.keys() & {variable.censored_by or "" for variable in model.variables}:
+            if not np.isin(results[flag], (0, 1)).all():
+                raise ValueError(f"{flag!r} with other values than 0 and 1, but it marks censoring")
     except ValueError as error:
         raise ModelError(f"{where}: the kernel returned {error}") from None
     rings = (len(seeds) - np.arange(min(len(seeds), BLOCKS)) + BLOCKS - 1) // BLOCKS
@@ -74,7 +85,7 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
         raise ValueError(f"{name} with rows of different lengths") from None
     if variable.summed and rows.ndim and len(rows) == BLOCKS and not rows[seeds:].any():
         rows = rows[:seeds]  # with few seeds, the other blocks are empty
-    expected = (seeds, *(len(axis.labels) for axis in variable.axes))
+    expected = (seeds, *(len(a.labels) if a.reach else a.entries(point) for a in variable.axes))
     if not (
         rows.ndim == len(expected)
         and (len(rows) == seeds or (variable.summed and len(rows) == BLOCKS <= seeds))
@@ -88,9 +99,13 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
 
     for position, axis in enumerate(variable.axes, 1):
         if axis.reach:
-            bins = bisect_right(axis.labels, axis.reach(point))
+            bins = axis.entries(point)
             if rows.take(range(bins, rows.shape[position]), position).any():
                 raise ValueError(f"{name} with entries beyond the reach of the axis {axis.name!r}")
+
+    if any(axis.length for axis in variable.axes):  # what is left out is then absent, not 0
+        missing = np.subtract(expected[1:], rows.shape[1:])
+        rows = np.pad(rows, [(0, 0), *((0, n) for n in missing)])
 
     if not variable.summed:
         if rows.dtype.kind not in "biuf" and not _holds_integers(rows):
@@ -98,6 +113,11 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
         rows = rows.astype(float)
         if not (finite := np.isfinite(rows)).all():
             raise ValueError(f"{name} with the value {rows[~finite][0]}. {_UNDEFINED}")
+        if (outside := (rows < variable.minimum) | (rows > variable.maximum)).any():
+            raise ValueError(
+                f"{name} with the value {rows[outside][0]}, but its declared range is "
+                f"{variable.minimum} to {variable.maximum}"
+            )
         return rows
     if rows.dtype.kind == "f" and (np.abs(rows) < 2**53).all() and (rows == np.rint(rows)).all():
         rows = rows.astype(np.int64)

@@ -21,13 +21,15 @@ from sweep184.execution.progress import Display, counted, duration, size
 from sweep184.execution.stop import Stop, stopping
 from sweep184.execution.survey import Progress, Share, survey, whole
 from sweep184.execution.task import usable_memory
-from sweep184.models.protocol import Model, describe
+from sweep184.protocol.declarations import describe
+from sweep184.protocol.model import Model
 from sweep184.spec.reader import read_sweep
 from sweep184.spec.sweep import Demand, Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location
-from sweep184.store.manifest import Manifest, kernel_was_edited
+from sweep184.store.growth import kernel_was_edited
+from sweep184.store.manifest import Manifest
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
 
 if TYPE_CHECKING:

@@ -19,11 +19,11 @@ from sweep184.analysis.quantities import quantities
 from sweep184.analysis.scaling import Scaling
 from sweep184.analysis.scaling.everything import is_plain_rule184
 from sweep184.analysis.scaling.samples import PLANE
+from sweep184.analysis.single import initial_state
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
-from sweep184.figures.rings import DEFAULT_CELLS, ring_figure
-from sweep184.models.protocol import Model, all_parameters
-from sweep184.models.single import initial_state
+from sweep184.models.rule184.figures import DEFAULT_CELLS, ring_figure
+from sweep184.protocol.model import Model, all_parameters
 
 _CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
 _MOST_OF_A_KIND = 6
@@ -62,9 +62,9 @@ def mean_panels(ds: xr.Dataset, findings: xr.Dataset | None) -> Iterator[Panel]:
 def curve_panels(ds: xr.Dataset, model: Model | None) -> Iterator[Panel]:
     """Results that depend on time or the like, at a few densities of one size."""
     points = Points(ds)
-    if known := quantities(points):
+    if known := quantities(model):
         names = [name for name in _CURVES if name in known] or ["flow"]
-        sources = {name: known[name].variables[0] for name in names}
+        sources = {name: known[name].inputs[0] for name in names}
     else:
         sources = {name: name for name in map(str, ds.data_vars) if len(points.axes(name)) == 1}
     laws = cache(partial(_exact_means, ds, model))

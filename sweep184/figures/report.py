@@ -16,8 +16,9 @@ from sweep184.analysis.checks import check
 from sweep184.analysis.scaling import Scaling, result, scaling
 from sweep184.analysis.scaling.everything import selections
 from sweep184.figures import panels
-from sweep184.models.protocol import Model, describe
-from sweep184.models.registry import builtin, resolve
+from sweep184.protocol.declarations import describe
+from sweep184.protocol.model import Model
+from sweep184.protocol.registry import builtin, resolve
 
 _MOST_SECTIONS = 8
 _MOST_VALUES = 16

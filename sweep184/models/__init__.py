@@ -1,1 +1,1 @@
-"""The Model protocol, random streams, and each model's kernels."""
+"""The built-in models. Each folder holds all that is true of that model alone."""

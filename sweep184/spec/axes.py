@@ -1,23 +1,27 @@
-"""The values of one grid key: a number, a list, an array or a range."""
+"""The values of one grid key: a number or a word, a list, an array or a range."""
 
 import math
+import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import islice
 from operator import length_hint
 from typing import Any, NamedTuple
 
-from sweep184.errors import InputError
-from sweep184.models.protocol import Parameter
+from sweep184.errors import InputError, SweepWarning
+from sweep184.protocol.declarations import Parameter
 from sweep184.spec.limits import MAX_POINTS
-from sweep184.spec.names import known_keys, shown, within, wrong
-from sweep184.spec.numerals import DIGITS, RANGE_ADVICE, exact, read_value, tidy, whole
+from sweep184.spec.names import known_keys, match, shown, within, wrong
+from sweep184.spec.numerals import DIGITS, RANGE_ADVICE, exact, read_value, significant, tidy, whole
 
 _RANGE_KEYS = ("start", "stop", "step")
+_GEOMETRIC_ADVICE = "A geometric range is written { start = 8, stop = 128, factor = 2 }."
 
 
 class GridAxis(NamedTuple):
-    values: list[float]
+    values: list[Any]
     """Sorted, and each once."""
     canonical: Any
 
@@ -27,7 +31,10 @@ def read_axis(parameter: Parameter, given: Any) -> GridAxis:
     if isinstance(given, range) and given:
         given = {"start": given[0], "stop": given[-1], "step": given.step}
     if isinstance(given, Mapping):
-        return _read_range(parameter, given)
+        if parameter.choices is not None:
+            raise wrong(name, given, f"is a range. List words of: {', '.join(parameter.choices)}.")
+        geometric = any(match(key, ["factor"]) for key in given)
+        return (_read_geometric if geometric else _read_range)(parameter, given)
     if getattr(given, "ndim", 0) == 1 and hasattr(given, "__array__"):
         given = given.__array__()  # pandas would turn float32 into floats with its noise
     if not is_list(given):
@@ -41,11 +48,38 @@ def read_axis(parameter: Parameter, given: Any) -> GridAxis:
     for item in items:
         if isinstance(item, Mapping) or is_list(item):
             raise InputError(
-                f"{name} holds {shown(item)}, but a list may hold only numbers. "
+                f"{name} holds {shown(item)}, but a list may hold only single values. "
                 "For several ranges or lists, write a [[grid]] for each."
             )
-    values = sorted({read_value(parameter, item) for item in items})
+    values = _labels(parameter, items)
     return GridAxis(values, values if len(values) > 1 else values[0])
+
+
+def _labels(parameter: Parameter, items: list[Any]) -> list[Any]:
+    """Sorted, and each once. Numbers that would round to one label keep 12 significant digits."""
+    labels = [read_value(parameter, item) for item in items]
+    if parameter.integer or parameter.choices is not None or len(set(labels)) == len(labels):
+        return sorted(set(labels))
+    sharing = defaultdict(set)
+    for label, item in zip(labels, items, strict=True):
+        sharing[label].add(float(exact(parameter.name, item)))
+    smallest = min(filter(None, map(abs, sharing)), default=math.inf)
+    values = set()
+    for label, numbers in sharing.items():
+        # Near 0, float noise is told by being far smaller than every other value.
+        noise = 1e-14 * abs(label) if label else 1e-6 * smallest
+        apart = {significant(number) for number in numbers}
+        if max(numbers) - min(numbers) <= noise:
+            apart = {label}
+        elif len(apart) < len(numbers):
+            warnings.warn(
+                f"{parameter.name} has values near {label} that agree to {DIGITS} digits, which is "
+                "all that a value keeps. They count as one",
+                SweepWarning,
+                stacklevel=2,
+            )
+        values |= apart
+    return sorted(values)
 
 
 def is_list(given: Any) -> bool:
@@ -59,7 +93,7 @@ def is_list(given: Any) -> bool:
 def _read_range(parameter: Parameter, given: Mapping[Any, Any]) -> GridAxis:
     name = parameter.name
     with within(name):
-        table = known_keys(given, _RANGE_KEYS)
+        table = known_keys(given, (*_RANGE_KEYS, "factor"))
         if parameter.integer:
             table.setdefault("step", 1)
         for key in _RANGE_KEYS:
@@ -90,6 +124,53 @@ def _read_range(parameter: Parameter, given: Mapping[Any, Any]) -> GridAxis:
             "Take a larger step."
         )
     return GridAxis(values, canonical)
+
+
+def _read_geometric(parameter: Parameter, given: Mapping[Any, Any]) -> GridAxis:
+    """start × factorⁿ up to stop, which is included. Whole numbers are rounded to the nearest."""
+    with within(parameter.name):
+        advice = {"step": "A range has a step or a factor: keep one."}
+        table = known_keys(given, ("start", "stop", "factor"), advice)
+        for key in ("start", "stop"):
+            if key not in table:
+                raise InputError(f"the range has no {key}. {_GEOMETRIC_ADVICE}")
+        start, stop = (read_value(parameter, table[key], key) for key in ("start", "stop"))
+        factor = float(exact("factor", table["factor"]))
+        if factor <= 0 or factor == 1 or not start or not stop or (start < 0) != (stop < 0):
+            raise InputError(
+                f"factor = {factor:g} never gets from {start} to {stop}. It must be positive and "
+                f"not 1, and the ends must have one sign and not be 0. {_GEOMETRIC_ADVICE}"
+            )
+        ratio = (math.log(abs(stop)) - math.log(abs(start))) / math.log(factor)
+        if ratio < 0:
+            raise InputError(
+                f"factor = {factor:g} points the wrong way to get from {start} to {stop}. "
+                "Swap start and stop."
+            )
+        steps = round(ratio)
+        if steps >= MAX_POINTS:
+            raise InputError(
+                f"factor = {factor} gives {steps + 1:_} values, and the limit is {MAX_POINTS:_} "
+                "points. Take a factor further from 1."
+            )
+
+        def value(n: int) -> Any:
+            with localcontext(prec=40):
+                number = Decimal(repr(start)) * Decimal(repr(factor)) ** n
+                return (
+                    int(number + Decimal("0.5").copy_sign(number)) if parameter.integer else number
+                )
+
+        # A factor such as √2 can only be typed roughly.
+        if abs(float(value(steps)) - stop) > 1e-6 * abs(stop) * (not parameter.integer):
+            below, above = (f"{value(math.floor(ratio) + n):.12g}" for n in (0, 1))
+            raise InputError(
+                f"factor = {factor:g} does not lead exactly from {start} to {stop}, and stop is "
+                f"included. Write stop = {below} or {above}, or change the factor."
+            )
+        numbers = [value(n) if parameter.integer else float(value(n)) for n in range(steps)]
+    canonical = {"start": start, "stop": stop, "factor": factor}
+    return GridAxis(_labels(parameter, [*numbers, stop]), canonical)
 
 
 def _count_steps(start: Fraction, stop: Fraction, step: Fraction, integer: bool) -> int:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from sweep184.errors import InputError
 
 if TYPE_CHECKING:
-    from sweep184.models.protocol import Parameter
+    from sweep184.protocol.declarations import Parameter
     from sweep184.spec.sweep import Sweep
 
 _SWEEP_FLAGS = ("model", "ensemble", "observables", "entropy")
@@ -22,14 +22,20 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("spec", nargs="?", metavar="SPEC", help="a sweep file, or a preset's name")
     add = parser.add_argument_group(
         "a quick sweep, in place of SPEC",
-        "VALUES is a number, a list (0.4 0.5 or 0.4,0.5), or START:STOP:STEP with STOP included.",
+        "VALUES is a number, a list (0.4 0.5 or 0.4,0.5), START:STOP:STEP or\n"
+        "START:STOP:xFACTOR. STOP is included.",
     ).add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add("--density", metavar="VALUES", help="cars per cell", **several)
     add("--lattice-size", metavar="VALUES", help="cells, such as 1000, 1e6 or 2^20", **several)
-    add("--seeds", metavar="N", help="rings at each point")
-    add("--ensemble", metavar="NAME", help="bernoulli (the default) or fixed")
-    add("--observables", metavar="GROUP", help="what to record (default: all)", **several)
+    add("--seeds", metavar="N", help="samples at each point")
+    add("--ensemble", metavar="NAME", help="for a ring: bernoulli (the default) or fixed")
+    add(
+        "--observables",
+        metavar="GROUP",
+        help="what to record (default: the model's usual groups)",
+        **several,
+    )
     add("--entropy", metavar="N", help="root of all random streams (default: 0)")
     add("--model", metavar="NAME", help="a built-in one or module:attribute (default: rule184)")
     add("--set", metavar="NAME=VALUES", help="any other key of a grid; may be repeated", **several)
@@ -57,6 +63,7 @@ def _flag(name: str) -> str:
 
 
 def _table_from_flags(args: argparse.Namespace) -> dict[str, Any]:
+    from sweep184.protocol.model import all_parameters, is_ring
     from sweep184.spec.grid import grid_keys
     from sweep184.spec.names import choose
     from sweep184.spec.reader import DEFAULT_MODEL, read_model
@@ -68,29 +75,39 @@ def _table_from_flags(args: argparse.Namespace) -> dict[str, Any]:
 
     keys = {key.name: key for key in grid_keys(model)}
     typed = {name: " ".join(vars(args)[name]) for name in _GRID_FLAGS[:2] if vars(args)[name]}
+    for name in typed.keys() - keys.keys():
+        own = ", ".join(parameter.name for parameter in model.parameters) or "none"
+        raise InputError(
+            f"{_flag(name)} is no parameter of {model.name}. "
+            f"Use --set NAME=VALUES for its own: {own}"
+        )
     grid = {} if args.seeds is None else {"seeds": args.seeds}
-    for name, text in _settings(args.set or []):
+    for name, text in _settings(args.set or [], keys):
         name = choose("--set NAME", name, keys)
         if name in typed or name in grid:
             raise InputError(f"{name} is given twice. Give all its values at once: {name}=1,2,3")
         typed[name] = text
     grid |= {name: _values(keys[name], text) for name, text in typed.items()}
 
-    required = [key.name for key in model.parameters if key.default is None]
-    for name in (*_GRID_FLAGS, *required):
-        if name not in grid and not (name == "density" and "scaled_density" in grid):
-            fix = f"--set {name}=VALUES" if name in required else f"{_flag(name)}, as in {_EXAMPLE}"
+    required = [key.name for key in all_parameters(model) if key.default is None]
+    for name in (*required, "seeds"):
+        if name not in grid and f"scaled_{name}" not in grid:
+            example = f", as in {_EXAMPLE}" * is_ring(model)
+            fix = _flag(name) + example if name in _GRID_FLAGS else f"--set {name}=VALUES"
             raise InputError(f"this sweep needs {fix}")
     return table | {"grid": [grid]}
 
 
-def _settings(words: list[str]) -> list[list[str]]:
+def _settings(words: list[str], keys: dict[str, Parameter]) -> list[list[str]]:
     """[name, values] of each --set, whose values may run on over several words."""
+    from sweep184.spec.names import match
+
+    worded = [name for name, key in keys.items() if key.choices]
     settings: list[list[str]] = []
     for word in words:
         if "=" in word:
             settings.append(word.split("=", 1))
-        elif settings and not word[:1].isalpha():
+        elif settings and (match(settings[-1][0], worded) or not word[:1].isalpha()):
             settings[-1][1] += f" {word}"
         else:
             raise InputError(f"--set {word} has no value. Write NAME=VALUES, as in max_speed=1,2,3")
@@ -98,12 +115,17 @@ def _settings(words: list[str]) -> list[list[str]]:
 
 
 def _values(key: Parameter, text: str) -> Any:
+    if key.choices is not None:
+        words = re.sub(r"[][;,\"']", " ", text).split()
+        return words[0] if len(words) == 1 else words
     if ":" in text:
         parts = text.split(":")
         if len(parts) > 3 or any(len(part.split()) != 1 for part in parts):
             raise InputError(f"{key.name} = {text} is not one range. Write START:STOP:STEP.")
         if len(parts) == 2 and not key.integer:
             raise InputError(f"{key.name} = {text} has no step. Write START:STOP:STEP.")
+        if len(parts) == 3 and parts[2].strip()[0] in "xX*×":
+            return {"start": parts[0], "stop": parts[1], "factor": parts[2].strip()[1:]}
         return dict(zip(("start", "stop", "step"), parts, strict=False))
     values = []
     for word in re.sub(r"[][;]", " ", text).split():

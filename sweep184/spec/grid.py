@@ -7,30 +7,31 @@ from itertools import product
 from typing import Any
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import DENSITY, Model, Parameter, all_parameters
-from sweep184.models.registry import BUILTINS, resolve
-from sweep184.spec.axes import is_list, read_axis
-from sweep184.spec.limits import MAX_POINTS, MAX_SEEDS, MIN_TARGET_SEEDS
+from sweep184.protocol.declarations import Parameter, typed
+from sweep184.protocol.model import Model, all_parameters, control_of
+from sweep184.protocol.registry import BUILTINS, resolve
+from sweep184.protocol.ring import LATTICE_SIZE
+from sweep184.spec.axes import read_axis
+from sweep184.spec.demand import canonical_demand, demand_keys, read_demand
+from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import known_keys, match, wrong
 from sweep184.spec.numerals import read_value
-from sweep184.spec.scaled import CRITICAL_DENSITY, NU, SCALED_DENSITY, scaled_densities
-from sweep184.spec.sweep import Demand, Target, Values
+from sweep184.spec.scaled import NU, Window, windows
+from sweep184.spec.sweep import Demand, Values
 
 SWEEP_KEYS = ("model", "ensemble", "observables", "entropy")
 
-_SEEDS = Parameter("seeds", "rings at each point", minimum=1, maximum=MAX_SEEDS, integer=True)
-_MAX_SEEDS = Parameter("max_seeds", "most rings", minimum=1, maximum=MAX_SEEDS, integer=True)
-_TARGET_ERROR = Parameter("target_error", "relative error of ⟨T_R⟩", minimum=0, maximum=1)
-_SETTINGS = (_SEEDS, SCALED_DENSITY, CRITICAL_DENSITY, NU, _TARGET_ERROR, _MAX_SEEDS)
-_EXAMPLES = {"density": "[0.4, 0.5, 0.6]", "lattice_size": "1000"}
+EXAMPLES = {"density": "[0.4, 0.5, 0.6]", "lattice_size": "1000"}
 
 
 @dataclass(frozen=True)
 class Grid:
-    blocks: list[list[list[float]]]
+    blocks: list[list[list[Any]]]
     """Each block has a list of values for every parameter, and stands for their product."""
     demand: Demand
     canonical: dict[str, Any]
+    named: frozenset[str]
+    """The parameters that it gives values, directly or scaled."""
 
     @property
     def size(self) -> int:
@@ -42,37 +43,32 @@ class Grid:
 
 def grid_keys(model: Model) -> tuple[Parameter, ...]:
     """All that a grid may hold."""
-    return (*all_parameters(model), *_SETTINGS)
+    scaled = [key for window in windows(model) for key in (window.scaled, window.critical)]
+    return (*all_parameters(model), *scaled, *[NU] * bool(scaled), *demand_keys(model))
 
 
 def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> Grid:
     if not isinstance(given, Mapping):
         raise wrong("grid", given, "is not a table. Write [[grid]], and its keys below it.")
-    for parameter in model.parameters:
-        if parameter.name in (setting.name for setting in _SETTINGS):
-            raise InputError(
-                f"model {model.name} has a parameter {parameter.name}, but a grid has its own use "
-                "for that key. Rename the parameter."
-            )
     advice = dict.fromkeys(SWEEP_KEYS, "It holds for the whole sweep: put it above every [[grid]].")
     keys = [key.name for key in grid_keys(model)]
     if any(match(key, keys) is None for key in given):  # only then are other models imported
-        advice |= _advice_on_other_models()
+        advice |= _advice_on_other_models() if model.name in BUILTINS else {}
     table = known_keys(given, keys, advice)
-    scaled = _is_scaled(table)
+    scaled = _scaled(table, model)
 
     axes, canonical = [], {}
     size = 1
     for parameter in all_parameters(model):
-        if parameter is DENSITY and scaled:
-            parameter = SCALED_DENSITY
+        if parameter.name in scaled:
+            parameter = scaled[parameter.name].scaled
         name = parameter.name
         if name in table:
             values, canonical[name] = read_axis(parameter, table[name])
         elif parameter.default is not None:
-            values = [int(parameter.default) if parameter.integer else parameter.default + 0.0]
+            values = [typed(parameter.default, parameter.integer)]
         else:
-            example = _EXAMPLES.get(name, "…")
+            example = f'"{parameter.choices[0]}"' if parameter.choices else EXAMPLES.get(name, "…")
             raise InputError(f"{name} ({parameter.long_name}) is missing. Add {name} = {example}")
         axes.append(values)
         size *= len(values)
@@ -83,19 +79,34 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
                 "Take fewer values, or split the sweep between stores."
             )
 
+    names = [parameter.name for parameter in all_parameters(model)]
     blocks = [axes]
     if scaled:
-        critical, nu = (read_value(key, table[key.name]) for key in (CRITICAL_DENSITY, NU))
-        canonical |= {"critical_density": critical, "nu": nu}
+        for key in (*(window.critical for window in scaled.values()), NU):
+            canonical[key.name] = read_value(key, table[key.name])
+        by_name = dict(zip(names, axes, strict=True))
         blocks = [
-            [scaled_densities(axes[0], critical, nu, int(length), ensemble), [length], *axes[2:]]
-            for length in axes[1]
+            _block(by_name, scaled, canonical, length, ensemble)
+            for length in by_name[LATTICE_SIZE.name]
         ]
-    demand = _read_demand(table, model)
-    canonical["seeds"] = demand.seeds
-    for target in demand.targets:
-        canonical |= {"target_error": target.error, "max_seeds": target.max_seeds}
-    return Grid(blocks, demand, canonical)
+    demand = read_demand({k: v for k, v in table.items() if k not in names}, model)
+    named = frozenset(name for name in names if name in table or name in scaled)
+    return Grid(blocks, demand, canonical | canonical_demand(demand), named)
+
+
+def _block(
+    axes: Mapping[str, list[Any]],
+    scaled: Mapping[str, Window],
+    constants: Mapping[str, Any],
+    size: float,
+    ensemble: str,
+) -> list[list[Any]]:
+    """The values of every parameter at one size."""
+    block = {**axes, LATTICE_SIZE.name: [size]}
+    for name, window in scaled.items():
+        critical = constants[window.critical.name]
+        block[name] = window.values(axes[name], critical, constants[NU.name], size, ensemble)
+    return list(block.values())
 
 
 def _advice_on_other_models() -> dict[str, str]:
@@ -106,60 +117,25 @@ def _advice_on_other_models() -> dict[str, str]:
     return {key: f"It belongs to {' or '.join(models)}." for key, models in owners.items()}
 
 
-def _is_scaled(table: Mapping[str, Any]) -> bool:
-    scaled = "scaled_density" in table
-    if scaled and "density" in table:
-        raise InputError("density and scaled_density are both given. Write a [[grid]] for each.")
-    for key, example in (("critical_density", 0.5), ("nu", 2)):
-        if scaled and key not in table:
-            raise InputError(
-                f"scaled_density needs {key}, since density = critical_density + scaled_density × "
-                f"lattice_size^(−1/nu). Add it, as in {key} = {example}"
-            )
-        if key in table and not scaled:
-            raise wrong(key, table[key], "has no effect without scaled_density. Remove it.")
+def _scaled(table: Mapping[str, Any], model: Model) -> dict[str, Window]:
+    """The windows that the grid uses, by the names of their parameters."""
+    scaled, known = {}, windows(model)
+    for window in known:
+        name, x, critical = window.parameter.name, window.scaled.name, window.critical.name
+        if x not in table:
+            if critical in table:
+                raise wrong(critical, table[critical], f"has no effect without {x}. Remove it.")
+            continue
+        if name in table:
+            raise InputError(f"{name} and {x} are both given. Write a [[grid]] for each.")
+        for key, example in ((critical, 0.5), (NU.name, 2)):
+            if key not in table:
+                raise InputError(
+                    f"{x} needs {key}, since {name} = {critical} + {x} × lattice_size^(−1/nu). "
+                    f"Add it, as in {key} = {example}"
+                )
+        scaled[name] = window
+    if known and not scaled and NU.name in table:
+        x = f"scaled_{control_of(model)}" if control_of(model) in table else known[0].scaled.name
+        raise wrong(NU.name, table[NU.name], f"has no effect without {x}. Remove it.")
     return scaled
-
-
-def _read_demand(table: Mapping[str, Any], model: Model) -> Demand:
-    if "seeds" not in table:
-        raise InputError("seeds (the number of rings at each point) is missing. Add seeds = 100")
-    given = table["seeds"]
-    if isinstance(given, range) and (given.start, given.step) == (0, 1):
-        given = given.stop
-    if is_list(given) or isinstance(given, Mapping):
-        raise wrong("seeds", given, "must be one number: seeds = 100 runs the seeds 0 to 99.")
-    seeds = int(read_value(_SEEDS, given))
-    if "target_error" not in table:
-        if "max_seeds" in table:
-            raise wrong(
-                "max_seeds", table["max_seeds"], "has no effect without target_error. Remove it."
-            )
-        return Demand(seeds)
-
-    error = read_value(_TARGET_ERROR, table["target_error"])
-    if not 0 < error < 1:
-        raise wrong("target_error", error, "must lie between 0 and 1. For 1%, write 0.01.")
-    if not any(
-        v.name == "relaxation_time" and v.group == "ring" and not v.summed and not v.axes
-        for v in model.variables
-    ):
-        raise wrong(
-            "target_error",
-            error,
-            f"needs a relaxation_time for each seed, which {model.name} does not measure. "
-            "Remove it, and set seeds alone.",
-        )
-    if "max_seeds" not in table:
-        raise wrong("target_error", error, "needs a cap. Add one, as in max_seeds = 100_000")
-    max_seeds = int(read_value(_MAX_SEEDS, table["max_seeds"]))
-    if seeds < MIN_TARGET_SEEDS:
-        raise wrong(
-            "seeds",
-            seeds,
-            f"is too few to judge an error by. With target_error, start from {MIN_TARGET_SEEDS} "
-            "or more.",
-        )
-    if max_seeds < seeds:
-        raise wrong("max_seeds", max_seeds, f"is below seeds = {seeds}, the start. Raise it.")
-    return Demand(seeds, (Target(seeds, error, max_seeds),))

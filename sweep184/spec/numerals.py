@@ -7,8 +7,8 @@ from fractions import Fraction
 from numbers import Integral, Rational, Real
 from typing import Any
 
-from sweep184.models.protocol import Parameter
-from sweep184.spec.names import shown, wrong
+from sweep184.protocol.declarations import Parameter
+from sweep184.spec.names import choose, shown, wrong
 
 DIGITS = 12
 """Few enough to drop the noise of float arithmetic; enough to tell N/2³² from (N + 1)/2³²."""
@@ -16,6 +16,7 @@ DIGITS = 12
 RANGE_ADVICE = "A range is written { start = 0.4, stop = 0.6, step = 0.01 }."
 
 _LARGEST_EXPONENT = 300
+_RESIDUE_BITS = 24
 _DIGIT_RUN = r"[0-9]+(?:_[0-9]+)*"
 _DECIMAL = re.compile(
     rf"[+-]?(?:{_DIGIT_RUN}\.?(?:{_DIGIT_RUN})?|\.{_DIGIT_RUN})(?:[eE][+-]?[0-9]{{1,9}})?"
@@ -26,10 +27,19 @@ _DOTTED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,.'’\s][0-9]{3})+")
 
 
+def significant(x: float) -> float:
+    return float(f"{x:.{DIGITS}g}") + 0.0  # -0.0 → 0.0
+
+
 def tidy(x: float) -> float:
-    """Keep a number of up to 12 significant digits; round any other, to 12 decimals at most."""
-    short = float(f"{x:.{DIGITS}g}")
-    return (short if short == x or abs(x) >= 1 else round(x, DIGITS)) + 0.0  # -0.0 → 0.0
+    """Keep a number of up to 12 significant digits; round any other, to 12 decimals at most.
+
+    A number that would round to 0 keeps 12 digits, unless it is what a subtraction leaves of equal
+    numbers: the 5.55e-17 of `np.arange(-0.3, 0.3, 0.1)`, which has only a few binary digits.
+    """
+    short, rounded = significant(x), round(x, DIGITS) + 0.0
+    is_residue = abs(x) > 1e-30 and (math.frexp(x)[0] * 2**_RESIDUE_BITS).is_integer()
+    return short if short == x or abs(x) >= 1 or not (rounded or is_residue) else rounded
 
 
 def exact(key: str, value: Any, integer: bool = False) -> Fraction:
@@ -69,9 +79,11 @@ def whole(key: str, value: Any) -> int:
     return int(number)
 
 
-def read_value(parameter: Parameter, value: Any, key: str | None = None) -> float:
-    """A value that the parameter can take: an int, or a tidy float."""
+def read_value(parameter: Parameter, value: Any, key: str | None = None) -> Any:
+    """A value that the parameter can take: one of its words, an int, or a tidy float."""
     key = key or parameter.name
+    if parameter.choices is not None:
+        return choose(key, value, parameter.choices)
     number = whole(key, value) if parameter.integer else tidy(float(exact(key, value)))
     low, high = parameter.minimum, parameter.maximum
     if number < low:

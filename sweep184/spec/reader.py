@@ -9,12 +9,20 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from sweep184.compiled.ensembles import ENSEMBLES, check_initial_state
 from sweep184.errors import InputError
-from sweep184.models.protocol import Model, Parameter, all_parameters, describe
-from sweep184.models.registry import resolve
-from sweep184.models.traffic import ENSEMBLES, check_initial_state
+from sweep184.protocol.declarations import MAIN_GROUP, Parameter, describe
+from sweep184.protocol.model import (
+    Model,
+    all_parameters,
+    default_groups,
+    ensembles_of,
+    groups_of,
+    is_ring,
+)
+from sweep184.protocol.registry import BUILTINS, resolve
 from sweep184.spec.axes import is_list
-from sweep184.spec.grid import SWEEP_KEYS, Grid, grid_keys, read_grid
+from sweep184.spec.grid import EXAMPLES, SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
 from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
 from sweep184.spec.numerals import read_value
@@ -22,7 +30,7 @@ from sweep184.spec.presets import locate
 from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.spec.text import read_table
 
-DEFAULT_MODEL = "rule184"
+DEFAULT_MODEL = BUILTINS[0]
 
 _ENTROPY = Parameter("entropy", "root of the streams", minimum=0, maximum=MAX_ENTROPY, integer=True)
 
@@ -59,15 +67,13 @@ def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
     model = read_model(next(named, DEFAULT_MODEL), folder)
     advice = {key.name: "It belongs in a grid: put it below [[grid]]." for key in grid_keys(model)}
     table = known_keys(given, (*SWEEP_KEYS, "grid"), advice)
-    ensemble = choose("ensemble", table.get("ensemble", ENSEMBLES[0]), ENSEMBLES)
-    groups = _read_groups(table, model)
+    ensemble = _read_ensemble(table, model)
     entropy = int(read_value(_ENTROPY, table.get("entropy", 0)))
     grids = _read_grids(table.get("grid", []), model, ensemble)
+    groups = _read_groups(table, model, grids)
 
     names = [parameter.name for parameter in all_parameters(model)]
-    dimensions = tuple(
-        name for name in names if name == "density" or any(name in g.canonical for g in grids)
-    )
+    dimensions = tuple(name for name in names if any(name in grid.named for grid in grids))
     _limit_combinations(grids, names)
     points = unite(point for grid in grids for point in grid.points())
     _validate(points, names, model, ensemble)
@@ -91,23 +97,34 @@ def _make_importable(module: str, folder: Path) -> None:
         )
 
 
-def _read_groups(table: Mapping[str, Any], model: Model) -> tuple[str, ...]:
-    groups = tuple(dict.fromkeys(variable.group for variable in model.variables))
-    given = table.get("observables", groups)
+def _read_ensemble(table: Mapping[str, Any], model: Model) -> str:
+    ensembles = ensembles_of(model)
+    given = table.get("ensemble", ensembles[0])
+    if ensembles == ("",) and given != "":
+        raise wrong("ensemble", given, f"has no meaning, since {model.name} has none. Remove it.")
+    return choose("ensemble", given, ensembles)
+
+
+def _read_groups(table: Mapping[str, Any], model: Model, grids: Sequence[Grid]) -> tuple[str, ...]:
+    groups = groups_of(model)
+    given = table.get("observables", default_groups(model))
     if isinstance(given, str):
         given = given.replace(",", " ").split() or [given]
     wanted = {
         choose("observables", name, groups) for name in (given if is_list(given) else [given])
     }
-    return tuple(group for group in groups if group == "ring" or group in wanted)
+    targets = {target.variable for grid in grids for target in grid.demand.targets}
+    wanted |= {variable.group for variable in model.variables if variable.name in targets}
+    return tuple(group for group in groups if group == MAIN_GROUP or group in wanted)
 
 
 def _read_grids(given: Any, model: Model, ensemble: str) -> list[Grid]:
     tables = given if isinstance(given, list | tuple) else [given]
     if not tables:
+        required = [p.name for p in all_parameters(model) if p.default is None]
+        lines = "".join(f"    {name} = {EXAMPLES.get(name, '…')}\n" for name in required)
         raise InputError(
-            "the sweep has no grid. Add one, such as:\n"
-            "    [[grid]]\n    density = [0.4, 0.5, 0.6]\n    lattice_size = 1000\n    seeds = 100"
+            f"the sweep has no grid. Add one, such as:\n    [[grid]]\n{lines}    seeds = 100"
         )
     grids: list[Grid] = []
     points = 0
@@ -133,14 +150,20 @@ def _limit_combinations(grids: Sequence[Grid], names: Sequence[str]) -> None:
 
 def _validate(points: Iterable[Values], names: Sequence[str], model: Model, ensemble: str) -> None:
     validate = getattr(model, "validate", lambda point, ensemble: None)
+    drawn = is_ring(model) and ensemble in ENSEMBLES
+    sites = {axis.name: axis for v in model.variables for axis in v.axes if axis.length}
     for values in points:
         point = dict(zip(names, values, strict=True))
         try:
-            check_initial_state(point, ensemble)
+            if drawn:
+                check_initial_state(point, ensemble)
             validate(point, ensemble)
+            for axis in sites.values():
+                axis.entries(point)
         except ValueError as error:
             raise InputError(f"{model.name} cannot run at {describe(point)}: {error}") from None
         except Exception as error:
             raise InputError(
-                f"the validate method of {model.name} failed at {describe(point)}: {error!r}"
+                f"the validate method{' or an axis' * bool(sites)} of {model.name} failed "
+                f"at {describe(point)}: {error!r}"
             ) from error

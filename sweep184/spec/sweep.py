@@ -6,18 +6,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sweep184.models.protocol import Model
+from sweep184.protocol.declarations import DEFAULT_VARIABLE
+from sweep184.protocol.model import Model
 
-Values = tuple[float, ...]
+Values = tuple[Any, ...]
 """A point's value of every parameter, defaults included, in the order of `all_parameters`."""
 
 
 class Target(NamedTuple):
-    """From `seeds`, add more until ⟨T_R⟩ has this relative error, or there are `max_seeds`."""
+    """From `seeds`, add more until a mean has this relative error, or there are `max_seeds`."""
 
     seeds: int
     error: float
     max_seeds: int
+    variable: str = DEFAULT_VARIABLE
 
 
 class Demand(NamedTuple):
@@ -43,7 +45,7 @@ class Sweep:
     """The observables, in the model's order, `ring` included."""
     entropy: int
     dimensions: tuple[str, ...]
-    """`density`, `lattice_size`, and the parameters that some grid names, in the model's order."""
+    """The parameters that some grid names, in the model's order."""
     points: Mapping[Values, Demand]
     grids: tuple[Mapping[str, Any], ...]
     """The grids in canonical form: plain JSON that reads back as the same points."""

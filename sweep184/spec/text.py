@@ -10,6 +10,13 @@ from typing import Any
 from sweep184.errors import InputError
 from sweep184.spec.limits import MAX_FILE_BYTES
 
+_MOST_DOTS = 64
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:\\.?|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?'
+    r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
+
 # What a line that is not TOML most likely meant. The first pattern that it shows decides.
 _ADVICE = (
     (r"[“”„‘’]", 'Use straight quotes: "…".'),
@@ -66,6 +73,10 @@ def _decode(data: bytes) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    # The parser's memory grows with the square of the parts of a key such as a.b.c.
+    pieces = re.split(r"[][=,{}\n]", _STRING_OR_COMMENT.sub("s", text))
+    if any(piece.count(".") > _MOST_DOTS for piece in pieces):
+        raise InputError(f"a key or value has over {_MOST_DOTS} dots. Put commas in a list.")
     try:
         # As a Decimal, 1e30 is exact and 1.000 is still seen to be ambiguous.
         return tomllib.loads(text, parse_float=Decimal)

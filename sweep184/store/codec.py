@@ -7,7 +7,7 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-from numcodecs import zstd
+from numcodecs import VLenUTF8, zstd
 from numpy.typing import NDArray
 
 _LEVEL = 1
@@ -17,6 +17,7 @@ CODECS = [
     {"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}},
     {"name": "crc32c"},
 ]
+WORD_CODECS = [{"name": "vlen-utf8", "configuration": {}}, *CODECS[1:]]
 
 
 def seal(data: bytes) -> bytes:
@@ -36,6 +37,8 @@ def stamp(sealed: bytes) -> tuple[int, int]:
 
 
 def encode(values: NDArray[Any]) -> bytes:
+    if values.dtype == object:
+        return seal(zstd.compress(VLenUTF8().encode(values), _LEVEL))
     little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return seal(zstd.compress(little, _LEVEL))
 

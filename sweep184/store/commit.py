@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.protocol import BLOCKS
+from sweep184.protocol.declarations import BLOCKS
 from sweep184.store.codec import decode, encode
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Array, Place
@@ -62,7 +62,7 @@ def _put_rows(
         low, high = max(start, number * size), min(stop, (number + 1) * size)
         chunk = _chunk(ledger, place, record, array, number)
         target = chunk[low - number * size : high - number * size]
-        target[...] = 0
+        target[...] = np.nan if array.by_site else 0
         target[:, *_corner(rows)] = rows[low - start : high - start]
         record.pending[array.name, number] = encode(chunk)
 
@@ -72,6 +72,10 @@ def _add_sums(
 ) -> None:
     """Add exactly, so that the sums do not depend on how the seeds were split or ordered."""
     chunk = _chunk(ledger, place, record, array, 0)
+    if array.by_site:
+        absent = np.ones(array.chunk, bool)
+        absent[:, *_corner(rows)] = False
+        chunk[absent] = np.nan
     residues = dict(record.residues.get(array.name, []))
     for i, row in enumerate(rows):
         block = (start + i) % BLOCKS

@@ -80,12 +80,12 @@ class _Source:
         return len(self.shape)
 
     def task_shape(self) -> tuple[int, ...]:
-        """Whole stored chunks, several to a task: first along `seed`, then along `density`."""
+        """Whole stored chunks, several to a task: first along `seed`, then the first dimension."""
         points = self.ndim - len(self.array.chunk)
         chunks = max(1, _TASK_VALUES // math.prod(self.array.chunk))
         along_seed = min(chunks, -(-self.shape[points] // self.array.chunk[0]))
         rows = along_seed * self.array.chunk[0]
-        return (chunks // along_seed, *[1] * (points - 1), rows, *self.shape[points + 1 :])
+        return (*[chunks // along_seed, *[1] * points][:points], rows, *self.shape[points + 1 :])
 
     def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[np.float64]:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))

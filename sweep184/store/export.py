@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError, SweepError, import_extra
-from sweep184.models.protocol import ring_count
 from sweep184.spec.names import choose
 from sweep184.store import metadata
 from sweep184.store.folder import Location
@@ -43,7 +42,7 @@ def export(store: Location, output: str, variables: Sequence[str] = ()) -> list[
     names = dict.fromkeys(choose("--variable", name, manifest.arrays) for name in variables)
     if kind == ".nc":  # sums mean nothing without their numbers of rings
         summed = [manifest.arrays[name] for name in names if manifest.arrays[name].summed]
-        names |= dict.fromkeys(ring_count(array.group) for array in summed)
+        names |= dict.fromkeys(array.count for array in summed)
     arrays = [manifest.arrays[name] for name in names or manifest.arrays]
     write: Callable[..., None] = _write_netcdf
     if kind == ".csv":
@@ -150,7 +149,7 @@ def _has_row(manifest: Manifest, array: Array, values: Any, snapshot: Snapshot) 
         return known
     if array.axes:
         return known & (values != 0)
-    rings: Any = snapshot.read(manifest.arrays[ring_count(array.group)], 0, len(values))
+    rings: Any = snapshot.read(manifest.arrays[array.count], 0, len(values))
     return known & (rings > 0)
 
 

@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 from sweep184.errors import DamageError
-from sweep184.models.protocol import describe
+from sweep184.protocol.declarations import describe
 from sweep184.store.codec import stamp, unseal
 from sweep184.store.folder import AccessError, Folder
 from sweep184.store.manifest import Array, Manifest, Place

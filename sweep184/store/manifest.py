@@ -5,21 +5,28 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-import platform
 import uuid
-from bisect import bisect_right
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from dataclasses import fields as dataclass_fields
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
 
-from sweep184._version import __version__
-from sweep184.errors import InputError
-from sweep184.models.fingerprint import fingerprint
-from sweep184.models.protocol import BLOCKS, Axis, Model, Variable, all_parameters, all_variables
-from sweep184.spec.sweep import Demand, Sweep, Target, Values, unite
+from sweep184.protocol.declarations import (
+    BLOCKS,
+    DEFAULT_VARIABLE,
+    Point,
+    Variable,
+    declared_group,
+    ring_count,
+    typed,
+)
+from sweep184.spec.sweep import Demand, Target, Values
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that is known. A store that needs nothing of it is written as format 1."""
+_SECOND_FORMAT = ("ring", "control", "minimum", "maximum", "censored_by", "by_site")
 _CHUNK_VALUES = 2**14
 
 
@@ -35,6 +42,16 @@ class Array:
     axes: tuple[str, ...]
     chunk: tuple[int, ...]
     """The shape of a chunk, without the point's dimensions."""
+    minimum: float | None = None
+    maximum: float | None = None
+    censored_by: str | None = None
+    by_site: bool = False
+    """Whether an axis is shorter at some points. The entries that do not exist are NaN."""
+
+    @property
+    def count(self) -> str:
+        """The variable that counts the samples in its sums."""
+        return ring_count(self.group)
 
     @classmethod
     def of(cls, variable: Variable) -> Array:
@@ -48,6 +65,10 @@ class Array:
             variable.summed,
             tuple(axis.name for axis in variable.axes),
             (rows, *lengths),
+            float(variable.minimum) if math.isfinite(variable.minimum) else None,
+            float(variable.maximum) if math.isfinite(variable.maximum) else None,
+            variable.censored_by,
+            any(axis.length for axis in variable.axes),
         )
 
     def key(self, place: Place, number: int) -> str:
@@ -74,21 +95,44 @@ class Manifest:
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     created: str = field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
     revision: int = 0
-    coordinates: dict[str, list[float]] = field(default_factory=dict)
+    coordinates: dict[str, list[Any]] = field(default_factory=dict)
     """The values of each point dimension, in order of arrival, so that no chunk has to move."""
     arrays: dict[str, Array] = field(default_factory=dict)
     axes: dict[str, dict[str, Any]] = field(default_factory=dict)
     points: dict[Values, Demand] = field(default_factory=dict)
     grids: list[dict[str, Any]] = field(default_factory=list)
     libraries: list[dict[str, str]] = field(default_factory=list)
+    ring: bool = True
+    """False for a model with `lattice = None`."""
+    control: str | None = None
+    """If the model names one."""
 
-    @classmethod
-    def empty(cls, sweep: Sweep) -> Manifest:
-        model = sweep.model
-        return cls(model.name, model.version, sweep.ensemble, sweep.entropy, _parameters(model))
+    @property
+    def noun(self) -> str:
+        """What messages call the outcome of one seed."""
+        return "ring" if self.ring else "sample"
+
+    @cached_property
+    def format(self) -> int:
+        """The oldest format that can hold it, so that older readers open all that they can."""
+        stated = [_stated(entry, _SECOND_FORMAT) for entry in (self, *self.arrays.values())]
+        targets = {target for demand in set(self.points.values()) for target in demand.targets}
+        needs_second = (
+            any(name in fields for fields in stated for name in _SECOND_FORMAT)
+            or any("choices" in parameter for parameter in self.parameters.values())
+            or self.groups != self.observables
+            or any(target.variable != DEFAULT_VARIABLE for target in targets)
+        )
+        return 2 if needs_second else 1
+
+    @cached_property
+    def observables(self) -> tuple[str, ...]:
+        """The groups as the model names them."""
+        return tuple(dict.fromkeys(map(declared_group, self.groups)))
 
     @cached_property
     def groups(self) -> tuple[str, ...]:
+        """Those for which finished seeds are recorded: see `declared_group`."""
         return tuple(dict.fromkeys(array.group for array in self.arrays.values()))
 
     @cached_property
@@ -96,7 +140,7 @@ class Manifest:
         return max((demand.most for demand in self.points.values()), default=0)
 
     @cached_property
-    def _indices(self) -> dict[str, dict[float, int]]:
+    def _indices(self) -> dict[str, dict[Any, int]]:
         return {
             name: {value: i for i, value in enumerate(values)}
             for name, values in self.coordinates.items()
@@ -104,9 +148,13 @@ class Manifest:
 
     def point(self, values: Values) -> dict[str, Any]:
         return {
-            name: int(value) if parameter["integer"] else float(value)
+            name: typed(value, parameter["integer"])
             for (name, parameter), value in zip(self.parameters.items(), values, strict=True)
         }
+
+    def values(self, point: Point) -> Values:
+        """The reverse of `point`. A parameter that the point lacks stands at its default."""
+        return tuple(point.get(name, entry["default"]) for name, entry in self.parameters.items())
 
     def place(self, values: Values) -> Place:
         point = self.point(values)
@@ -116,10 +164,13 @@ class Manifest:
         return Place(point, name.hexdigest(), index)
 
     def to_json(self) -> bytes:
-        fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        fields["arrays"] = [asdict(array) for array in self.arrays.values()]
-        fields["points"] = list(self.points.items())
-        return json.dumps({"format": FORMAT} | fields).encode()
+        def demand(one: Demand) -> Any:
+            return one.seeds, [t[:3] if t.variable == DEFAULT_VARIABLE else t for t in one.targets]
+
+        fields = _stated(self, _SECOND_FORMAT)
+        fields["arrays"] = [_stated(array, _SECOND_FORMAT) for array in self.arrays.values()]
+        fields["points"] = [(values, demand(one)) for values, one in self.points.items()]
+        return json.dumps({"format": self.format} | fields).encode()
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Manifest:
@@ -138,128 +189,10 @@ class Manifest:
         return manifest
 
 
-def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
-    """The manifest once the sweep is added: `old` itself if it asks for nothing new."""
-    refuse_conflicts(old, sweep.model, location, ensemble=sweep.ensemble, entropy=sweep.entropy)
-    points = unite([*old.points.items(), *sweep.points.items()])
-    coordinates = {}
-    for position, (name, parameter) in enumerate(old.parameters.items()):
-        if name in old.coordinates or name in sweep.dimensions:
-            known = old.coordinates.get(name, [])
-            kind = int if parameter["integer"] else float
-            added = {kind(values[position]) for values in points} - set(known)
-            coordinates[name] = known + sorted(added)
-
-    groups = {*old.groups, *sweep.groups}
-    variables = [variable for variable in all_variables(sweep.model) if variable.group in groups]
-    arrays = {v.name: old.arrays.get(v.name) or Array.of(v) for v in variables}
-    if (points, coordinates, arrays) == (old.points, old.coordinates, old.arrays):
-        return old
-
-    axes = {axis.name: axis for variable in variables for axis in variable.axes}
-    every_point = [old.point(values) for values in points]
-    libraries = _libraries(sweep.model)
-    return replace(
-        old,
-        revision=old.revision + 1,
-        coordinates=coordinates,
-        arrays=arrays,
-        axes={name: _axis(axis, every_point) for name, axis in axes.items()},
-        points=points,
-        grids=old.grids + [dict(grid) for grid in sweep.grids if grid not in old.grids],
-        libraries=old.libraries + [libraries] * (libraries not in old.libraries),
-    )
-
-
-def refuse_conflicts(stored: Manifest, model: Model, location: str, **settings: Any) -> None:
-    """Raise unless results of this model and these settings may stand beside the stored ones."""
-    pairs = {"model": (stored.model, model.name)}
-    pairs |= {name: (getattr(stored, name), value) for name, value in settings.items()}
-    differences = _differences(pairs)
-    if stored.model == model.name:
-        differences += _differences(_definitions(stored, model))
-    if differences:
-        raise InputError(
-            f"this sweep conflicts with the store at {location}:\n"
-            + "".join(f"  {line}\n" for line in differences)
-            + "Make the sweep match the store, or give it a new store. Nothing was changed."
-        )
-
-
-def kernel_was_edited(stored: Manifest, model: Model) -> bool:
-    known = {versions["kernel"] for versions in stored.libraries if "kernel" in versions}
-    return bool(known) and fingerprint(model) not in {*known, None}
-
-
-def _differences(pairs: dict[str, tuple[Any, Any]]) -> list[str]:
-    return [f"{what}: the store has {a}, the sweep {b}" for what, (a, b) in pairs.items() if a != b]
-
-
-def _definitions(stored: Manifest, model: Model) -> dict[str, tuple[Any, Any]]:
-    """What the store and the model each say of the results' meaning. Wording may differ."""
-
-    def parameters(table: dict[str, dict[str, Any]]) -> str:
-        return ", ".join(
-            name + " (integer)" * p["integer"] + f" = {p['default']}" * (p["default"] is not None)
-            for name, p in table.items()
-        )
-
-    def form(array: Array | None) -> str:
-        if array is None:
-            return "none"
-        dimensions = ", ".join(["block" if array.summed else "seed", *array.axes])
-        return f"{array.group}({dimensions})"
-
-    pairs: dict[str, tuple[Any, Any]] = {
-        "version of the model's results": (stored.model_version, model.version),
-        "parameters and defaults": (parameters(stored.parameters), parameters(_parameters(model))),
-    }
-    variables = [variable for variable in all_variables(model) if variable.group in stored.groups]
-    arrays = {variable.name: Array.of(variable) for variable in variables}
-    for name in sorted({*arrays, *stored.arrays}):
-        pairs[f"variable {name}"] = (form(stored.arrays.get(name)), form(arrays.get(name)))
-    for axis in (axis for variable in model.variables for axis in variable.axes):
-        if axis.name in stored.axes and stored.axes[axis.name]["labels"] != _labels(axis):
-            pairs[f"axis {axis.name}"] = ("one set of labels", "another")
-    return pairs
-
-
-def _parameters(model: Model) -> dict[str, dict[str, Any]]:
+def _stated(entry: Any, optional: Sequence[str]) -> dict[str, Any]:
+    """A dataclass's fields, without those of `optional` that stand at their defaults."""
     return {
-        p.name: {
-            "default": p.default if p.default is None else (int if p.integer else float)(p.default),
-            "integer": p.integer,
-            "long_name": p.long_name,
-            "units": p.units,
-        }
-        for p in all_parameters(model)
+        one.name: getattr(entry, one.name)
+        for one in dataclass_fields(entry)
+        if one.name not in optional or getattr(entry, one.name) != one.default
     }
-
-
-def _labels(axis: Axis) -> list[float]:
-    whole = all(label == int(label) for label in axis.labels)
-    return [int(label) if whole else float(label) for label in axis.labels]
-
-
-def _axis(axis: Axis, points: list[dict[str, Any]]) -> dict[str, Any]:
-    labels = _labels(axis)
-    length = len(labels)
-    if axis.reach:
-        length = max(1, bisect_right(labels, max(map(axis.reach, points))))
-    return {
-        "long_name": axis.long_name,
-        "units": axis.units,
-        "labels": labels,
-        "binned": axis.reach is not None,
-        "length": length,
-    }
-
-
-def _libraries(model: Model) -> dict[str, str]:
-    from importlib.metadata import version
-
-    names = ("numpy", "numba", "numcodecs", "dask", "distributed")
-    own = {"sweep184": __version__, "python": platform.python_version()}
-    if kernel := fingerprint(model):
-        own["kernel"] = kernel
-    return own | {name: version(name) for name in names}

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep184.models.protocol import BLOCKS
-from sweep184.store.codec import CODECS, encode
-from sweep184.store.manifest import FORMAT, Array, Manifest
+from sweep184.protocol.declarations import BLOCKS, declared_group
+from sweep184.store.codec import CODECS, WORD_CODECS, encode
+from sweep184.store.manifest import Array, Manifest
 
 ROOT = "zarr.json"
 LEDGER = "_ledger"
@@ -20,7 +20,7 @@ _COORDINATE_CHUNK = 2**10
 
 class Coordinate(NamedTuple):
     dimension: str
-    values: Sequence[float]
+    values: Sequence[Any]
     dtype: str
     attributes: dict[str, str]
 
@@ -36,9 +36,10 @@ def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
     found = {}
     for name, values in manifest.coordinates.items():
         parameter = manifest.parameters[name]
-        dtype = "int64" if parameter["integer"] else "float64"
+        number = "int64" if parameter["integer"] else "float64"
+        dtype = "object" if "choices" in parameter else number
         found[name] = Coordinate(name, values, dtype, words(parameter))
-    about = {"long_name": "number of the random ring", "units": "1"}
+    about = {"long_name": f"number of the random {manifest.noun}", "units": "1"}
     found["seed"] = Coordinate("seed", range(manifest.seeds), "int64", about)
     if any(array.summed for array in manifest.arrays.values()):
         about = {"long_name": f"block of seeds: seed modulo {BLOCKS}", "units": "1"}
@@ -60,10 +61,23 @@ def dimensions(manifest: Manifest, array: Array) -> dict[str, int]:
     return sizes | {name: manifest.axes[name]["length"] for name in array.axes}
 
 
-def array_attributes(manifest: Manifest, array: Array) -> dict[str, str]:
-    """The ensemble is repeated, since a fit may be given this variable alone."""
-    about = {"long_name": array.long_name, "units": array.units, "group": array.group}
-    return about | {"ensemble": manifest.ensemble}
+def array_attributes(manifest: Manifest, array: Array) -> dict[str, Any]:
+    """What holds for the whole model is repeated, since a fit may be given this variable alone."""
+    group = declared_group(array.group)
+    about = {"long_name": array.long_name, "units": array.units, "group": group}
+    declared = {
+        "minimum": array.minimum,
+        "maximum": array.maximum,
+        "censored_by": array.censored_by,
+        "count": array.count if array.summed and group != array.group else None,
+    }
+    stated = {key: value for key, value in declared.items() if value is not None}
+    return about | {"ensemble": manifest.ensemble} | _model_attributes(manifest) | stated
+
+
+def _model_attributes(manifest: Manifest) -> dict[str, str]:
+    lattice = {} if manifest.ring else {"lattice": "none"}
+    return lattice | ({"control": manifest.control} if manifest.control else {})
 
 
 def attributes(manifest: Manifest) -> dict[str, Any]:
@@ -71,7 +85,7 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
     sweep = {
         "model": manifest.model,
         "ensemble": manifest.ensemble,
-        "observables": manifest.groups,
+        "observables": manifest.observables,
         "entropy": manifest.entropy,
         "grid": manifest.grids,
     }
@@ -81,7 +95,7 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
         if name not in manifest.coordinates
     }
     return {
-        "sweep184_format": FORMAT,
+        "sweep184_format": manifest.format,
         "store_id": manifest.id,
         "revision": manifest.revision,
         "created": manifest.created,
@@ -89,12 +103,12 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
         "model_version": manifest.model_version,
         "ensemble": manifest.ensemble,
         "entropy": str(manifest.entropy),
-        "observables": ",".join(manifest.groups),
+        "observables": ",".join(manifest.observables),
         "parameters": json.dumps(manifest.parameters),
         "defaults": json.dumps(defaults),
         "sweep": json.dumps(sweep),
         "libraries": json.dumps(manifest.libraries),
-    }
+    } | _model_attributes(manifest)
 
 
 def files(manifest: Manifest, known_seeds: int = 0) -> Iterator[tuple[str, bytes]]:
@@ -111,7 +125,7 @@ def files(manifest: Manifest, known_seeds: int = 0) -> Iterator[tuple[str, bytes
         )
         for number in range(known_seeds // step if name == "seed" else 0, -(-size // step)):
             values = coordinate.values[number * step : (number + 1) * step]
-            chunk = np.zeros(step, coordinate.dtype)
+            chunk = np.full(step, "" if coordinate.dtype == "object" else 0, coordinate.dtype)
             chunk[: len(values)] = (
                 np.arange(values.start, values.stop) if isinstance(values, range) else values
             )
@@ -132,18 +146,18 @@ def files(manifest: Manifest, known_seeds: int = 0) -> Iterator[tuple[str, bytes
 
 
 def _array(
-    sizes: dict[str, int], chunk: list[int], dtype: str, about: dict[str, str]
+    sizes: dict[str, int], chunk: list[int], dtype: str, about: dict[str, Any]
 ) -> dict[str, Any]:
     return {
         "zarr_format": 3,
         "node_type": "array",
         "shape": list(sizes.values()),
         "dimension_names": list(sizes),
-        "data_type": dtype,
-        "fill_value": "NaN" if dtype == "float64" else 0,
+        "data_type": "string" if dtype == "object" else dtype,
+        "fill_value": {"float64": "NaN", "int64": 0, "object": ""}[dtype],
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": CODECS,
+        "codecs": WORD_CODECS if dtype == "object" else CODECS,
         "attributes": about,
     }
 

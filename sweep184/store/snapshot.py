@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import DamageError, SweepError
-from sweep184.models.protocol import describe
+from sweep184.protocol.declarations import describe
 from sweep184.store.codec import decode
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Array, Place

@@ -12,8 +12,9 @@ from sweep184.spec.sweep import Sweep
 from sweep184.store import metadata
 from sweep184.store.codec import seal, unseal
 from sweep184.store.folder import Folder, Location, folder_at
+from sweep184.store.growth import empty_manifest, united
 from sweep184.store.ledger import IDENTITY, Ledger
-from sweep184.store.manifest import FORMAT, Manifest, Place, united
+from sweep184.store.manifest import FORMAT, Manifest, Place
 from sweep184.store.metadata import LEDGER, ROOT
 
 MANIFESTS = (f"{LEDGER}/manifest", f"{LEDGER}/manifest.copy")
@@ -53,7 +54,7 @@ def open_store(location: Location) -> Store:
 def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
     """The manifest that `prepare_store` would leave."""
     if store is None:
-        return united(Manifest.empty(sweep), sweep, "")
+        return united(empty_manifest(sweep), sweep, "")
     return united(store.manifest, sweep, store.folder.location)
 
 
@@ -66,7 +67,7 @@ def prepare_store(location: Location, sweep: Sweep) -> Store:
 
     with folder.lock(LAYOUT_LOCK):
         old = read_manifest(folder)  # another run may have been first
-        store = Store(folder, united(old or Manifest.empty(sweep), sweep, folder.location))
+        store = Store(folder, united(old or empty_manifest(sweep), sweep, folder.location))
         if old and list(old.coordinates) != list(store.manifest.coordinates):
             _add_dimensions(Store(folder, old), store)
         elif old is not store.manifest or not _is_published(store):

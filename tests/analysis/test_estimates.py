@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import sweep184
 from sweep184 import Variable, estimate, theory
 from sweep184.analysis.estimates import jackknife
-from sweep184.analysis.quantities import ratio
 from sweep184.errors import InputError
+from sweep184.protocol.quantity import ratio
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

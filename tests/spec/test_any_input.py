@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import all_parameters
+from sweep184.protocol.model import all_parameters
 from sweep184.spec.reader import read_sweep
 
 SETTINGS = settings(

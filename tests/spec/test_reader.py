@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import Parameter, Variable
+from sweep184.protocol.declarations import Parameter, Variable
 from sweep184.spec.reader import read_sweep
 from sweep184.spec.sweep import Demand, Target
 

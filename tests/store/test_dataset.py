@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from toys import DICE, run, spec, throw
 
 import sweep184
-from sweep184.models.batch import stream_key
+from sweep184.protocol.batch import stream_key
 from sweep184.spec.reader import read_sweep
 
 RAGGED = {

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.batch import Batch, source_of
-from sweep184.models.draws import draw
-from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, trailing_zeros
-from sweep184.models.protocol import BLOCKS
-from sweep184.models.source import Source, Words, ring_buffer
-from sweep184.models.tally import Counts, bin_of, bins_within
+from sweep184.compiled.draws import draw
+from sweep184.compiled.jit import inner, jit
+from sweep184.compiled.machine import flat, trailing_zeros
+from sweep184.compiled.source import Source, Words, ring_buffer
+from sweep184.compiled.tally import Counts, bin_of, bins_within
+from sweep184.protocol.batch import Batch, source_of
+from sweep184.protocol.declarations import BLOCKS
 
 _ONE = np.uint64(1)
 _BURST = 8

@@ -5,27 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from sweep184.models.protocol import Parameter, Point, Variable
-from sweep184.models.traffic import (
+from sweep184.models.traffic.declarations import (
     CARS,
-    CORRELATION,
+    JAM_CARS,
+    MAX_SPEED,
     RELAXATION_TIME,
     TIME,
     TOTAL_DELAY,
 )
+from sweep184.models.traffic.quantities import JAM_QUANTITIES
+from sweep184.protocol.declarations import Point, Variable
+from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from sweep184.models.batch import Batch
-    from sweep184.models.prediction import Prediction
-
-MAX_SPEED = Parameter(
-    "max_speed", "speed limit", minimum=1, maximum=1000, integer=True, units="cells per step"
-)
-JAM_CARS = Variable(
-    "jam_cars", "cars on the rings in the jam histograms", units="cars", group="jams", summed=True
-)
+    from sweep184.protocol.batch import Batch
+    from sweep184.protocol.prediction import Prediction
 
 
 class FukuiIshibashi:
@@ -46,6 +42,7 @@ class FukuiIshibashi:
             summed=True,
         ),
     )
+    quantities = JAM_QUANTITIES
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
         from sweep184.models.fukui_ishibashi.kernel import measure_batch

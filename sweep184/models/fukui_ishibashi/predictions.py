@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.bins import TIME_STARTS
-from sweep184.models.prediction import Prediction
-from sweep184.models.protocol import Point
-from sweep184.models.rule184.predictions import cars_prediction
-from sweep184.models.traffic import fixed_cars
+from sweep184.compiled.bins import TIME_STARTS
+from sweep184.compiled.ensembles import fixed_cars
+from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Prediction
 from sweep184.theory.other_models import fukui_ishibashi_jams
 
 _MOST_CELLS = 2**22

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.batch import Batch, source_of
-from sweep184.models.draws import draw, toss
-from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, trailing_zeros
-from sweep184.models.protocol import BLOCKS
-from sweep184.models.source import Source, Words, coin, ring_buffer
-from sweep184.models.streams import open_stream
-from sweep184.models.tally import BIN_STARTS, Counts, bins_within
-from sweep184.models.vectors import store
+from sweep184.compiled.draws import draw, toss
+from sweep184.compiled.jit import inner, jit
+from sweep184.compiled.machine import flat, trailing_zeros
+from sweep184.compiled.source import Source, Words, coin, ring_buffer
+from sweep184.compiled.streams import open_stream
+from sweep184.compiled.tally import BIN_STARTS, Counts, bins_within
+from sweep184.compiled.vectors import store
+from sweep184.protocol.batch import Batch, source_of
+from sweep184.protocol.declarations import BLOCKS
 
 DYNAMICS = np.uint64(0x64796E616D696373)
 """Turns the key of a ring's cells into that of its slowdowns. Philox makes the two unrelated."""

@@ -7,15 +7,16 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from sweep184.models.fukui_ishibashi.model import JAM_CARS, MAX_SPEED
-from sweep184.models.protocol import Parameter, Point, Variable
-from sweep184.models.traffic import CARS, CORRELATION, TIME
+from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
+from sweep184.models.traffic.declarations import CARS, JAM_CARS, MAX_SPEED, TIME
+from sweep184.protocol.declarations import Parameter, Point, Variable
+from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from sweep184.models.batch import Batch
-    from sweep184.models.prediction import Prediction
+    from sweep184.protocol.batch import Batch
+    from sweep184.protocol.prediction import Prediction
 
 _STEP = replace(TIME, long_name="step", reach=itemgetter("steps"))
 
@@ -58,6 +59,7 @@ class NagelSchreckenberg:
             summed=True,
         ),
     )
+    quantities = QUANTITIES
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
         from sweep184.models.nagel_schreckenberg.kernel import measure_batch

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from sweep184.models.prediction import Prediction
-from sweep184.models.protocol import Point
-from sweep184.models.rule184.predictions import cars_prediction
-from sweep184.models.traffic import fixed_cars
+from sweep184.compiled.ensembles import fixed_cars
+from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Prediction
 from sweep184.theory.other_models import early_flow, tasep_flow, tasep_lag
 
 _WIDEST_TOLERANCE = 0.1

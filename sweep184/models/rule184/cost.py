@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
-from sweep184.models.protocol import Point
+from sweep184.protocol.declarations import Point
 
 
 def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:

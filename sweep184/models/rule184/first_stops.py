@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.jit import inner
-from sweep184.models.machine import flat, flat_bytes, keep_apart, opaque, select, signed
-from sweep184.models.rule184.line import CHUNK, FLOOR, Span, chunk_bytes, make_room
-from sweep184.models.source import Words
-from sweep184.models.tally import (
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import flat, flat_bytes, keep_apart, opaque, select, signed
+from sweep184.compiled.source import Words
+from sweep184.compiled.tally import (
     BIN_STARTS,
     TALLIED,
     Counts,
@@ -20,7 +19,8 @@ from sweep184.models.tally import (
     count_list,
     take,
 )
-from sweep184.models.vectors import equal, gather_u32x4, load_u32x4, load_u32x8, store, u32x8
+from sweep184.compiled.vectors import equal, gather_u32x4, load_u32x4, load_u32x8, store, u32x8
+from sweep184.models.rule184.line import CHUNK, FLOOR, Span, chunk_bytes, make_room
 
 _OFFSETS, _PLACES, _QUEUED, _WITHIN = 0, 4, 8, 16
 _ASKING, _SERVED, _LEFT, _CARS, _ENTRY = 24, 25, 26, 27, 32

@@ -6,23 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep184.models.draws import draw
-from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, flat_bytes, keep_apart, signed, trailing_zeros
-from sweep184.models.protocol import BLOCKS
-from sweep184.models.rule184.line import (
-    CHUNK,
-    FLOOR,
-    Span,
-    chunk_bytes,
-    cut_open,
-    deepest_fall,
-    make_room,
-    stack_length,
-)
-from sweep184.models.rule184.walk import last_empty, orient
-from sweep184.models.source import Source, Words, ring_buffer
-from sweep184.models.tally import (
+from sweep184.compiled.draws import draw
+from sweep184.compiled.jit import inner, jit
+from sweep184.compiled.machine import flat, flat_bytes, keep_apart, signed, trailing_zeros
+from sweep184.compiled.source import Source, Words, ring_buffer
+from sweep184.compiled.tally import (
     Counts,
     Values,
     bins_within,
@@ -32,7 +20,7 @@ from sweep184.models.tally import (
     new_tally,
     occupied,
 )
-from sweep184.models.vectors import (
+from sweep184.compiled.vectors import (
     equal,
     lane,
     lanes_set,
@@ -45,6 +33,18 @@ from sweep184.models.vectors import (
     u32x8,
     u64x4,
 )
+from sweep184.models.rule184.line import (
+    CHUNK,
+    FLOOR,
+    Span,
+    chunk_bytes,
+    cut_open,
+    deepest_fall,
+    make_room,
+    stack_length,
+)
+from sweep184.models.rule184.walk import last_empty, orient
+from sweep184.protocol.declarations import BLOCKS
 
 _PLACES, _ASKS, _WITHIN, _HOLES, _TAKEN, _LEFT, _CARS, _ENTRY = 0, 8, 16, 24, 32, 33, 34, 40
 

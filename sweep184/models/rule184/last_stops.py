@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.bins import UNIT_BINS
-from sweep184.models.jit import inner
-from sweep184.models.machine import (
+from sweep184.compiled.bins import UNIT_BINS
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import (
     add_product,
     flat,
     flat_bytes,
@@ -18,10 +18,10 @@ from sweep184.models.machine import (
     select,
     signed,
 )
+from sweep184.compiled.source import Words
+from sweep184.compiled.tally import BIN_STARTS, Counts, add_moments, bin_of
+from sweep184.compiled.vectors import lane, load_u16x8, monus, store, u16x8
 from sweep184.models.rule184.line import CHUNK, Span, chunk_bytes
-from sweep184.models.source import Words
-from sweep184.models.tally import BIN_STARTS, Counts, add_moments, bin_of
-from sweep184.models.vectors import lane, load_u16x8, monus, store, u16x8
 
 Depths = NDArray[np.uint16]
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from sweep184.models.jit import inner
-from sweep184.models.machine import flat, popcount
-from sweep184.models.source import Words
-from sweep184.models.tally import Values
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import flat, popcount
+from sweep184.compiled.source import Words
+from sweep184.compiled.tally import Values
 
 CHUNK = 2048
 """Cells whose cars are listed at once: few enough that the lists stay in the fastest cache."""

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING, Any
 
-from sweep184.models.protocol import Point
 from sweep184.models.rule184.cost import peak_bytes, seconds
+from sweep184.models.rule184.quantities import QUANTITIES
 from sweep184.models.rule184.variables import VARIABLES
-from sweep184.models.traffic import CORRELATION
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
-    from sweep184.models.batch import Batch
-    from sweep184.models.prediction import Prediction
+    from sweep184.protocol.batch import Batch
+    from sweep184.protocol.prediction import Prediction
 
 
 class Rule184:
@@ -20,11 +21,12 @@ class Rule184:
     version = 1
     parameters = (CORRELATION,)
     variables = VARIABLES
+    quantities = QUANTITIES
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
         """Each group draws the rings anew, which costs little and lets it be compiled alone."""
-        from sweep184.models.batch import source_of
         from sweep184.models.rule184.ring import measure_ring
+        from sweep184.protocol.batch import source_of
 
         source = source_of(batch)
         results = measure_ring(source) if "ring" in batch.groups else {}

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.bins import TIME_STARTS
-from sweep184.models.prediction import Prediction
-from sweep184.models.protocol import Point
-from sweep184.models.traffic import fixed_cars
+from sweep184.compiled.bins import TIME_STARTS
+from sweep184.compiled.ensembles import fixed_cars
+from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Prediction
 from sweep184.theory import finite, infinite, sums
-from sweep184.theory.binomial import Real, binomial_cdf
+from sweep184.theory.binomial import Real
 from sweep184.theory.relaxation import RelaxationLaw
 from sweep184.theory.rings import BernoulliRing, FixedRing, Ring
 
@@ -23,20 +24,6 @@ _JOINT_BINS = 32
 _MOST_FOR_MEAN = 10_000
 _MOST_FOR_CDF = 3_000_000
 _MEAN_TOLERANCE = 1e-5
-
-
-def cars_prediction(point: Point, ensemble: str) -> Prediction:
-    size, p = point["lattice_size"], point["density"]
-    if ensemble == "fixed":
-        return Prediction("cars", fixed_cars(p, size), variance=0)
-    if point.get("correlation"):
-        return Prediction("cars", size * p)
-    return Prediction(
-        "cars",
-        size * p,
-        variance=size * p * (1 - p),
-        cdf=lambda x: binomial_cdf(np.floor(x), size, p),
-    )
 
 
 def predictions(point: Point, ensemble: str) -> list[Prediction]:

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.draws import draw
-from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, leading_zeros, popcount, select, signed, trailing_zeros
-from sweep184.models.rule184.walk import last_empty, orient
-from sweep184.models.source import Source, Words, ring_buffer
-from sweep184.models.vectors import (
+from sweep184.compiled.draws import draw
+from sweep184.compiled.jit import inner, jit
+from sweep184.compiled.machine import flat, leading_zeros, popcount, select, signed, trailing_zeros
+from sweep184.compiled.source import Source, Words, ring_buffer
+from sweep184.compiled.vectors import (
     equal,
     lane,
     lanes_set,
@@ -27,6 +26,7 @@ from sweep184.models.vectors import (
     u8x32,
     u64x4,
 )
+from sweep184.models.rule184.walk import last_empty, orient
 
 _BYTES_AFTER = tuple(range(31, -1, -1))
 

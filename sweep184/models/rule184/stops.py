@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep184.models.draws import draw
-from sweep184.models.jit import jit
-from sweep184.models.machine import flat, signed
-from sweep184.models.protocol import BLOCKS
+from sweep184.compiled.draws import draw
+from sweep184.compiled.jit import jit
+from sweep184.compiled.machine import flat, signed
+from sweep184.compiled.source import Source, Words, ring_buffer
+from sweep184.compiled.tally import Counts, bins_within, new_tally, occupied
 from sweep184.models.rule184.first_stops import count_first_stops, finish_first_stops
 from sweep184.models.rule184.last_stops import Depths, Row, count_last_stops, finish_last_stops
 from sweep184.models.rule184.line import CHUNK, cut_open, deepest_fall, stack_length
 from sweep184.models.rule184.walk import last_empty, reverse
-from sweep184.models.source import Source, Words, ring_buffer
-from sweep184.models.tally import Counts, bins_within, new_tally, occupied
+from sweep184.protocol.declarations import BLOCKS
 
 
 class Stops(NamedTuple):

@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
-from sweep184.models.bins import DELAY_STARTS
-from sweep184.models.protocol import Axis, Variable
-from sweep184.models.traffic import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
+from sweep184.compiled.bins import DELAY_STARTS
+from sweep184.models.traffic.declarations import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
+from sweep184.protocol.declarations import Axis, Variable
 
 STOPS = replace(TIME, name="stops", long_name="first number of stops of the bin", units="stops")
 DELAY = Axis(

@@ -10,10 +10,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from sweep184.models.jit import inner
-from sweep184.models.machine import flat, popcount, signed
-from sweep184.models.source import Words
-from sweep184.models.vectors import load_u64x4, reverse_all, store
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import flat, popcount, signed
+from sweep184.compiled.source import Words
+from sweep184.compiled.vectors import load_u64x4, reverse_all, store
 
 _ONE = np.uint64(1)
 

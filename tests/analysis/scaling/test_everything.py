@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import sweep184
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.errors import InputError
-from sweep184.models.bins import TIME_STARTS
 
 
 def run(store, *grids, **settings):

@@ -6,11 +6,11 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 from toys import assert_same, run
 
-from sweep184.models.batch import Batch
-from sweep184.models.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.fukui_ishibashi.model import MODEL
 from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.models.rule184.model import MODEL as RULE184
+from sweep184.protocol.batch import Batch
 
 GROUPS = frozenset({"ring", "jams"})
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep184
-from sweep184.models.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.fukui_ishibashi.model import MODEL
 from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.theory.other_models import fukui_ishibashi_flow

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from toys import assert_same, run
 
-from sweep184.models.batch import Batch
-from sweep184.models.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.nagel_schreckenberg.kernel import DYNAMICS
 from sweep184.models.nagel_schreckenberg.model import MODEL
 from sweep184.models.nagel_schreckenberg.stepper import advances
 from sweep184.models.rule184.stepper import history
+from sweep184.protocol.batch import Batch
 
 
 def batch_of(density, size, speed, slowdown, steps, seeds=range(3, 6)):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sweep184
-from sweep184.models.batch import Batch
 from sweep184.models.nagel_schreckenberg.model import MODEL
+from sweep184.protocol.batch import Batch
 
 POINT = {"density": 0.5, "lattice_size": 1000, "max_speed": 1, "slowdown": 0.5}
 POINT |= {"steps": 10_000, "correlation": 0.0}

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from stepped import bin_of, sparse
 
-from sweep184.models.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS
+from sweep184.compiled.source import GIVEN, make_source, ring_buffer
 from sweep184.models.rule184.jams import measure_jams
 from sweep184.models.rule184.ring import measure_ring
 from sweep184.models.rule184.stops import measure_stops
-from sweep184.models.source import GIVEN, make_source, ring_buffer
 
 
 def block(size, cars):

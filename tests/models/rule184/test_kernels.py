@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepped import GROUPS, kernel_results, sparse, stepped
 
-from sweep184.models.batch import Batch
-from sweep184.models.protocol import BLOCKS
+from sweep184.compiled.tally import TALLIED
 from sweep184.models.rule184.line import CHUNK
 from sweep184.models.rule184.model import MODEL
-from sweep184.models.tally import TALLIED
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.declarations import BLOCKS
 
 FIGURE_1 = [int(cell) for cell in "0010010110011100001100"]
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sweep184 import theory
-from sweep184.models.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.rule184.predictions import predictions
 
 

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from sweep184 import figures
 from sweep184.errors import InputError
-from sweep184.figures.spacetime import STOPPED, diagram
+from sweep184.models.rule184.spacetime import STOPPED, diagram
 from sweep184.models.rule184.stepper import history
 
 FIGURE_1 = "0010010110011100001100"

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sweep184.models.machine import intrinsic
+from sweep184.compiled.machine import intrinsic
 
 _INDEX = ir.IntType(32)
 

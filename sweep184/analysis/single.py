@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep184.errors import InputError, SweepError
-from sweep184.models.batch import Batch, byte_rings, named_stream_key, stream_key
-from sweep184.models.protocol import BLOCKS, Axis, Model, Parameter, Point, Variable, all_parameters
-from sweep184.models.registry import resolve
+from sweep184.protocol.batch import Batch, byte_rings, named_stream_key, stream_key
+from sweep184.protocol.declarations import BLOCKS, Axis, Parameter, Point, Variable
+from sweep184.protocol.model import Model, all_parameters
+from sweep184.protocol.registry import resolve
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,31 +1,11 @@
-"""What the traffic models share: parameters, axes, variables, and the laws of initial states."""
+"""The laws of a ring's initial cells."""
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
+from typing import Any
 
 from sweep184.errors import InputError
-from sweep184.models.bins import TIME_STARTS
-from sweep184.models.protocol import Axis, Parameter, Point, Variable
-
-CORRELATION = Parameter(
-    "correlation",
-    "correlation of neighbouring cells at the start",
-    default=0,
-    minimum=-1,
-    maximum=1,
-)
-
-TIME = Axis(
-    "time",
-    "first step of the bin",
-    TIME_STARTS,
-    units="steps",
-    reach=lambda point: point["lattice_size"] // 2 + 1,
-)
-
-CARS = Variable("cars", "number of cars", units="cars")
-RELAXATION_TIME = Variable("relaxation_time", "last step before the steady state", units="steps")
-TOTAL_DELAY = Variable("total_delay", "delay beyond the steady state's", units="car steps")
 
 ENSEMBLES = ("bernoulli", "fixed")
 
@@ -46,7 +26,7 @@ def transitions(density: float, correlation: float) -> tuple[Fraction, Fraction]
     return p * (1 - rho), p + rho * (1 - p)
 
 
-def check_initial_state(point: Point, ensemble: str) -> None:
+def check_initial_state(point: Mapping[str, Any], ensemble: str) -> None:
     """Refuse a point whose rings cannot be drawn."""
     if ensemble not in ENSEMBLES:
         raise InputError(f'there is no ensemble {ensemble!r}: use "bernoulli" or "fixed"')

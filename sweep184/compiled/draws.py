@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.jit import inner, jit
-from sweep184.models.machine import flat, popcount
-from sweep184.models.source import FIXED, GIVEN, MARKOV, Source, Words
-from sweep184.models.streams import Stream, advance, open_stream
-from sweep184.models.vectors import lane, lanes_set, store, u64x4
+from sweep184.compiled.jit import inner, jit
+from sweep184.compiled.machine import flat, popcount
+from sweep184.compiled.source import FIXED, GIVEN, MARKOV, Source, Words
+from sweep184.compiled.streams import Stream, advance, open_stream
+from sweep184.compiled.vectors import lane, lanes_set, store, u64x4
 
 _ONE = np.uint64(1)
 _SURE_DIGITS = 10

@@ -7,8 +7,8 @@ import inspect
 from collections.abc import Iterator
 from types import CodeType, FunctionType
 
-from sweep184.models.protocol import Model
-from sweep184.models.registry import BUILTINS
+from sweep184.protocol.model import Model
+from sweep184.protocol.registry import BUILTINS
 
 
 def fingerprint(model: Model) -> str | None:

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from sweep184.errors import InputError
-from sweep184.models.protocol import Axis, Parameter, Variable
-from sweep184.models.registry import BUILTINS, builtin, resolve
+from sweep184.protocol.declarations import Axis, Parameter, Variable
+from sweep184.protocol.registry import BUILTINS, builtin, resolve
 
 FLOW = Variable("flow", "flow")
 TIME = Axis("time", "time", range(4), reach=lambda point: 3)

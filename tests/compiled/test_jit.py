@@ -9,8 +9,8 @@ import pytest
 import sweep184
 
 CALLER = """
-from sweep184.models.callee import answer
-from sweep184.models.jit import jit
+from sweep184.compiled.callee import answer
+from sweep184.compiled.jit import jit
 
 @jit
 def kernel():
@@ -18,24 +18,24 @@ def kernel():
 
 print(kernel(), "loaded" if kernel.stats.cache_hits else "compiled")
 """
-CALLEE = "from sweep184.models.jit import inner\n@inner\ndef answer():\n    return {}\n"
+CALLEE = "from sweep184.compiled.jit import inner\n@inner\ndef answer():\n    return {}\n"
 
 
 class Install:
     """A copy of the package with one tiny kernel, whose callee is in another file."""
 
     def __init__(self, folder):
-        self.folder, self.models, self.home = folder, folder / "sweep184/models", folder / "home"
-        self.models.mkdir(parents=True)
-        shutil.copy(Path(sweep184.__file__).parent / "models/jit.py", self.models)
+        self.folder, self.package, self.home = folder, folder / "sweep184/compiled", folder / "home"
+        self.package.mkdir(parents=True)
+        shutil.copy(Path(sweep184.__file__).parent / "compiled/jit.py", self.package)
         (folder / "sweep184/__init__.py").touch()
-        (self.models / "caller.py").write_text(CALLER)
-        (self.models / "callee.py").write_text(CALLEE.format(1))
+        (self.package / "caller.py").write_text(CALLER)
+        (self.package / "callee.py").write_text(CALLEE.format(1))
 
     def start(self, **variables):
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
         return subprocess.Popen(
-            [sys.executable, "-B", "-W", "error", "-m", "sweep184.models.caller"],
+            [sys.executable, "-B", "-W", "error", "-m", "sweep184.compiled.caller"],
             cwd=self.folder,
             env=inherited | {"HOME": str(self.home)} | variables,
             stdout=subprocess.PIPE,
@@ -56,14 +56,14 @@ def test_processes_that_start_together_leave_a_cache_that_a_changed_callee_repla
     for process in [install.start() for _ in range(2)]:
         assert process.communicate()[0].startswith("1 ")
     assert install.run() == "1 loaded"
-    (install.models / "callee.py").write_text(CALLEE.format(2))
+    (install.package / "callee.py").write_text(CALLEE.format(2))
     assert install.run() == "2 compiled"
-    assert len(list((install.models / "__pycache__").iterdir())) == 1
+    assert len(list((install.package / "__pycache__").iterdir())) == 1
 
 
 def test_the_cache_falls_back_to_the_home_folder_and_then_to_none(install):
     # A file in a folder's place stops even root, whom permissions do not.
-    (install.models / "__pycache__").touch()
+    (install.package / "__pycache__").touch()
     assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
     shutil.rmtree(install.home)
     install.home.touch()
@@ -73,7 +73,7 @@ def test_the_cache_falls_back_to_the_home_folder_and_then_to_none(install):
 @pytest.mark.slow
 def test_a_damaged_cache_or_one_of_another_cpu_is_not_used(install):
     install.run()
-    (cached,) = (install.models / "__pycache__").iterdir()
+    (cached,) = (install.package / "__pycache__").iterdir()
     cached.write_bytes(cached.read_bytes()[:-100])
     assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
     assert install.run(NUMBA_CPU_NAME="generic") == "1 compiled"
@@ -82,8 +82,9 @@ def test_a_damaged_cache_or_one_of_another_cpu_is_not_used(install):
 def test_models_are_resolved_costed_and_hashed_without_numba():
     script = """
 import sys
-from sweep184.models import batch, jit, registry
-jit.source_hash()
+from sweep184.compiled import jit
+from sweep184.protocol import batch, registry
+jit.source_hash("sweep184.models.rule184.ring")
 for name in registry.BUILTINS:
     registry.resolve(name)
 model, point = registry.resolve("rule184"), {"density": 0.5, "lattice_size": 9, "correlation": 0}
@@ -97,7 +98,7 @@ print({"numba", "scipy", "xarray"} & sys.modules.keys())
 def test_a_cpu_without_wide_vectors_gives_the_same_values(tmp_path):
     script = """
 import hashlib
-from sweep184.models.batch import Batch
+from sweep184.protocol.batch import Batch
 from sweep184.models.rule184.model import MODEL
 for ensemble, p, rho in [("bernoulli", 0.49, 0), ("fixed", 0.6, 0), ("bernoulli", 0.5, 0.3)]:
     point = {"density": p, "lattice_size": 30_001, "correlation": rho}

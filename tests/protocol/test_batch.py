@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sweep184.models.batch import Batch, stream_key
 from sweep184.models.rule184.model import MODEL
+from sweep184.protocol.batch import Batch, stream_key
 
 POINT = {"density": 0.5, "lattice_size": 100, "correlation": 0}
 

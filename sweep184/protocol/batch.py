@@ -1,4 +1,4 @@
-"""What a kernel is given: some seeds of one point, and their random rings."""
+"""What a kernel is given: some seeds of one point, and their random numbers."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.protocol import Model, Parameter, Point, all_parameters
-from sweep184.models.source import Source, make_source, ring_buffer, unpack
+from sweep184.compiled.ensembles import ENSEMBLES
+from sweep184.compiled.source import Source, make_source, ring_buffer, unpack
+from sweep184.protocol.declarations import Parameter, Point, typed
+from sweep184.protocol.model import Model, all_parameters
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,17 @@ class Batch:
 
         They are int64, because in bytes `2 * cells - 1` and `cells @ cells` wrap round silently.
         """
+        if self.cells is None and self.ensemble not in ENSEMBLES:
+            raise ValueError(
+                f"batch.rings() draws rings of cars in the ensembles {' and '.join(ENSEMBLES)}. "
+                "Draw any other start from batch.rng(seed)"
+            )
         return (cells.astype(np.int64) for cells in byte_rings(self))
 
     def rng(self, seed: int) -> np.random.Generator:
-        """Random numbers for this seed's dynamics, independent of those of its initial state.
+        """This seed's random numbers, which are independent of those that draw its ring.
 
-        Each call starts the same stream again, so call it once for a ring.
+        Each call starts the same stream again, so call it once for a seed.
         """
         # Of fixed width, since SeedSequence would run integers of varying width together.
         entropy = np.array([*self.key, seed], "<u8").view("<u4")
@@ -54,7 +61,7 @@ def source_of(batch: Batch) -> Source:
 
 def byte_rings(batch: Batch) -> Iterator[NDArray[np.uint8]]:
     """The batch's rings at one byte a cell."""
-    from sweep184.models.draws import draw_one
+    from sweep184.compiled.draws import draw_one
 
     source = source_of(batch)
     words = ring_buffer(source.size)
@@ -76,9 +83,7 @@ def named_stream_key(
     Parameters at their default are left out, so a model can gain one and keep its rings.
     """
     values = {
-        p.name: int(point[p.name]) if p.integer else float(point[p.name]) + 0.0  # -0.0 → 0.0
-        for p in parameters
-        if point[p.name] != p.default
+        p.name: typed(point[p.name], p.integer) for p in parameters if point[p.name] != p.default
     }
     text = json.dumps([int(entropy), name, ensemble, values], sort_keys=True)
     digest = hashlib.blake2b(text.encode(), digest_size=16).digest()

@@ -6,14 +6,14 @@ All bits beyond the last cell are 0, and there are at least 256 of them.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.protocol import Point
-from sweep184.models.traffic import check_initial_state, fixed_cars, transitions
+from sweep184.compiled.ensembles import check_initial_state, fixed_cars, transitions
 
 Words = NDArray[np.uint64]
 
@@ -72,7 +72,7 @@ def _rough_density(cars: int, size: int) -> Fraction:
 
 
 def make_source(
-    point: Point,
+    point: Mapping[str, Any],
     ensemble: str,
     key: tuple[int, int],
     seeds: range,

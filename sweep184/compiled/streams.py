@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.jit import inner
-from sweep184.models.machine import multiply_wide
-from sweep184.models.vectors import u64x4
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import multiply_wide
+from sweep184.compiled.vectors import u64x4
 
 Stream = tuple[Any, Any, Any, Any]
 """SFC64's a, b, c and counter, each a vector of four words."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterator
@@ -13,8 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-_MODELS = Path(__file__).parent
-_NEVER_COMPILED = {"cost.py", "prediction.py", "predictions.py", "registry.py", "single.py"}
+_PACKAGE = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^from (sweep184[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -40,13 +41,17 @@ def inner(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def source_hash() -> str:
-    """A digest of all that the built-in kernels are compiled from."""
-    digest = hashlib.sha256()
-    for name in sorted(path.relative_to(_MODELS).as_posix() for path in _MODELS.rglob("*.py")):
-        hidden = "/." in f"/{name}"  # editors' litter
-        if not hidden and Path(name).name not in _NEVER_COMPILED:
-            digest.update(name.encode() + b"\0" + (_MODELS / name).read_bytes() + b"\0")
+def source_hash(module: str) -> str:
+    """A digest of all that a module's kernels are compiled from: itself, and what it imports."""
+    modules, digest = [module], hashlib.sha256()
+    for name in modules:
+        path = _PACKAGE.joinpath(*name.split(".")[1:]).with_suffix(".py")
+        if path.is_file():
+            source = path.read_text(encoding="utf-8")
+            digest.update(f"{name}\0{source}\0".encode())
+            for parent, names in _IMPORT.findall(source):
+                found = [parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))]
+                modules += [other for other in dict.fromkeys(found) if other not in modules]
     return digest.hexdigest()[:16]
 
 
@@ -55,7 +60,7 @@ def _cache_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "sweep184")
         return
-    yield _MODELS / "__pycache__"
+    yield _PACKAGE / "compiled" / "__pycache__"
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if home.is_absolute():
         yield home / "sweep184"
@@ -73,7 +78,7 @@ class _DiskCache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
-        self._sources = source_hash().encode()
+        self._sources = source_hash(function.__module__).encode()
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         import llvmlite
@@ -83,7 +88,7 @@ class _DiskCache:
         versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
         settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK")]
         host = codegen.magic_tuple()  # the architecture, the CPU and its features
-        key = repr((str(_MODELS), str(signature), versions, settings, host))
+        key = repr((str(_PACKAGE), str(signature), versions, settings, host))
         name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
         return [folder / name for folder in _cache_folders()]
 

@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 
 import sweep184
+from sweep184.analysis.single import initial_state, measure
 from sweep184.errors import InputError, SweepError
-from sweep184.models.protocol import Parameter, Variable
-from sweep184.models.single import initial_state, measure
+from sweep184.protocol.declarations import Parameter, Variable
 
 FIGURE_1 = "0010010110011100001100"
 

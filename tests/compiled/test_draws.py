@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sweep184.models.batch import Batch, byte_rings, source_of
-from sweep184.models.draws import draw_one
-from sweep184.models.source import coin, ring_buffer
+from sweep184.compiled.draws import draw_one
+from sweep184.compiled.source import coin, ring_buffer
+from sweep184.protocol.batch import Batch, byte_rings, source_of
 
 LEVEL = 1e-4
 """Of each test. The key is fixed, so together they would fail about one stream in two hundred."""

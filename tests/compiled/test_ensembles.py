@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
+from sweep184.compiled.ensembles import check_initial_state, fixed_cars
 from sweep184.errors import InputError
-from sweep184.models.traffic import check_initial_state, fixed_cars
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from sweep184.analysis.single import read_cells
 from sweep184.figures.canvas import BLUE, ORANGE, axes
-from sweep184.figures.spacetime import (
+from sweep184.models.rule184.spacetime import (
     HOLE,
     MOST_CELLS,
     STOPPED,
@@ -20,7 +21,6 @@ from sweep184.figures.spacetime import (
     heights,
     read_window,
 )
-from sweep184.models.single import read_cells
 
 DEFAULT_CELLS = 400
 _MOVING_CAR = "#b9cfdf"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from sweep184.models.jit import jit
-from sweep184.models.streams import advance, open_stream, philox
-from sweep184.models.vectors import lane, u64x4
+from sweep184.compiled.jit import jit
+from sweep184.compiled.streams import advance, open_stream, philox
+from sweep184.compiled.vectors import lane, u64x4
 
 
 @jit

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.bins import DELAY_STARTS, UNIT_BINS
-from sweep184.models.jit import inner
-from sweep184.models.machine import add_product, flat, leading_zeros, signed
-from sweep184.models.vectors import lanes_set, load_u32x8, store, u32x8
+from sweep184.compiled.bins import DELAY_STARTS, UNIT_BINS
+from sweep184.compiled.jit import inner
+from sweep184.compiled.machine import add_product, flat, leading_zeros, signed
+from sweep184.compiled.vectors import lanes_set, load_u32x8, store, u32x8
 
 Counts = NDArray[np.int64]
 Values = NDArray[np.uint32]

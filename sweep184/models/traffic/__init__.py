@@ -1,0 +1,1 @@
+"""What several traffic models share. It is no model itself."""

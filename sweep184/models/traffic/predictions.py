@@ -1,0 +1,22 @@
+"""What holds for the initial state of every ring of cars."""
+
+import numpy as np
+
+from sweep184.compiled.ensembles import fixed_cars
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Prediction
+from sweep184.theory.binomial import binomial_cdf
+
+
+def cars_prediction(point: Point, ensemble: str) -> Prediction:
+    size, p = point["lattice_size"], point["density"]
+    if ensemble == "fixed":
+        return Prediction("cars", fixed_cars(p, size), variance=0)
+    if point.get("correlation"):
+        return Prediction("cars", size * p)
+    return Prediction(
+        "cars",
+        size * p,
+        variance=size * p * (1 - p),
+        cdf=lambda x: binomial_cdf(np.floor(x), size, p),
+    )

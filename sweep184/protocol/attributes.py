@@ -1,0 +1,34 @@
+"""What a dataset's attributes say of its model. A variable repeats what a fit of it needs."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from sweep184.protocol.ring import DENSITY
+
+Attributes = Mapping[Any, Any]
+
+
+def on_ring(attrs: Attributes) -> bool:
+    """Whether the samples are rings of cars. Other models' stores say `lattice = "none"`."""
+    return attrs.get("lattice") != "none"
+
+
+def noun(attrs: Attributes) -> str:
+    """What messages call the outcome of one seed."""
+    return "ring" if on_ring(attrs) else "sample"
+
+
+def control(attrs: Attributes) -> str:
+    """The parameter that is tuned through the transition. The model may have none of this name."""
+    return attrs.get("control", DENSITY.name)
+
+
+def parameters(attrs: Attributes) -> dict[str, dict[str, Any]]:
+    """Each parameter's `default`, `integer`, `long_name`, `units` and any `choices`, in order."""
+    return json.loads(attrs.get("parameters", "{}"))
+
+
+def defaults(attrs: Attributes) -> dict[str, Any]:
+    """The values of the parameters that are no dimensions."""
+    return json.loads(attrs.get("defaults", "{}"))

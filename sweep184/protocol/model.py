@@ -1,0 +1,117 @@
+"""What a model must provide to be swept, and what it may provide besides."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+from sweep184.compiled.ensembles import ENSEMBLES
+from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, Variable, ring_count
+from sweep184.protocol.members import optional
+from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from sweep184.protocol.batch import Batch
+
+
+class Model(Protocol):
+    """A model is any object with the five members below. All others are optional.
+
+    What it is:
+
+    - `lattice = None`: it is no ring of cars, and declares every parameter itself.
+    - `control`: the parameter that is tuned through the transition. By default "density".
+    - `ensembles`: the names of its kinds of start. The first is the default.
+    - `default_observables`: the groups of a sweep that names none. By default all.
+
+    For planning:
+
+    - `cost(point, ensemble, groups)`: seconds for one sample on one core, roughly.
+    - `memory(point, ensemble, groups)`: peak bytes for one sample.
+    - `validate(point, ensemble)`: raises ValueError if the point makes no sense.
+
+    For `check`:
+
+    - `predictions(point, ensemble)`: the `Prediction`s that the results must follow.
+    - `bounds(point, ensemble)`: for some variables, the (least, greatest) value of one sample.
+    - `identities(point, ensemble, values)`: relations that every sample obeys.
+
+    For `estimate`, `scaling`, `report` and `show`:
+
+    - `quantities`: the `Quantity`s that follow from its summed variables.
+    - `exponents(point, ensemble)`: the `Exponent`s to fit.
+    - `panels(ds)`: pairs of a caption and a matplotlib Figure.
+    - `initial_state(batch, seed)`: the array from which that seed starts.
+    - `show(state, point, kind, steps, window)`: a picture of one sample.
+    """
+
+    @property
+    def name(self) -> str:
+        """Recorded in the store, and part of the key of the random streams."""
+
+    @property
+    def version(self) -> int:
+        """Raise it when results change, so that old and new ones never share a store."""
+
+    @property
+    def parameters(self) -> Sequence[Parameter]:
+        """The grid's keys. A ring of cars has `density` and `lattice_size` before these."""
+
+    @property
+    def variables(self) -> Sequence[Variable]:
+        """What the kernel measures."""
+
+    def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
+        """Measure the batch's samples: for each variable of `batch.groups`, a row for each seed."""
+
+
+def is_ring(model: Model) -> bool:
+    return getattr(model, "lattice", "ring") is not None
+
+
+def noun_of(model: Model) -> str:
+    """What messages call the outcome of one seed."""
+    return "ring" if is_ring(model) else "sample"
+
+
+def control_of(model: Model) -> str:
+    return optional(model, "control") or DENSITY.name
+
+
+def ensembles_of(model: Model) -> tuple[str, ...]:
+    """The first is the default. A model that has none runs under the empty name."""
+    return tuple(optional(model, "ensembles") or (ENSEMBLES if is_ring(model) else [""]))
+
+
+def groups_of(model: Model) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(variable.group for variable in model.variables))
+
+
+def default_groups(model: Model) -> tuple[str, ...]:
+    chosen = optional(model, "default_observables")
+    return groups_of(model) if chosen is None else (MAIN_GROUP, *chosen)
+
+
+def all_parameters(model: Model) -> tuple[Parameter, ...]:
+    """The parameters of a point, in the order of the dataset's dimensions."""
+    return (*(DENSITY, LATTICE_SIZE) * is_ring(model), *model.parameters)
+
+
+def completed(model: Model, point: Point) -> dict[str, Any]:
+    """A store's point, with the parameters that the model has gained since at their defaults."""
+    return {p.name: point.get(p.name, p.default) for p in all_parameters(model)}
+
+
+def all_variables(model: Model) -> tuple[Variable, ...]:
+    """The model's variables, and the counts of samples that the engine adds."""
+    groups = dict.fromkeys(variable.group for variable in model.variables if variable.summed)
+    return (*model.variables, *(counter(model, group) for group in groups))
+
+
+def counter(model: Model, group: str) -> Variable:
+    """The variable that says how many samples each block of the group's sums holds."""
+    unit = f"{noun_of(model)}s"
+    long_name = f"{unit} in the sums of {group}"
+    return Variable(ring_count(group), long_name, units=unit, group=group, summed=True)

@@ -1,0 +1,110 @@
+"""Finds a model by name, and makes sure that it keeps to the protocol."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from functools import reduce
+from importlib import import_module, invalidate_caches
+from typing import Any
+
+from sweep184.errors import InputError, SweepWarning
+from sweep184.protocol.members import malformed
+from sweep184.protocol.model import Model, is_ring
+from sweep184.protocol.validation import problems
+
+BUILTINS = (
+    "rule184",
+    "fukui_ishibashi",
+    "nagel_schreckenberg",
+)
+"""Each is a folder of `sweep184.models`, whose `model.py` holds MODEL. The first is the default."""
+
+
+def builtin(name: str) -> Model | None:
+    """The built-in model of this name, if any. Safe for a name that a store supplied."""
+    return import_module(f"sweep184.models.{name}.model").MODEL if name in BUILTINS else None
+
+
+def resolve(model: Any) -> Model:
+    """A valid model, from a built-in name, a "module:attribute", or the object itself."""
+    label = None
+    if isinstance(model, str):
+        label, model = model, builtin(model) or _import(model)
+    if problem := next(_problems(model), None):
+        name = getattr(model, "name", None)
+        label = label or (name if isinstance(name, str) else type(model).__name__)
+        raise InputError(f"model {label!r}: {problem}")
+    return model
+
+
+def model_of(attrs: Mapping[Any, Any], given: Any = None) -> Model | None:
+    """The model that made a dataset: the one that is given, or else a built-in one.
+
+    None if its code is unknown. A store never has anything imported but a built-in model.
+    """
+    name, version = attrs.get("model"), attrs.get("model_version")
+    if given is None:
+        model = builtin(name) if isinstance(name, str) else None
+        return model if model and version in (None, model.version) else None
+    model = resolve(given)
+    if name is not None and (model.name, model.version) != (name, version):
+        raise InputError(
+            f"these results are from version {version} of {name!r}, not from version "
+            f"{model.version} of {model.name!r}: give the model that made them"
+        )
+    return model
+
+
+def _import(reference: str) -> Any:
+    module_name, _, attribute = reference.partition(":")
+    if not module_name or not attribute:
+        close = get_close_matches(reference, BUILTINS, n=1)
+        raise InputError(
+            f"there is no model {reference!r}{f' (did you mean {close[0]!r}?)' if close else ''}: "
+            f'use {", ".join(BUILTINS)}, or "module:attribute" for your own'
+        )
+    if module_name.endswith(".py") or "/" in module_name:
+        stem = os.path.basename(module_name).removesuffix(".py")
+        raise InputError(
+            f'model {reference!r} names a file, not a module: write "{stem}:{attribute}", and run '
+            "from the file's folder or put that on PYTHONPATH"
+        )
+    # Last, so that a stray file here cannot hide a library. It stays, for the model's own imports.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    invalidate_caches()
+    try:
+        module = import_module(module_name)
+    except Exception as error:  # importing runs the user's code, which may raise anything
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module_name}.".startswith(f"{missing}."):
+            advice = "run from the folder that holds it, or put that folder on PYTHONPATH"
+        else:
+            advice = f'see where with: python -c "import {module_name}"'
+        raise InputError(
+            f"model {reference!r}: cannot import {module_name} "
+            f"({type(error).__name__}: {error}); {advice}"
+        ) from error
+    try:
+        return reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        models = [name for name, value in vars(module).items() if hasattr(value, "kernel")]
+        advice = f"its models are {', '.join(models)}" if models else "define the model there"
+        raise InputError(
+            f"model {reference!r}: {module_name} has no attribute {attribute!r}; {advice}"
+        ) from None
+
+
+def _problems(model: Any) -> Iterator[str]:
+    """What is wrong with a model. Only the first is read, so each check relies on those before."""
+    yield from problems(model)
+    if model.name in BUILTINS and type(model) is not type(builtin(model.name)):
+        yield f"the name {model.name!r} belongs to a built-in model: choose another"
+    for problem in malformed(model):
+        if not is_ring(model):
+            yield problem
+        warnings.warn(f"model {model.name!r}: {problem}. It is ignored", SweepWarning, stacklevel=2)
