@@ -15,7 +15,7 @@ from sweep184.errors import InputError
 from sweep184.protocol.declarations import BLOCKS, Point, ring_count
 from sweep184.protocol.model import Model
 from sweep184.protocol.quantity import Quantity, ratio
-from sweep184.protocol.registry import builtin
+from sweep184.protocol.registry import builtin, model_of
 
 _LEAST_BLOCKS = 10
 """A condition that few blocks meet gives errors that are often several times too small."""
@@ -23,7 +23,9 @@ _LEAST_CARS = 100
 """The same for a second moment, whose error rests on the fourth."""
 
 
-def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Dataset:
+def estimate(
+    ds: xr.Dataset, name: str, *, conditional: bool = False, model: Any = None
+) -> xr.Dataset:
     """A Dataset of `value` and its standard `error`, at every point of a sweep.
 
     `name` is any variable of the dataset, which gives its mean for one ring. For the built-in
@@ -35,7 +37,7 @@ def estimate(ds: xr.Dataset, name: str, *, conditional: bool = False) -> xr.Data
     where there is no data, and the error is NaN where too few rings or cars add to the value.
     """
     points = Points(ds)
-    model = builtin(ds.attrs.get("model", ""))
+    model = model_of(ds.attrs, model)
     known = quantities(model)
     if not isinstance(name, str) or (name not in ds.data_vars and name not in known):
         raise _unknown(name, [*known, *map(str, ds.data_vars)], ds)
