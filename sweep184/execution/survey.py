@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sweep184.execution.targets import seeds_for
@@ -25,9 +25,9 @@ class Share:
 class Progress:
     place: Place
     wanted: int
-    """Rings. With a target error, as many as are known so far to be needed."""
+    """Samples. With a target error, as many as are known so far to be needed."""
     most: int
-    """The rings that it may come to."""
+    """The samples that it may come to."""
     missing: list[Work]
 
     @property
@@ -68,8 +68,16 @@ def survey(
     return found
 
 
-def count_rings(store: Store) -> tuple[int, int]:
-    """Those that are done, and those that are missing."""
-    points = survey(store.manifest, whole(store.manifest.points), store)
+def survey_store(store: Store) -> list[Progress]:
+    """Every point of a store, against all that it has been asked for."""
+    return survey(store.manifest, whole(store.manifest.points), store)
+
+
+def totals(points: Sequence[Progress]) -> tuple[int, int]:
+    """The samples that are done, and those that are missing."""
     missing = sum(point.lacking for point in points)
     return sum(point.wanted for point in points) - missing, missing
+
+
+def count_rings(store: Store) -> tuple[int, int]:
+    return totals(survey_store(store))
