@@ -2,12 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+Bounds: TypeAlias = Mapping[str, tuple[float, float]]
+"""What `bounds` returns: for some variables, the least and the greatest value of one sample.
+
+The two are equal where the value is certain. They hold for each entry of a variable with axes, and
+for what one sample adds to a summed one.
+"""
+
+Values: TypeAlias = Mapping[str, Any]
+"""What `identities` is given: each variable at one point, as an array of floats.
+
+It has a row for each seed or, if it is summed, for each block, and then its axes. All variables are
+of the same samples. Whatever is not known for them is NaN.
+"""
+
+Identity: TypeAlias = tuple[str, Any, Any]
+"""What `identities` yields: a statement, and the values of its left and right sides.
+
+    yield "largest <= occupied", values["largest"], values["occupied"]
+
+The statement names a variable, and has one of =, <=, >=, < and >. Where a side is NaN, nothing is
+tested.
+"""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from sweep184.models.traffic.bounds import jam_bounds, jam_identities
 from sweep184.models.traffic.declarations import (
     CARS,
     JAM_CARS,
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from sweep184.protocol.batch import Batch
-    from sweep184.protocol.prediction import Prediction
+    from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
 
 class FukuiIshibashi:
@@ -56,6 +57,12 @@ class FukuiIshibashi:
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         return 4.125 * point["lattice_size"]  # the packed ring, and 32 bits for each open hole
+
+    def bounds(self, point: Point, ensemble: str) -> Bounds:
+        return jam_bounds(point, ensemble, point["max_speed"])
+
+    def identities(self, point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
+        return jam_identities(point, values, point["max_speed"])
 
     def predictions(self, point: Point, ensemble: str) -> Iterator[Prediction]:
         from sweep184.models.fukui_ishibashi.predictions import predictions

@@ -7,6 +7,7 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
+from sweep184.models.nagel_schreckenberg.bounds import bounds, identities
 from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
 from sweep184.models.traffic.declarations import CARS, JAM_CARS, MAX_SPEED, TIME
 from sweep184.protocol.declarations import Parameter, Point, Variable
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from sweep184.protocol.batch import Batch
-    from sweep184.protocol.prediction import Prediction
+    from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
 _STEP = replace(TIME, long_name="step", reach=itemgetter("steps"))
 
@@ -73,6 +74,12 @@ class NagelSchreckenberg:
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         # The packed ring; and a gap, a speed and 32 tosses for each car.
         return point["lattice_size"] * (0.125 + 12 * point["density"])
+
+    def bounds(self, point: Point, ensemble: str) -> Bounds:
+        return bounds(point, ensemble)
+
+    def identities(self, point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
+        return identities(point, values)
 
     def predictions(self, point: Point, ensemble: str) -> Iterator[Prediction]:
         from sweep184.models.nagel_schreckenberg.predictions import predictions

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+from sweep184.models.rule184.bounds import bounds, identities
 from sweep184.models.rule184.cost import peak_bytes, seconds
 from sweep184.models.rule184.quantities import QUANTITIES
 from sweep184.models.rule184.variables import VARIABLES
@@ -13,7 +14,7 @@ from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
     from sweep184.protocol.batch import Batch
-    from sweep184.protocol.prediction import Prediction
+    from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
 
 class Rule184:
@@ -45,6 +46,12 @@ class Rule184:
 
     def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
         return peak_bytes(point, groups)
+
+    def bounds(self, point: Point, ensemble: str) -> Bounds:
+        return bounds(point, ensemble)
+
+    def identities(self, point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
+        return identities(point, values)
 
     def predictions(self, point: Point, ensemble: str) -> Iterable[Prediction]:
         from sweep184.models.rule184.predictions import predictions

@@ -1,0 +1,82 @@
+"""What every ring of rule 184 obeys, and how its histograms and sums must fit together."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sweep184.compiled.bins import DELAY_STARTS
+from sweep184.models.traffic.bounds import jam_bounds, jam_identities, last_bin, within_bins
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Bounds, Identity, Values
+
+
+def bounds(point: Point, ensemble: str) -> Bounds:
+    size, known = point["lattice_size"], jam_bounds(point, ensemble, 1)
+    least, most = known["cars"]
+    free = min(most, size // 2) * (2 * least <= size)
+    longest = known["relaxation_time"][1]
+    clusters = (longest + 1) // 2
+    # No car of a free ring stops after T_R, and no car first stops after a lap of the others.
+    first = min(most, size // 2 + 1)
+    return {
+        **known,
+        **dict.fromkeys(["cluster_lifetimes", "cluster_delays"], (0, clusters)),
+        "free_rings": (int(2 * most <= size), int(2 * least <= size)),
+        "first_stops": (0, most),
+        **dict.fromkeys(["last_stops", "stop_counts", "joint_stops"], (0, free)),
+        "first_stop_sums": (0, most * first**2),
+        **dict.fromkeys(
+            ["last_stop_sums", "stop_count_sums", "stop_product_sum"], (0, free * longest**2)
+        ),
+    }
+
+
+def identities(point: Point, values: Values) -> Iterator[Identity]:
+    yield from jam_identities(point, values, 1)
+    yield from _clusters(values)
+    yield from _stops_and_rings(point, values)
+    yield from _stops(values)
+
+
+def _clusters(values: Values) -> Iterator[Identity]:
+    jams, lifetimes, delays = (
+        values[name] for name in ("jam_lifetimes", "cluster_lifetimes", "cluster_delays")
+    )
+    yield "clusters in cluster_delays = those in cluster_lifetimes", delays.sum(1), lifetimes.sum(1)
+    yield "cluster_lifetimes ≤ jam_lifetimes", lifetimes, jams
+    yield (
+        "the last bin of cluster_lifetimes = that of jam_lifetimes",
+        *(last_bin(lifetimes), last_bin(jams)),
+    )
+    total = values["total_delay"].sum()
+    yield from within_bins("total_delay", total, "cluster_delays", delays.sum(0), 1, DELAY_STARTS)
+
+
+def _stops_and_rings(point: Point, values: Values) -> Iterator[Identity]:
+    cars = values["cars"]
+    free = np.heaviside(point["lattice_size"] - 2 * cars, 1)
+    yield "free_rings = rings with at most half cars", values["free_rings"].sum(), free.sum()
+    yield "cars in first_stops = cars", values["first_stops"].sum(), cars.sum()
+    yield "cars in last_stops = cars of free rings", values["last_stops"].sum(), cars @ free
+    stops = values["stop_count_sums"][..., 0].sum()
+    yield "stop_count_sums = total_delay of free rings", stops, values["total_delay"] @ free
+
+
+def _stops(values: Values) -> Iterator[Identity]:
+    firsts, lasts, counts, joint = (
+        values[name] for name in ("first_stops", "last_stops", "stop_counts", "joint_stops")
+    )
+    yield "joint_stops over all numbers of stops = last_stops", joint.sum(2), lasts
+    yield "joint_stops over all times = stop_counts", joint.sum(1), counts
+    last_sums, count_sums = values["last_stop_sums"].sum(1), values["stop_count_sums"].sum(1)
+    for name, sums, histogram, bins in [
+        ("first_stop_sums", values["first_stop_sums"], "first_stops", firsts),
+        ("last_stop_sums", last_sums, "last_stops", lasts),
+        ("stop_count_sums", count_sums, "stop_counts", counts),
+    ]:
+        for power in (1, 2):
+            yield from within_bins(name, sums[:, power - 1], histogram, bins, power)
+    # A car stops at most once in a step, so N_S ≤ T_LS.
+    products = values["stop_product_sum"]
+    yield "stop_product_sum ≥ stop_count_sums of squares", products, count_sums[:, 1]
+    yield "stop_product_sum ≤ last_stop_sums of squares", products, last_sums[:, 1]
