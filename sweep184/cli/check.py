@@ -8,14 +8,14 @@ import json
 import sys
 from typing import Any
 
-from sweep184.cli import selection
+from sweep184.cli import results, selection
 
 EXAMPLE = "sweep184 check sweep.zarr"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("store", metavar="STORE", help=results.HELP)
     style = parser.add_mutually_exclusive_group()
     style.add_argument("--json", action="store_true", help="print JSON, with every finding")
     style.add_argument("--all", action="store_true", help="list every point and observable too")
@@ -35,15 +35,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep184.analysis.checks import check
     from sweep184.execution.progress import counted
-    from sweep184.execution.survey import count_rings
-    from sweep184.store.dataset import open_sweep
-    from sweep184.store.store import open_store
+    from sweep184.protocol.attributes import noun
 
-    _, missing = count_rings(open_store(args.store))
-    ds = selection.select(open_sweep(args.store), args.select)
+    opened = results.open_results(args.store)
+    ds = selection.select(opened.ds, args.select)
     result = check(ds, level=args.level, model=args.model)
-    if missing:
-        lacking = counted(missing, "ring")
+    if opened.missing:
+        lacking = counted(opened.missing, noun(ds.attrs))
         print(f"The store still lacks {lacking}. The verdict is on the rest.", file=sys.stderr)
     if args.json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))

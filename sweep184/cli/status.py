@@ -14,19 +14,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.progress import counted
-    from sweep184.execution.survey import survey, whole
+    from sweep184.execution.survey import survey_store, totals
     from sweep184.protocol.declarations import describe
     from sweep184.store.failures import read_failures
     from sweep184.store.store import open_store
 
     store = open_store(args.store)
     manifest = store.manifest
-    points = survey(manifest, whole(manifest.points), store)
+    points = survey_store(store)
     unfinished = [point for point in points if point.missing]
     causes = read_failures(store.ledger)
     failed = [point.place for point in unfinished if point.place.name in causes]
-    missing = sum(point.lacking for point in unfinished)
-    done = sum(point.wanted for point in points) - missing
+    done, missing = totals(points)
 
     if args.json:
         report = {
@@ -39,13 +38,16 @@ def execute(args: argparse.Namespace) -> int:
         print(json.dumps(report, indent=2))
         return 0
     print(f"store    {store.folder.location}")
-    print(f"model    {manifest.model}, {manifest.ensemble} ensemble, entropy {manifest.entropy}")
-    print(f"groups   {', '.join(manifest.groups)}")
+    ensemble = f"{manifest.ensemble} ensemble, " * bool(manifest.ensemble)
+    print(f"model    {manifest.model}, {ensemble}entropy {manifest.entropy}")
+    if manifest.ring or len(manifest.observables) > 1:  # the main group's name would only puzzle
+        print(f"groups   {', '.join(manifest.observables)}")
     whole_points = f"{len(points) - len(unfinished):,} of {counted(len(points), 'point')}"
-    print(f"done     {counted(done, 'ring')}; {whole_points}")
-    print(f"missing  {counted(missing, 'ring')}")
+    print(f"done     {counted(done, manifest.noun)}; {whole_points}")
+    print(f"missing  {counted(missing, manifest.noun)}")
     for point in unfinished[:_LISTED]:
-        print(f"  {describe(point.place.point)}: {point.lacking:,} of {point.wanted:,}")
+        where = describe(point.place.point) or "its one point"
+        print(f"  {where}: {point.lacking:,} of {point.wanted:,}")
     if len(unfinished) > _LISTED:
         print(f"  and {len(unfinished) - _LISTED:,} more points, which --json lists")
     print(f"failed   {counted(len(failed), 'point')}")

@@ -18,7 +18,7 @@ from sweep184.store import metadata
 from sweep184.store.folder import Location
 from sweep184.store.manifest import Array
 from sweep184.store.snapshot import Snapshot, take_snapshots
-from sweep184.store.store import open_store
+from sweep184.store.store import Store, open_store
 
 _TASK_VALUES = 2**20
 
@@ -29,7 +29,10 @@ def open_sweep(store: Location) -> xr.Dataset:
     Values are read when they are needed, and checked as they are read: what has not been computed
     is NaN, and what has been damaged raises a `SweepError`.
     """
-    opened = open_store(store)
+    return dataset_of(open_store(store))
+
+
+def dataset_of(opened: Store) -> xr.Dataset:
     manifest = opened.manifest
     ranks = [np.argsort(np.argsort(values)) for values in manifest.coordinates.values()]
     snapshots = {

@@ -1,0 +1,36 @@
+"""Opens whatever an analysing command is given, once."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+HELP = "a store (folder, .zip or URL), a saved selection, or a NetCDF export"
+
+
+class Results(NamedTuple):
+    ds: xr.Dataset
+    """Every parameter among its coordinates is a dimension."""
+    name: str
+    """Without folders and credentials, so that it can be passed on."""
+    done: int | None
+    """Samples. None for unverified data, which has no record of them."""
+    missing: int | None
+
+
+def open_results(location: str) -> Results:
+    from sweep184.execution.survey import count_rings
+    from sweep184.store.dataset import dataset_of
+    from sweep184.store.store import open_store
+
+    store = open_store(location)
+    return Results(dataset_of(store), _name(store.folder.location), *count_rings(store))
+
+
+def _name(location: str) -> str:
+    if "://" in location:
+        location = re.sub(r"[?#].*|(?<=://)[^/]*@", "", location)
+    return re.split(r"[/\\]", location.rstrip("/"))[-1]
