@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sweep184.execution.run import run
     from sweep184.protocol.batch import Batch
     from sweep184.protocol.declarations import Axis, Parameter, Variable
+    from sweep184.protocol.exponent import Exponent
     from sweep184.protocol.model import Model
     from sweep184.protocol.prediction import Prediction
     from sweep184.protocol.quantity import Quantity
@@ -29,6 +30,7 @@ _HOMES = {
     "Axis": "protocol.declarations",
     "Batch": "protocol.batch",
     "CheckResult": "analysis.check_result",
+    "Exponent": "protocol.exponent",
     "Model": "protocol.model",
     "Parameter": "protocol.declarations",
     "Prediction": "protocol.prediction",
@@ -50,6 +52,7 @@ __all__ = [
     "Axis",
     "Batch",
     "CheckResult",
+    "Exponent",
     "Model",
     "Parameter",
     "Prediction",

@@ -40,7 +40,6 @@ def execute(args: argparse.Namespace) -> int:
     print(f"\n{analysis.check}")
     for _, fit in analysis.fits:
         print(f"\n{fit}")
-    print("exact: p_c = 1/2, z = 1, ν = 2, ω = 1/2, γ = 2, and 3/2 for the delay and the tails")
     write_report(analysis, args.store, page)
     print(f"\nStore:  {args.store}\nReport: {page}")
     return {"pass": 0, "fail": 1}.get(analysis.verdict, 3)

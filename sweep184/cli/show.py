@@ -81,7 +81,7 @@ def _window(text: str) -> tuple[int, int]:
 
 
 def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
-    from sweep184.analysis.scaling.everything import selections
+    from sweep184.analysis.scaling.control import selections
     from sweep184.analysis.single import stored_ring
     from sweep184.store.dataset import open_sweep
 
@@ -99,7 +99,7 @@ def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
         elif one.name not in point and ds.sizes[one.name] > 1:
             middle = ds[one.name].values[ds.sizes[one.name] // 2]
             raise InputError(f"the store has several values of {one.name}: add {flag} {middle}")
-    for name, value in next(selections(ds)).items():
+    for name, value in next(selections(ds, "density")).items():
         if ds.sizes[name] > 1:
             raise InputError(f"the store has several values of {name}: add --select {name}={value}")
     return stored_ring(ds, point.pop("seed"), point)

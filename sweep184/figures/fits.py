@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from sweep184.analysis.scaling import Scaling
-from sweep184.analysis.scaling.result import cells
+from sweep184.analysis.scaling.tables import quoted
 from sweep184.errors import InputError
 from sweep184.figures.canvas import axes, series_style
 
@@ -54,18 +54,18 @@ def plot_collapse(
     ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$")
     ax.set_ylabel(r"mean / $L^z$" + ", less corrections" * corrected)
     ax.legend(fontsize="small", frameon=False)
-    symbols = {"critical_density": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
+    symbols = {"critical_point": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
     lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in symbols.items() if name in fit]
     ax.text(0.02, 0.98, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")
     return ax
 
 
 def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
-    """The measured τ against |p − p_c| on both sides, with −1/ln(4pq) for rule 184."""
-    if not isinstance(fit, Scaling) or fit.tau is None or "critical_density" not in fit:
+    """The measured τ against |p − p_c| on both sides, with the exact τ if the model knows it."""
+    if not isinstance(fit, Scaling) or fit.tau is None or "critical_point" not in fit:
         raise InputError(f"there is no τ to plot: {_why_not(fit, 'gamma')}")
     ax = axes(ax)
-    tau = fit.tau.assign(delta=fit.tau.density - fit["critical_density"].value)
+    tau = fit.tau.assign(delta=fit.tau[fit.control] - fit["critical_point"].value)
     tau = tau.sortby(abs(tau.delta))
     for i, (side, label) in enumerate([(tau.delta < 0, "$p < p_c$"), (tau.delta > 0, "$p > p_c$")]):
         if side.any():
@@ -75,7 +75,7 @@ def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
             if "exact" in tau:  # for each side, since they differ unless the fitted p_c is ½
                 lines = ax.plot(abs(one.delta), one.exact, color="black", linewidth=1)
     if "exact" in tau:
-        lines[0].set_label(r"$-1/\ln(4pq)$")
+        lines[0].set_label("exact")
     ax.set(xscale="log", yscale="log", xlabel="$|p - p_c|$", ylabel=r"$\tau$ (steps)")
     if np.ptp(np.log10(abs(tau.delta.values))) < 3:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
@@ -87,11 +87,11 @@ def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
 
 
 def _quoted(fit: Scaling, name: str) -> str:
-    value, *_, remark = cells(name, fit[name])
+    value, remark = quoted(fit, name)
     return f"{value} ({remark})" if remark else value
 
 
 def _why_not(fit: Any, name: str) -> str:
     if not isinstance(fit, Scaling):
         return f"pass what scaling() or collapse() returns, not a {type(fit).__name__}"
-    return fit.skipped.get(name, "scaling() measures it, from the group 'jams'")
+    return fit.skipped.get(name, "scaling() measures it, if the model declares it")

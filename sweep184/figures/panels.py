@@ -12,19 +12,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep184 import theory
 from sweep184.analysis.estimates import estimate
 from sweep184.analysis.points import Points
 from sweep184.analysis.quantities import quantities
 from sweep184.analysis.scaling import Scaling
-from sweep184.analysis.scaling.everything import is_plain_rule184
-from sweep184.analysis.scaling.samples import PLANE
 from sweep184.analysis.single import initial_state
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
 from sweep184.models.rule184.figures import DEFAULT_CELLS, ring_figure
 from sweep184.protocol.model import Model, all_parameters
 
+PLANE = ("density", "lattice_size")
 _CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
 _MOST_OF_A_KIND = 6
 _LARGEST_RING = 2**24
@@ -128,9 +126,9 @@ def _exact_means(
 
 def fit_panels(ds: xr.Dataset, fit: Scaling) -> Iterator[Panel]:
     if fit.points is not None:
-        exact = is_plain_rule184(ds) and ds.attrs["ensemble"] == "fixed"
+        exact = bool(fit.declared["z"].curve)
         figure = _figure()
-        plot_collapse(fit, theory.scaling_function if exact else None, ax=figure.subplots())
+        plot_collapse(fit, fit.declared["z"].curve, ax=figure.subplots())
         yield _panel(
             figure,
             f"The collapse of the relaxation time, on {int(fit.points.used.sum())} of "

@@ -13,8 +13,8 @@ import xarray as xr
 from sweep184._version import __version__
 from sweep184.analysis.check_result import CheckResult
 from sweep184.analysis.checks import check
-from sweep184.analysis.scaling import Scaling, result, scaling
-from sweep184.analysis.scaling.everything import selections
+from sweep184.analysis.scaling import Scaling, scaling
+from sweep184.analysis.scaling.control import selections
 from sweep184.figures import panels
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
@@ -47,7 +47,7 @@ def analyse(ds: xr.Dataset, model_name: str | None = None) -> Analysis:
         else "The predictions are in the code of the model that made this store, which a store "
         "never loads. To test against them, add --model MODULE:ATTRIBUTE."
     )
-    fits = [(at, scaling(ds.sel(at))) for at in islice(selections(ds), _MOST_SECTIONS)]
+    fits = [(at, scaling(ds.sel(at))) for at in islice(selections(ds, "density"), _MOST_SECTIONS)]
     return Analysis(ds, model, checked, fits)
 
 
@@ -70,8 +70,7 @@ def render(analysis: Analysis, name: str, done: int, missing: int) -> bytes:
         defaults=describe(json.loads(ds.attrs["defaults"])),
         libraries=[describe(versions) for versions in json.loads(ds.attrs["libraries"])],
         sections=[_section(analysis, at, fit) for at, fit in analysis.fits],
-        left_out=sum(1 for _ in selections(ds)) - len(analysis.fits),
-        headings=result.HEADINGS,
+        left_out=sum(1 for _ in selections(ds, "density")) - len(analysis.fits),
         version=__version__,
     )
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
@@ -87,8 +86,7 @@ def _section(analysis: Analysis, at: dict[str, Any], fit: Scaling) -> dict[str, 
             *panels.curve_panels(ds, analysis.model),
         ],
         "fits": list(panels.fit_panels(ds, fit)),
-        "exponents": [(n, result.LONG_NAMES[n], result.cells(n, one)) for n, one in fit.items()],
-        "notes": result.notes(fit),
+        "table": fit._repr_html_(),
         "rings": list(panels.ring_panels(ds)),
     }
 

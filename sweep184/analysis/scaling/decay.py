@@ -1,7 +1,7 @@
-"""τ(p), from the jam lifetimes.
+"""τ(p), from a histogram of lifetimes θ.
 
-The lifetimes are fitted, not P_S(t): their corrections go as 1/θ, while the tail of P_S(t) sets in
-so late that τ would come out biased.
+The lifetimes are fitted, not their survival function: their corrections go as 1/θ, while its tail
+sets in so late that τ would come out biased.
 """
 
 from __future__ import annotations
@@ -21,16 +21,16 @@ from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 
 MIN_SIZE_OVER_TAU = 50
 MORE_DECAYS = (
-    f"too few densities give τ, which takes a ring of {MIN_SIZE_OVER_TAU} τ or more, τ above 2, "
-    "and enough long jams. Run four densities or more on each side of p_c, on a large ring with "
-    "20 seeds or more"
+    f"too few points give τ, which takes a size of {MIN_SIZE_OVER_TAU} τ or more, τ above 2, and "
+    "enough long lifetimes. Run four points or more on each side of the critical one, at a large "
+    "size with 20 seeds or more"
 )
 
 
 class Decay(NamedTuple):
     """ln τ at one point."""
 
-    density: float
+    control: float
     size: float
     logs: Floats
     """From the fit, and then from each variation of it."""
@@ -39,12 +39,13 @@ class Decay(NamedTuple):
 
 
 def measure_decays(lifetimes: xr.DataArray, points: Mask, ensemble: str | None) -> list[Decay]:
-    """τ for each density that allows it, on the largest ring that does."""
+    """τ for each value of the control that allows it, at the largest size that does."""
+    control = lifetimes.dims[0]
     decays = []
-    for i, label in enumerate(lifetimes.density.values.tolist()):
+    for i, label in enumerate(lifetimes[control].values.tolist()):
         for j in sorted(np.flatnonzero(points[i]), key=lambda j: -lifetimes.lattice_size.values[j]):
             size = float(lifetimes.lattice_size.values[j])
-            histogram = Histogram.read(lifetimes.isel(density=i, lattice_size=j))
+            histogram = Histogram.read(lifetimes.isel({control: i, "lattice_size": j}))
             with suppress(TooLittleData):
                 measured = _decay(histogram, size, ensemble == "fixed")
                 density = realised_density(np.array([label]), np.array([size]), ensemble)[0]
@@ -87,7 +88,7 @@ def _decay(histogram: Histogram, size: float, fixed: bool) -> tuple[Floats, Floa
     return logs, -np.array([one.noise[:, 0] for one in shapes]) / rate
 
 
-def tau_table(decays: Sequence[Decay]) -> xr.Dataset:
+def tau_table(decays: Sequence[Decay], control: str) -> xr.Dataset:
     value = np.exp([decay.logs[0] for decay in decays])
     statistical = value * [decay.noise[0].std() for decay in decays]
     systematic = value * np.sqrt([systematic_variance(one.logs, one.noise) for one in decays])
@@ -99,7 +100,7 @@ def tau_table(decays: Sequence[Decay]) -> xr.Dataset:
             "systematic_error": ("point", systematic),
         },
         {
-            "density": ("point", [decay.density for decay in decays]),
+            control: ("point", [decay.control for decay in decays]),
             "lattice_size": ("point", [int(decay.size) for decay in decays]),
         },
     )

@@ -1,59 +1,79 @@
-"""Every scaling fit that a sweep's data allow."""
+"""Every scaling fit that a model declares, as far as a sweep's data allow."""
 
 from __future__ import annotations
 
-import json
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import product
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from sweep184 import theory
+from sweep184.analysis.estimates import estimate
+from sweep184.analysis.scaling.collapse import collapse_of, held_numbers
+from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
 from sweep184.analysis.scaling.decay import measure_decays, tau_table
-from sweep184.analysis.scaling.fit import at_critical_density, fit_collapse, held_values, resting_on
+from sweep184.analysis.scaling.declared import declared_exponents
+from sweep184.analysis.scaling.fit import at_critical_point, fit_collapse, resting_on
 from sweep184.analysis.scaling.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms import Histogram
 from sweep184.analysis.scaling.result import LONG_NAMES, Fitted, Scaling, TooLittleData
-from sweep184.analysis.scaling.samples import PLANE, RESAMPLES, Mask, on_plane, read_samples
+from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, Mask, on_plane, read_samples
 from sweep184.analysis.scaling.tails import fit_tail
 from sweep184.errors import InputError
-
-_TAILS = {
-    "lifetime_tail": "jam_lifetimes",
-    "cluster_lifetime_tail": "cluster_lifetimes",
-    "cluster_delay_tail": "cluster_delays",
-}
+from sweep184.protocol import attributes
+from sweep184.protocol.declarations import ring_count
+from sweep184.protocol.exponent import Exponent
+from sweep184.protocol.members import optional
+from sweep184.protocol.model import Model
+from sweep184.protocol.registry import model_of
 
 
 def scaling(
     ds: xr.Dataset,
     *,
+    variable: str | None = None,
+    control: str | None = None,
+    model: Model | str | None = None,
+    critical_point: float | None = None,
     critical_density: float | None = None,
     nu: float | None = None,
     z: float | None = None,
     omega: float | None = None,
 ) -> Scaling:
-    """Fit the critical density and every exponent that this sweep has the data for.
+    """Fit the critical point and every exponent that this sweep has the data for.
 
-    `critical_density`, `z`, `nu`, `omega` and `z_critical` come from the `collapse` of the
-    relaxation time, and `delay_exponent` from that of the total delay. `gamma` and the three tails
-    come from the group `jams`. The result's `skipped` says why any of them is missing.
+    `critical_point`, `z`, `nu`, `omega` and `z_critical` come from the `collapse` of the model's
+    main variable, by default `relaxation_time`. The model declares any further fits; for one of
+    your own, pass it as `model`. With `variable`, that one is collapsed and nothing else is fitted.
+    The result's `skipped` says why a number is missing.
 
     A number that is given is held at that value. Select one value of any further parameter first.
     """
-    held = held_values(critical_density=critical_density, nu=nu, z=z, omega=omega)
-    if not isinstance(ds, xr.Dataset) or "value" in ds:
+    held = held_numbers(critical_point, critical_density, nu=nu, z=z, omega=omega)
+    if not isinstance(ds, xr.Dataset) or ("value" in ds and "seed" not in ds.value.dims):
         raise InputError(
             "scaling() takes a sweep's whole Dataset, as open_sweep() returns it. "
             "For one array, or an estimate, use collapse()"
         )
-    ensemble = ds.attrs.get("ensemble")
+    control = find_control(ds, control)
+    sweep = _Sweep(with_control(ds, control), model_of(ds.attrs, model), control)
+    declared = declared_exponents(ds, sweep.model, control)
+    if variable is not None:
+        sweep.means(variable, chosen=True)
+        same = [e for e in declared.values() if (e.fit, e.variable) == ("collapse", variable)]
+        z_of_it = replace(same[0], name="z") if same else Exponent("z", variable=variable)
+        declared = {n: e for n, e in declared.items() if n in LONG_NAMES} | {"z": z_of_it}
+    declared["z_critical"] = Exponent("z_critical", exact=declared["z"].exact)
+    return _fit_all(sweep, declared, held)
+
+
+def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, float]) -> Scaling:
+    main, variable = Scaling({}), str(declared["z"].variable)
     fitted: dict[str, Fitted] = {}
     skipped: dict[str, str] = {}
-    points = tau = None
+    tau = None
 
     @contextmanager
     def attempt(*names: str) -> Iterator[None]:
@@ -62,94 +82,116 @@ def scaling(
         except TooLittleData as reason:
             skipped.update(dict.fromkeys(names, str(reason)))
 
-    with attempt("critical_density", "z", "nu", "omega", "z_critical"):
-        result = fit_collapse(read_samples(_variable(ds, "relaxation_time"), ensemble), held)
-        fitted, skipped, points = dict(result), dict(result.skipped), result.points
-    with attempt("delay_exponent"):
-        samples = read_samples(_variable(ds, "total_delay"), ensemble)
-        shared = {name: value for name, value in held.items() if name != "z"}
-        fitted["delay_exponent"] = fit_collapse(samples, shared, alone=False)["z"]
+    with attempt(*LONG_NAMES):
+        main = collapse_of(sweep.means(variable), sweep.ensemble, sweep.control, held)
+        fitted = {name: main[name] for name in LONG_NAMES if name in main}
+        skipped = {name: main.skipped[name] for name in LONG_NAMES if name in main.skipped}
+    if (centre := held.get("critical_point")) is not None:
+        fitted["critical_point"] = Fitted(centre, 0, 0, np.nan, np.full(RESAMPLES, centre), held)
 
-    centre = {name: value for name, value in held.items() if name == "critical_density"}
-    if centre:
-        value = held["critical_density"]
-        fitted["critical_density"] = Fitted(value, 0, 0, np.nan, np.full(RESAMPLES, value), held)
-    with attempt("gamma"):
-        lifetimes = _histograms(ds, "jam_lifetimes")
-        decays = measure_decays(lifetimes, _with_jams(ds), ensemble)
-        tau = tau_table(decays)
-        if is_plain_rule184(ds):
-            tau["exact"] = "point", theory.tau(tau.density.values)
-        fitted |= fit_gamma(decays, fitted.get("critical_density"))
-    for name, variable in _TAILS.items():
-        with attempt(name):
-            fitted[name] = _tail(ds, variable, fitted.get("critical_density"))
+    # A decay can find the critical point where the collapse cannot, and a tail needs it.
+    further = [one for name, one in declared.items() if name not in LONG_NAMES]
+    for one in sorted(further, key=lambda one: one.fit == "tail"):
+        source, critical = str(one.variable), fitted.get("critical_point")
+        with attempt(one.name):
+            if one.fit == "collapse":
+                samples = read_samples(sweep.means(source), sweep.ensemble, sweep.control)
+                shared = {name: value for name, value in held.items() if name != "z"}
+                fitted[one.name] = fit_collapse(samples, shared, alone=False)["z"]
+            elif one.fit == "tail":
+                fitted[one.name] = _tail(sweep, source, critical)
+            else:
+                decays = measure_decays(*sweep.histograms(source), sweep.ensemble)
+                tau = tau_table(decays, sweep.control)
+                if one.curve:
+                    tau["exact"] = "point", np.asarray(one.curve(tau[sweep.control].values), float)
+                found = fit_gamma(decays, critical)
+                fitted |= {one.name: found.pop("gamma")} | found
+            if critical := fitted.get("critical_point"):
+                fitted[one.name] = resting_on(critical, fitted[one.name])
 
-    for name in {"delay_exponent", "gamma", *_TAILS} & fitted.keys():
-        if "critical_density" in fitted:
-            fitted[name] = resting_on(fitted["critical_density"], fitted[name])
-    skipped = {name: skipped[name] for name in LONG_NAMES if name in skipped.keys() - fitted.keys()}
-    return Scaling(fitted, skipped, points, tau)
-
-
-def selections(ds: xr.Dataset) -> Iterator[dict[str, Any]]:
-    """Each combination of the sweep's parameters besides density and size. Some may be empty."""
-    names = [name for name in json.loads(ds.attrs["parameters"]) if name in ds.dims]
-    names = [name for name in names if name not in PLANE]
-    for values in product(*(ds[name].values.tolist() for name in names)):
-        yield dict(zip(names, values, strict=True))
-
-
-def is_plain_rule184(ds: xr.Dataset) -> bool:
-    """Whether `theory` describes these rings: rule 184 from an uncorrelated start."""
-    # NaN if the coordinate has been dropped.
-    default = json.loads(ds.attrs.get("defaults", "{}")).get("correlation", np.nan)
-    correlation = ds["correlation"].values if "correlation" in ds.coords else default
-    return ds.attrs.get("model") == "rule184" and not np.any(correlation)
-
-
-def _variable(ds: xr.Dataset, name: str) -> xr.DataArray:
-    if name in ds:
-        return ds[name]
-    if name in _TAILS.values():
-        raise TooLittleData(
-            "the sweep has no such histogram of jams. If the model records one, add 'jams' to the "
-            "observables and run it again"
-        )
-    raise TooLittleData(
-        f"the sweep has no variable {name}. Fit another with collapse(ds.NAME), or --variable NAME"
+    names = [name for name in {**LONG_NAMES, **declared} if name in skipped.keys() - fitted.keys()]
+    return replace(
+        main,
+        fitted=fitted,
+        skipped={name: skipped[name] for name in names},
+        tau=tau,
+        control=sweep.control,
+        variable=variable,
+        declared=declared,
     )
 
 
-def _histograms(ds: xr.Dataset, name: str) -> xr.DataArray:
-    array = _variable(ds, name)
-    axes = [str(dim) for dim in array.dims if f"{dim}_width" in array.coords]
-    if "block" not in array.dims or len(axes) != 1:
-        raise TooLittleData(f"{name} has lost its blocks or its bins. Pass it as the store has it")
-    return on_plane(array, "block", *axes)
+@dataclass(frozen=True)
+class _Sweep:
+    """Hands out a dataset's variables in the form that each kind of fit takes."""
+
+    ds: xr.Dataset
+    model: Model | None
+    control: str
+
+    @property
+    def ensemble(self) -> str | None:
+        return ensemble_for(self.ds.attrs.get("ensemble"), self.ds.attrs, self.control)
+
+    def means(self, name: str, chosen: bool = False) -> xr.DataArray | xr.Dataset:
+        """A variable that the user has `chosen` must exist, and be one number."""
+        ds, derived = self.ds, [q.name for q in optional(self.model, "quantities") or ()]
+        if not chosen and SIZE not in attributes.parameters(ds.attrs).keys() | ds.coords.keys():
+            raise TooLittleData(f"finite-size scaling compares sizes, and the model has no {SIZE}")
+        if not chosen and name not in (*ds.data_vars, *derived):
+            numbers = [str(n) for n in ds.data_vars if "seed" in ds[n].dims] or ["NAME"]
+            raise TooLittleData(
+                f"the sweep has no variable {name}. Name the one to collapse, as in --variable "
+                f'{numbers[0]}, or variable="{numbers[0]}" in Python'
+            )
+        data: xr.DataArray | xr.Dataset
+        if name in ds.data_vars and {"block", "censored_by"}.isdisjoint(
+            {*ds[name].dims, *ds[name].attrs}
+        ):
+            data = ds[name]
+        else:
+            with warnings.catch_warnings(action="ignore"):  # the fit names what it leaves out
+                data = estimate(ds, name, model=self.model)
+        known = {self.control, SIZE, "seed", *attributes.parameters(ds.attrs)}
+        if chosen and (axes := set(map(str, data.dims)) - known):
+            raise InputError(
+                f"the variable {name} depends on {', '.join(sorted(axes))}. Name one that is a "
+                "single number, or select from it in Python and call sweep184.collapse()"
+            )
+        return data
+
+    def histograms(self, name: str) -> tuple[xr.DataArray, Mask]:
+        """With the points that have any, so that the empty ones of a ragged grid are never read."""
+        if name not in self.ds:
+            groups = [v.group for v in self.model.variables if v.name == name] if self.model else []
+            advice = f". Add {groups[0]!r} to the observables and run it again" if groups else ""
+            raise TooLittleData(f"the sweep has no histogram to fit it to{advice}")
+        array = self.ds[name]
+        axes = [str(dim) for dim in array.dims if f"{dim}_width" in array.coords]
+        if "block" not in array.dims or len(axes) != 1:
+            raise TooLittleData(
+                f"{name} has lost its blocks or its bins. Pass it as the store has it"
+            )
+        array = on_plane(array, self.control, "block", *axes)
+        count = array.attrs.get("count") or ring_count(array.attrs.get("group", ""))
+        counts = on_plane(self.ds[count], self.control, "block") if count in self.ds else array
+        return array, (counts > 0).any(counts.dims[2:]).compute(scheduler="synchronous").values
 
 
-def _with_jams(ds: xr.Dataset) -> Mask:
-    """The points that have histograms, so that the empty ones of a ragged grid are never read."""
-    name = "rings_in_jams"
-    rings = on_plane(ds[name], "block") if name in ds else _histograms(ds, "jam_lifetimes")
-    return (rings > 0).any(rings.dims[2:]).compute(scheduler="synchronous").values
-
-
-def _tail(ds: xr.Dataset, variable: str, critical: Fitted | None) -> Fitted:
-    """On the largest ring at the critical density."""
-    array = _histograms(ds, variable)
+def _tail(sweep: _Sweep, variable: str, critical: Fitted | None) -> Fitted:
+    """On the largest size at the critical point."""
+    (array, filled), control = sweep.histograms(variable), sweep.control
     if critical is None:
-        raise TooLittleData("the critical density is unknown. Hold critical_density")
-    rows, columns = np.nonzero(_with_jams(ds))
-    labels, sizes = array.density.values[rows], array.lattice_size.values[columns]
-    there = at_critical_density(labels, critical) if len(rows) else np.zeros(0, dtype=bool)
+        raise TooLittleData(f"the critical {control} is unknown. Hold critical_point")
+    rows, columns = np.nonzero(filled)
+    labels, sizes = array[control].values[rows], array[SIZE].values[columns]
+    there = at_critical_point(labels, critical) if len(rows) else np.zeros(0, dtype=bool)
     if not there.any():
         raise TooLittleData(
-            "no single density with histograms lies at p_c, within its error. "
-            "Run p_c on a large ring"
+            f"no single {control} with histograms lies at the critical point, within its error. "
+            "Run that point at a large size"
         )
     best = np.argmax(np.where(there, sizes, 0))
-    histogram = Histogram.read(array.isel(density=rows[best], lattice_size=columns[best]))
-    held: Mapping[str, float] = {"critical_density": float(labels[best])}
-    return fit_tail(histogram, float(sizes[best]), held)
+    histogram = Histogram.read(array.isel({control: rows[best], SIZE: columns[best]}))
+    return fit_tail(histogram, float(sizes[best]), {"critical_point": float(labels[best])})

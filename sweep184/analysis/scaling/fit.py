@@ -27,44 +27,12 @@ from sweep184.analysis.scaling.result import (
     TooLittleData,
     left_open,
 )
-from sweep184.analysis.scaling.samples import Mask, Samples, read_samples
+from sweep184.analysis.scaling.samples import Mask, Samples
 from sweep184.analysis.scaling.selection import Search, Trial, omega_profile
 from sweep184.analysis.scaling.statistics import squared_bias
 from sweep184.errors import InputError
 
-NAMES = ("critical_density", "nu", "omega", "z")
-
-
-def collapse(
-    data: xr.DataArray | xr.Dataset,
-    *,
-    critical_density: float | None = None,
-    nu: float | None = None,
-    z: float | None = None,
-    omega: float | None = None,
-    corrections: bool = True,
-    ensemble: str | None = None,
-) -> Scaling:
-    """Fit y = L^z [F(x) + L^(−ω) G(x) + …], with x = (p − p_c) L^(1/ν), to positive values.
-
-    `data` lies over `density` and `lattice_size`, with NaN in any gaps. It is either an array with
-    a `seed` dimension, or a Dataset of `value` and `error`. Each of the four numbers is held at the
-    value given, and else fitted. With a single density, that is taken as p_c and only z and ω are
-    fitted. `corrections=False` gives the plain collapse, y = L^z F(x).
-
-    With `ensemble="fixed"`, p is the realised density N/L. The default is the data's attribute
-    `ensemble`, which the variables of a sweep have.
-    """
-    held = held_values(critical_density=critical_density, nu=nu, z=z, omega=omega)
-    if omega is not None and not corrections:
-        raise InputError("omega is the exponent of the corrections: drop it or corrections=False")
-    if ensemble not in (None, "fixed", "bernoulli"):
-        raise InputError(f"ensemble is {ensemble!r}, but must be 'fixed' or 'bernoulli'")
-    try:
-        samples = read_samples(data, ensemble or getattr(data, "attrs", {}).get("ensemble"))
-        return fit_collapse(samples, held, corrections)
-    except TooLittleData as reason:
-        raise InputError(str(reason)) from None
+NAMES = ("critical_point", "nu", "omega", "z")
 
 
 def held_values(**values: float | None) -> dict[str, float]:
@@ -86,6 +54,7 @@ def fit_collapse(
     samples: Samples, held: Mapping[str, float], corrections: bool = True, alone: bool = True
 ) -> Scaling:
     """The collapse. With `alone`, also z from the critical point alone, if the grid has it."""
+    control = samples.control
     if len(samples.sizes) < 2:
         raise TooLittleData(
             f"finite-size scaling compares sizes, and there is only L = {samples.size[0]:.0f}. "
@@ -93,34 +62,34 @@ def fit_collapse(
         )
     if np.all(samples.label == samples.label[0]):
         label = float(samples.label[0])
-        if held.get("critical_density", label) != label:
+        if held.get("critical_point", label) != label:
             raise TooLittleData(f"the only density is {label}. Run the critical density too")
         reason = "there is only one density. Run seven or more across the critical one"
-        return Scaling(_power_law(samples, held, corrections), {"nu": reason})
+        return Scaling(_power_law(samples, held, corrections), {"nu": reason}, control=control)
 
     search = Search(samples, held)
     trial = search.choose(corrections)
     fitted = _with_errors(search, trial, corrections)
     for name in ("z", "nu"):
         if name not in held:
-            fitted[name] = resting_on(fitted["critical_density"], fitted[name])
+            fitted[name] = resting_on(fitted["critical_point"], fitted[name])
     skipped = {}
     if corrections and "omega" not in fitted:
         skipped["omega"] = "there are too few points to fit corrections to scaling"
-    critical = samples[at_critical_density(samples.label, fitted["critical_density"])]
+    critical = samples[at_critical_point(samples.label, fitted["critical_point"])]
     alone = alone and "z" not in held
     if alone and len(critical.sizes) >= 3:
         slope = _power_law(critical, held, corrections)["z"]
-        fitted["z_critical"] = resting_on(fitted["critical_density"], slope)
+        fitted["z_critical"] = resting_on(fitted["critical_point"], slope)
     elif alone:
         skipped["z_critical"] = (
             "p_c is not known to lie at one density that has three sizes or more. Run p_c at "
             "every size, or hold critical_density"
         )
-    return Scaling(fitted, skipped, _points(samples, trial))
+    return Scaling(fitted, skipped, _points(samples, trial), control=control)
 
 
-def at_critical_density(labels: Floats, critical: Fitted) -> Mask:
+def at_critical_point(labels: Floats, critical: Fitted) -> Mask:
     """The points at the grid's nearest density to p_c, if p_c singles it out and agrees with it."""
     distance = np.abs(labels - critical.value)
     nearest = labels == labels[distance.argmin()]
@@ -137,7 +106,7 @@ def resting_on(critical: Fitted, fitted: Fitted) -> Fitted:
 
 def _power_law(samples: Samples, held: Mapping[str, float], corrections: bool) -> dict[str, Fitted]:
     """z and ω from one density."""
-    held = {**held, "critical_density": float(samples.label[0])}
+    held = {**held, "critical_point": float(samples.label[0])}
     # At x = 0 nothing depends on ν, so holding it at any value takes it out of the fit.
     search = Search(replace(samples, density=samples.label), held | {"nu": 1.0})
     fitted = _with_errors(search, search.choose(corrections), corrections)
@@ -310,7 +279,7 @@ def _vagueness(name: str, fitted: Fitted, search: Search, trial: Trial) -> tuple
             )
         return ()
     scale = {
-        "critical_density": np.ptp(search.samples.density),
+        "critical_point": np.ptp(search.samples.density),
         "nu": fitted.value / 2,  # beyond 5% its errors are far from Gaussian
         "z": max(1, abs(fitted.value)),
     }[name]
@@ -337,5 +306,8 @@ def _points(samples: Samples, trial: Trial) -> xr.Dataset:
     }
     return xr.Dataset(
         {name: ("point", column) for name, column in columns.items()},
-        {"density": ("point", samples.label), "lattice_size": ("point", samples.size.astype(int))},
+        {
+            samples.control: ("point", samples.label),
+            "lattice_size": ("point", samples.size.astype(int)),
+        },
     )

@@ -20,7 +20,7 @@ from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 
 _ORDER = 3
 _SCALE = 2.0
-"""Densities lie between 0 and 1, so bₖ is taken to be about this to the power k, or less."""
+"""The control is taken to vary on a scale of 1, so that bₖ is about this to the power k."""
 
 
 class _Line(NamedTuple):
@@ -36,7 +36,7 @@ class _Line(NamedTuple):
 
 class _Divergence:
     def __init__(self, decays: Sequence[Decay]) -> None:
-        self.density = np.array([decay.density for decay in decays])
+        self.control = np.array([decay.control for decay in decays])
         self.logs = np.array([decay.logs for decay in decays])
         self.noise = np.array([decay.noise for decay in decays])
         self.log = self.logs[:, 0]
@@ -46,20 +46,20 @@ class _Divergence:
         """Without a `centre`, p_c is sought in the two gaps beside the largest τ."""
         if centre is not None:
             return self._line(mask, centre, order, free=False)
-        peak = self.density[self.log.argmax()]
+        peak = self.control[self.log.argmax()]
         found = [
             minimize_scalar(
                 lambda centre: self._line(mask, centre, order, free=False).chi2,
                 bounds=gap,
                 options={"xatol": 1e-10},
             )
-            for gap in pairwise(np.sort(self.density))
+            for gap in pairwise(np.sort(self.control))
             if peak in gap
         ]
         return self._line(mask, float(min(found, key=lambda one: one.fun).x), order, free=True)
 
     def _line(self, mask: Mask, centre: float, order: int, free: bool) -> _Line:
-        delta = self.density - centre
+        delta = self.control - centre
         distance, weight = np.maximum(np.abs(delta), 1e-30), mask / self.sigma
         sides = [side for side in (delta < 0, delta > 0) if (side & mask).any()]
         powers = [side * (_SCALE * distance) ** k for k in range(1, order + 1) for side in sides]
@@ -84,7 +84,7 @@ class _Divergence:
 
     def narrowed(self, mask: Mask, line: _Line, side: int = 1) -> Mask:
         """Without the furthest fifth of the points, or with side = −1 the nearest."""
-        distance = side * np.abs(self.density - line.values[1])
+        distance = side * np.abs(self.control - line.values[1])
         return mask & (distance < np.quantile(distance[mask], 0.8) - 1e-6)
 
     def systematic_variances(self, line: _Line, others: Sequence[_Line]) -> Floats:
@@ -112,11 +112,11 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
         mask, line = fewer, narrower
     if line.dof < 1:
         raise TooLittleData(MORE_DECAYS)
-    below = np.sum(data.density[mask] < line.values[1])
+    below = np.sum(data.control[mask] < line.values[1])
     if not critical and not 3 <= below <= mask.sum() - 3:
         raise TooLittleData(
-            "τ is not known on both sides of its peak, so p_c is unknown. Add densities on both "
-            "sides, or hold critical_density"
+            "τ is not known on both sides of its peak, so p_c is unknown. Add points on both "
+            "sides, or hold critical_point"
         )
 
     cuts = [data.narrowed(mask, line, side) for side in (1, -1)]
@@ -134,13 +134,11 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
     if not plausible(line.chi2, line.dof, 0.02):
         variance += statistical**2 * (line.chi2 / line.dof - 1)
     if not plausible(line.chi2, line.dof, 0.001):
-        problems.append(
-            "τ does not follow a power law. Add densities closer to p_c, on large rings"
-        )
+        problems.append("τ does not follow a power law. Add points closer to p_c, at large sizes")
     if math.hypot(statistical[0], math.sqrt(variance[0])) > 0.1 * abs(line.values[0]):
         problems.append(
-            "the data barely constrain it. Spread the densities over a factor of 10 in |p − p_c|, "
-            "on rings of 1,000 τ or more, and add seeds"
+            "the data barely constrain it. Spread the points over a factor of 10 in |p − p_c|, "
+            "at sizes of 1,000 τ or more, and add seeds"
         )
     return {
         name: Fitted(
@@ -152,5 +150,5 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
             critical.held if critical else {},
             tuple(problems),
         )
-        for i, name in enumerate(["gamma"] if critical else ["gamma", "critical_density"])
+        for i, name in enumerate(["gamma"] if critical else ["gamma", "critical_point"])
     }

@@ -3,32 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from textwrap import fill
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+
+from sweep184.protocol.exponent import Exponent
+from sweep184.protocol.ring import DENSITY
 
 Floats = NDArray[np.float64]
 
 OMEGA_RANGE = (0.25, 4.0)
 """As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
 
+_DENSITY_NAME = "critical_density"
+
 LONG_NAMES = {
-    "critical_density": "critical density p_c",
-    "z": "dynamic exponent z",
+    "critical_point": "critical point",
+    "z": "power z of L",
     "nu": "correlation exponent ν",
     "omega": "correction exponent ω",
     "z_critical": "z at the critical point alone",
-    "gamma": "exponent γ of τ(p)",
-    "delay_exponent": "total delay's exponent",
-    "lifetime_tail": "tail of the jam lifetimes",
-    "cluster_lifetime_tail": "tail of the cluster lifetimes",
-    "cluster_delay_tail": "tail of the cluster delays",
 }
+"""What a collapse gives."""
 
 
 class TooLittleData(Exception):
@@ -51,6 +52,8 @@ class Fitted:
     """What was held fixed in this fit."""
     problems: tuple[str, ...] = ()
     """Why the fit is poor, and what data would help. Empty for a good fit."""
+    assumptions: tuple[str, ...] = ()
+    """What the fit took for granted, since the data could not show it. Each is a clause."""
 
     @property
     def error(self) -> float:
@@ -60,6 +63,13 @@ class Fitted:
     @property
     def poor(self) -> bool:
         return bool(self.problems)
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        """A number's format, such as ".3f", gives the value alone."""
+        return format(self.value if spec[-1:] in tuple("eEfFgG%") else repr(self), spec)
 
     def __repr__(self) -> str:
         return with_error(self.value, self.error) + (" (poor)" if self.poor else "")
@@ -75,7 +85,25 @@ class Scaling(Mapping[str, Fitted]):
     points: xr.Dataset | None = None
     """The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, and `used`."""
     tau: xr.Dataset | None = None
-    """τ where it could be measured: `value`, `error` and, for rule 184, `exact`."""
+    """τ where it could be measured: `value`, `error` and, if the model knows it, `exact`."""
+    _: KW_ONLY
+    control: str = DENSITY.name
+    left_out: tuple[str, ...] = ()
+    """The points that the collapse did not use: a clause for each reason, with count and names."""
+    variable: str | None = None
+    declared: Mapping[str, Exponent] = field(default_factory=dict)
+    """What the model says of each number. It is added once the fits are done."""
+    refit: Callable[[float], Scaling] | None = None
+    """The collapse again, of the sizes from this one up."""
+
+    def __post_init__(self) -> None:
+        # Where the control is the density, its critical point goes by that name too.
+        if self.control == DENSITY.name:
+            fitted = {
+                name: replace(one, held=_renamed(one.held)) for name, one in self.fitted.items()
+            }
+            object.__setattr__(self, "fitted", fitted | _renamed(fitted))
+            object.__setattr__(self, "skipped", {**self.skipped, **_renamed(self.skipped)})
 
     def __getitem__(self, name: str) -> Fitted:
         if name in self.skipped:
@@ -83,7 +111,8 @@ class Scaling(Mapping[str, Fitted]):
         return self.fitted[name]
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name in LONG_NAMES if name in self.fitted)
+        order = dict.fromkeys([_DENSITY_NAME, *LONG_NAMES, *self.declared, *self.fitted])
+        return (name for name in order if name in self.fitted)
 
     def __len__(self) -> int:
         return len(self.fitted)
@@ -97,9 +126,14 @@ class Scaling(Mapping[str, Fitted]):
                 "held": dict(fitted.held),
                 "poor": fitted.poor,
                 "problems": list(fitted.problems),
+                "assumptions": list(fitted.assumptions),
+                "exact": about(self, name).exact,
             }
         for name, reason in self.skipped.items():
             result[name] = {"value": None, "error": None, "skipped": reason}
+        if self.left_out:
+            for name in {"z", "nu", "critical_point", _DENSITY_NAME} & self.fitted.keys():
+                result[name]["left_out"] = list(self.left_out)
         if self.tau is not None:
             columns = {
                 str(name): array.values.tolist() for name, array in self.tau.variables.items()
@@ -110,14 +144,48 @@ class Scaling(Mapping[str, Fitted]):
             ]
         return result
 
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each fitted number, with its errors, and its exact value if one is known."""
+        from sweep184.analysis.scaling.tables import dataframe
+
+        return dataframe(self)
+
+    def to_latex(self) -> str:
+        """A `tabular` for a paper, which needs no package. Poor fits are marked."""
+        from sweep184.analysis.scaling.tables import latex
+
+        return latex(self)
+
+    def _repr_html_(self) -> str:
+        from sweep184.analysis.scaling.tables import html
+
+        return html(self)
+
     def __repr__(self) -> str:
-        rows = [("", *HEADINGS), *((name, *cells(name, self[name])) for name in self)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if self else []
-        return "\n".join(lines + [fill(note, 100, subsequent_indent="  ") for note in notes(self)])
+        from sweep184.analysis.scaling.tables import text
+
+        return text(self)
 
 
-HEADINGS = ("value", "statistical", "systematic", "χ²/dof", "")
+def _renamed(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {_DENSITY_NAME if name == "critical_point" else name: v for name, v in table.items()}
+
+
+def distinct(result: Scaling, names: Iterable[str]) -> list[str]:
+    """Without the second name of the critical density."""
+    return [name for name in names if name != "critical_point" or result.control != DENSITY.name]
+
+
+def about(result: Scaling, name: str) -> Exponent:
+    """What is declared of a number, with a long name in any case."""
+    key = "critical_point" if name == _DENSITY_NAME else name
+    declared = result.declared.get(key, Exponent(key))
+    usual = f"critical {result.control}" if key == "critical_point" else LONG_NAMES.get(key, key)
+    return replace(declared, long_name=declared.long_name or usual)
+
+
+def is_held(name: str, fitted: Fitted) -> bool:
+    return name in fitted.held or (name == "critical_point" and _DENSITY_NAME in fitted.held)
 
 
 def left_open(omega: Fitted) -> bool:
@@ -125,43 +193,21 @@ def left_open(omega: Fitted) -> bool:
     return omega.error > omega.value / 2 or omega.value in OMEGA_RANGE
 
 
-def cells(name: str, fitted: Fitted) -> tuple[str, ...]:
-    """A row of the table, under HEADINGS."""
-    if name in fitted.held:
-        return (f"{fitted.value:.10g}", "", "", "", "held")
-    if name == "omega" and left_open(fitted):
-        return ("undetermined", "", "", "", "")
-    return (
-        with_error(fitted.value, fitted.error),
-        f"{fitted.statistical_error:.2g}",
-        f"{fitted.systematic_error:.2g}",
-        f"{fitted.chi2_per_dof:.2f}" if math.isfinite(fitted.chi2_per_dof) else "",
-        "poor" if fitted.poor else "",
-    )
-
-
-def notes(result: Scaling) -> list[str]:
-    """What was held, what is poor and what was skipped, each said once."""
-    names: dict[tuple[str, str], list[str]] = {}
-    for name, fitted in result.items():
-        for key, value in fitted.held.items():
-            if name not in fitted.held:
-                names.setdefault((f"{key} = {value:.10g} was held for", ""), []).append(name)
-        for problem in fitted.problems:
-            names.setdefault(("poor", problem), []).append(name)
-    for name, reason in result.skipped.items():
-        names.setdefault(("skipped", reason), []).append(name)
-    return [
-        f"{kind} {', '.join(which)}{text and ': '}{text}" for (kind, text), which in names.items()
-    ]
-
-
 def with_error(value: float, error: float) -> str:
-    """`1.9931 ± 0.0098`: the error to two digits, and the value to match."""
-    if not 0 < error < math.inf:
-        return f"{value:.6g} ± {error:g}"
-    decimals = max(0, 1 - math.floor(math.log10(error)))
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    """`2.005(6)` or `1.00027(19)`: the error in units of the last digit.
+
+    As in the Particle Data Group's rule, it has two digits up to 35, and else one.
+    """
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.10g}" if error == 0 else f"{value:.6g}({error:g})"
+    place = math.floor(math.log10(error))
+    place -= error < 3.55 * 10.0**place
+    digits = round(error / 10.0**place)
+    power = math.floor(math.log10(max(abs(value), error)))
+    if place > 0 or power < -4:
+        shown = f"{round(value / 10.0**place) * 10.0 ** (place - power):.{power - place}f}"
+        return f"{shown}({digits})e{power}"
+    return f"{round(value, -place) + 0.0:.{-place}f}({digits})"
 
 
 def _finite(number: float) -> float | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from math import floor
 from typing import TypeVar
@@ -16,7 +16,7 @@ from sweep184.analysis.scaling.result import Floats, TooLittleData
 from sweep184.errors import InputError
 
 RESAMPLES = 200
-PLANE = ("density", "lattice_size")
+SIZE = "lattice_size"
 
 _BLOCKS = 64
 """Seeds are resampled in this many interleaved blocks, so that no point is held in memory."""
@@ -43,21 +43,26 @@ class Samples:
     log: Floats
     sigma: Floats
     resampled: Floats
+    control: str = "density"
+    """The name of the parameter that `label` holds."""
 
     def __len__(self) -> int:
         return len(self.log)
 
     def __getitem__(self, mask: Mask) -> Samples:
-        return Samples(*(getattr(self, field.name)[..., mask] for field in fields(self)))
+        return replace(
+            self, **{f.name: getattr(self, f.name)[..., mask] for f in fields(self)[:-1]}
+        )
 
     @property
     def sizes(self) -> Floats:
         return np.unique(self.size)
 
 
-def on_plane(data: Labelled, *others: str) -> Labelled:
-    """`data` with `density` and `lattice_size` as dimensions, and none besides `others`."""
-    for name in PLANE:
+def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
+    """`data` with the control and the size as dimensions, and none besides `others`."""
+    plane = (control, SIZE)
+    for name in plane:
         if name not in data.coords:
             raise InputError(
                 f"a scaling fit needs the coordinate {name!r}, and this array has only "
@@ -71,7 +76,7 @@ def on_plane(data: Labelled, *others: str) -> Labelled:
                 f"{name!r} must be a dimension of the array, but it lies along {data[name].dims}. "
                 f"Make it one with .set_index() and .unstack(), or with .swap_dims()"
             )
-    for dim in [dim for dim in data.dims if dim not in (*PLANE, *others)]:
+    for dim in [dim for dim in data.dims if dim not in (*plane, *others)]:
         if data.sizes[dim] != 1:
             first = data[dim].values[0] if data.sizes[dim] else "…"
             raise InputError(
@@ -79,10 +84,10 @@ def on_plane(data: Labelled, *others: str) -> Labelled:
                 f"{data.sizes[dim]}. Choose one, as in .sel({dim}={first})"
             )
         data = data.squeeze(dim)
-    for name in PLANE:  # resamples are drawn in the order of the points
+    for name in plane:  # resamples are drawn in the order of the points
         if not np.all(data[name].values[:-1] <= data[name].values[1:]):
             data = data.sortby(name)
-    return data.transpose(*PLANE, ...)
+    return data.transpose(*plane, ...)
 
 
 def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Floats:
@@ -93,17 +98,18 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
     return np.array([floor(Fraction(repr(p)) * int(n) + Fraction(1, 2)) / n for p, n in pairs])
 
 
-def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None) -> Samples:
+def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> Samples:
     """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
+    plane = (control, SIZE)
     rng = np.random.default_rng(0)  # the same data always give the same errors
     if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
         data = data.expand_dims("seed")
     if isinstance(data, xr.DataArray) and "seed" in data.dims:
-        data = on_plane(data, "seed")
+        data = on_plane(data, control, "seed")
         where, seeds, mean, sigma, noise = _from_seeds(data, rng)
     elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
-        data = on_plane(data[["value", "error"]]).compute(scheduler="synchronous")
-        value, error = (a.transpose(*PLANE).values for a in xr.broadcast(data.value, data.error))
+        data = on_plane(data[["value", "error"]], control).compute(scheduler="synchronous")
+        value, error = (a.transpose(*plane).values for a in xr.broadcast(data.value, data.error))
         where = np.nonzero((value > 0) & (error > 0) & np.isfinite(value + error))
         mean, sigma = value[where], error[where] / value[where]
         seeds, noise = np.full(len(mean), np.inf), rng.standard_normal((RESAMPLES, len(mean)))
@@ -112,12 +118,12 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None) -> Sampl
             "a scaling fit needs error bars: give an array with a 'seed' dimension, such as "
             "ds.relaxation_time, or a Dataset of 'value' and 'error', such as estimate() returns"
         )
-    label, size = (data[dim].values.astype(float)[i] for dim, i in zip(PLANE, where, strict=True))
+    label, size = (data[dim].values.astype(float)[i] for dim, i in zip(plane, where, strict=True))
     if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
         raise InputError("a scaling fit needs finite densities and positive lattice sizes")
     log = np.log(mean) + sigma**2 / 2  # the logarithm of a mean is low by this much
     density = realised_density(label, size, ensemble)
-    samples = Samples(label, density, size, seeds, log, sigma, log + sigma * noise)
+    samples = Samples(label, density, size, seeds, log, sigma, log + sigma * noise, control)
     samples = samples[(sigma > 0) & (sigma < 0.5)]
     if not samples:
         raise TooLittleData(

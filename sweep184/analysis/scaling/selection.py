@@ -66,7 +66,7 @@ class Search:
     def __init__(self, samples: Samples, held: Mapping[str, float]) -> None:
         self.samples, self.held = samples, held
         self.pivot = float(np.exp(np.log(samples.sizes).mean()))
-        self.free = np.array([k not in held for k in ("critical_density", "nu", "omega")] + [False])
+        self.free = np.array([k not in held for k in ("critical_point", "nu", "omega")] + [False])
 
     def choose(self, corrections: bool) -> Trial:
         """The most points that the form describes. A plain collapse gives none of them up."""
@@ -110,9 +110,7 @@ class Search:
         top = largest.log.argmax()
         for end in (largest.density.argmin(), largest.density.argmax()):
             if largest.log[top] - largest.log[end] < 2 * np.hypot(*largest.sigma[[top, end]]):
-                there = Search(
-                    self.samples, {**self.held, "critical_density": largest.density[end]}
-                )
+                there = Search(self.samples, {**self.held, "critical_point": largest.density[end]})
                 with suppress(TooLittleData):
                     if there._first_fit(corrections=True).fits(0.002):
                         return True
@@ -166,9 +164,9 @@ class Search:
         """Starting values and z, from a rough plain collapse at every p_c and ν of a wide net."""
         samples = self.samples[mask]
         omega = self.held.get("omega", OMEGAS[-1])  # a free ω is scanned later
-        if "critical_density" in self.held and np.all(samples.label == samples.label[0]):
+        if "critical_point" in self.held and np.all(samples.label == samples.label[0]):
             slope = np.polyfit(np.log(samples.size), samples.log, 1)[0]
-            return np.array([self.held["critical_density"], 1, omega, 40]), slope
+            return np.array([self.held["critical_point"], 1, omega, 40]), slope
         largest = samples[samples.size == samples.size.max()]
         densities = np.unique(samples.density)
         if len(densities) < 3:
@@ -176,7 +174,7 @@ class Search:
         top = np.sort(largest.density[np.argsort(largest.log)[-3:]])
         centres = [*np.quantile(densities, np.linspace(0, 1, 17)), *np.linspace(top[0], top[-1], 9)]
         net = product(
-            [self.held["critical_density"]] if "critical_density" in self.held else centres,
+            [self.held["critical_point"]] if "critical_point" in self.held else centres,
             [1 / self.held["nu"]] if "nu" in self.held else np.geomspace(0.15, 2.5, 9),
             [omega],
             np.log(np.ptp(densities) / np.array([8, 64])),

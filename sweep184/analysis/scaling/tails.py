@@ -1,4 +1,4 @@
-"""The exponent α of a distribution that falls as t^(−α) at the critical density."""
+"""The exponent α of a distribution that falls as t^(−α) at the critical point."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 
 
 def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fitted:
-    """Fit t^(−α) exp(a/t + b t/L), well between the lattice's scale and the ring's."""
+    """Fit t^(−α) exp(a/t + b t/L), well between the lattice's scale and the system's."""
     high = size / 16
     terms: list[Term] = [lambda t: -np.log(t), lambda t: 16 / t, lambda t: t / high]
     try:
         starts = {16.0: histogram.fit(16, high, terms)}
     except TooLittleData:
         raise TooLittleData(
-            f"a tail needs a wide range of well-filled bins. Run the critical density at L = "
+            f"a tail needs a wide range of well-filled bins. Run the critical point at L = "
             f"10,000 or more, with at least {MIN_BLOCKS} seeds"
         ) from None
     with suppress(TooLittleData):
@@ -54,12 +54,10 @@ def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fi
     errors = float(noise.std()), math.sqrt(variance + _neglected(shape, low) ** 2)
     problems = []
     if not plausible(shape.chi2, shape.dof, 0.0005):
-        problems.append(
-            "the tail is not a power law here. Run the critical density on a larger ring"
-        )
+        problems.append("the tail is not a power law here. Run the critical point at a larger size")
     if len(shapes) < 4 or _neglected(shape, low) > 0.05 or math.hypot(*errors) > 0.1 * abs(value):
         problems.append(
-            "the tail is too short or too thin. Run the critical density on a larger ring, or with "
+            "the tail is too short or too thin. Run the critical point at a larger size, or with "
             "more seeds"
         )
     return Fitted(value, *errors, shape.chi2 / shape.dof, value + noise, held, tuple(problems))

@@ -14,6 +14,7 @@ from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
     from sweep184.protocol.batch import Batch
+    from sweep184.protocol.exponent import Exponent
     from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
 
@@ -57,6 +58,11 @@ class Rule184:
         from sweep184.models.rule184.predictions import predictions
 
         return predictions(point, ensemble)
+
+    def exponents(self, point: Point, ensemble: str) -> list[Exponent]:
+        from sweep184.models.rule184.exponents import exponents
+
+        return exponents(point, ensemble)
 
 
 MODEL = Rule184()

@@ -1,0 +1,87 @@
+"""The collapse of any data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import xarray as xr
+
+from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
+from sweep184.analysis.scaling.fit import fit_collapse, held_values
+from sweep184.analysis.scaling.result import Scaling, TooLittleData
+from sweep184.analysis.scaling.samples import Samples, read_samples
+from sweep184.compiled.ensembles import ENSEMBLES
+from sweep184.errors import InputError
+
+
+def collapse(
+    data: xr.DataArray | xr.Dataset,
+    *,
+    control: str | None = None,
+    critical_point: float | None = None,
+    critical_density: float | None = None,
+    nu: float | None = None,
+    z: float | None = None,
+    omega: float | None = None,
+    corrections: bool = True,
+    ensemble: str | None = None,
+) -> Scaling:
+    """Fit y = L^z [F(x) + L^(−ω) G(x) + …], with x = (p − p_c) L^(1/ν).
+
+    `data` lies over `lattice_size` and the control p, with NaN in any gaps. It is either an array
+    with a `seed` dimension, or a Dataset of `value` and `error`. The control is the one that the
+    store records, or else the remaining dimension; `control` names another.
+
+    Each of the four numbers is held at the value given, and else fitted. `critical_density` is
+    another name for `critical_point`. With a single value of the control, that is taken as p_c and
+    only z and ω are fitted. `corrections=False` gives the plain collapse, y = L^z F(x).
+
+    With `ensemble="fixed"`, a density p is the realised N/L. The default is the data's attribute
+    `ensemble`, which the variables of a sweep have.
+    """
+    held = held_numbers(critical_point, critical_density, nu=nu, z=z, omega=omega)
+    if omega is not None and not corrections:
+        raise InputError("omega is the exponent of the corrections: drop it or corrections=False")
+    if ensemble not in (None, *ENSEMBLES):
+        raise InputError(f"ensemble is {ensemble!r}, but must be 'fixed' or 'bernoulli'")
+    if not isinstance(data, xr.DataArray | xr.Dataset):
+        raise InputError(
+            f"a scaling fit needs error bars in an xarray object, not a {type(data).__name__}: "
+            "give an array with a 'seed' dimension, or a Dataset of 'value' and 'error'"
+        )
+    control = find_control(data, control)
+    ensemble = ensemble_for(ensemble or data.attrs.get("ensemble"), data.attrs, control)
+    try:
+        return collapse_of(data, ensemble, control, held, corrections)
+    except TooLittleData as reason:
+        raise InputError(str(reason)) from None
+
+
+def held_numbers(
+    critical_point: float | None, critical_density: float | None, **others: float | None
+) -> dict[str, float]:
+    """Those that are given, checked, and under the names that the fits use."""
+    centre = held_values(critical_point=critical_point, critical_density=critical_density)
+    if len(set(centre.values())) > 1:
+        raise InputError("critical_density is another name for critical_point: give one of them")
+    return held_values(critical_point=next(iter(centre.values()), None), **others)
+
+
+def collapse_of(
+    data: xr.DataArray | xr.Dataset,
+    ensemble: str | None,
+    control: str,
+    held: Mapping[str, float],
+    corrections: bool = True,
+) -> Scaling:
+    samples = read_samples(with_control(data, control), ensemble, control)
+    refit = partial(_from_size, samples, held, corrections)
+    return replace(fit_collapse(samples, held, corrections), refit=refit)
+
+
+def _from_size(
+    samples: Samples, held: Mapping[str, float], corrections: bool, smallest: float
+) -> Scaling:
+    return fit_collapse(samples[samples.size >= smallest], held, corrections, alone=False)

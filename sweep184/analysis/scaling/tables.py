@@ -1,0 +1,166 @@
+"""Fitted numbers as a table: in text, HTML, LaTeX and pandas."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from html import escape
+from textwrap import fill
+
+import pandas as pd
+
+from sweep184.analysis.scaling.result import (
+    Scaling,
+    about,
+    distinct,
+    is_held,
+    left_open,
+    with_error,
+)
+
+_HEADINGS = ("value", "exact", "statistical", "systematic", "χ²/dof", "")
+_SYMBOLS = {"critical_density": "p_c", "z": "z", "nu": r"\nu", "omega": r"\omega"}
+_SPECIAL = {
+    **{mark: rf"\{mark}" for mark in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    # In braces, since they would otherwise be read as an option of the line break before them.
+    **{mark: f"{{{mark}}}" for mark in "[]*"},
+    **{mark: f"${mark}$" for mark in "<>|"},
+    "≥": r"$\ge$",
+    "≤": r"$\le$",
+    "−": "$-$",
+    "×": r"$\times$",
+    "≈": r"$\approx$",
+    "½": "1/2",
+    "¼": "1/4",
+    "²": "$^2$",
+    "√": r"$\surd$",
+    "…": r"\ldots{}",
+    "±": r"$\pm$",
+    "⟨": r"$\langle$",
+    "⟩": r"$\rangle$",
+    "→": r"$\to$",
+    "∞": r"$\infty$",
+}
+_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
+
+
+def quoted(result: Scaling, name: str) -> tuple[str, str]:
+    """A number as it is printed, and any remark that must go with it."""
+    fitted = result[name]
+    if is_held(name, fitted):
+        return f"{fitted.value:.10g}", "held"
+    if name == "omega" and left_open(fitted):
+        return "undetermined", ""
+    return with_error(fitted.value, fitted.error), "poor" * fitted.poor
+
+
+def rows(result: Scaling) -> list[list[str]]:
+    """The headings, and then a row for each number, which starts with its name."""
+    table = [["", *_HEADINGS]]
+    for name in distinct(result, result):
+        fitted, exact = result[name], about(result, name).exact
+        value, remark = quoted(result, name)
+        details = [
+            f"{fitted.statistical_error:.2g}",
+            f"{fitted.systematic_error:.2g}",
+            f"{fitted.chi2_per_dof:.2f}" if math.isfinite(fitted.chi2_per_dof) else "",
+        ]
+        details = [""] * 3 if remark == "held" or value == "undetermined" else details
+        table.append([name, value, "" if exact is None else f"{exact:.7g}", *details, remark])
+    known = any(row[2] for row in table[1:])
+    return [row if known else row[:2] + row[3:] for row in table]
+
+
+def notes(result: Scaling) -> list[str]:
+    """What was held, assumed, poor, left out and skipped, each said once."""
+    names: dict[tuple[str, str], list[str]] = {}
+    for name in distinct(result, result):
+        fitted = result[name]
+        if is_held(name, fitted):
+            continue
+        remarks = [(f"{key} = {value:.10g} was held for", "") for key, value in fitted.held.items()]
+        remarks += [("poor", problem) for problem in fitted.problems]
+        remarks += [("assumed for", assumption) for assumption in fitted.assumptions]
+        for remark in remarks:
+            names.setdefault(remark, []).append(name)
+    names |= {("left out of", points): ["the collapse"] for points in result.left_out}
+    for name in distinct(result, result.skipped):
+        names.setdefault(("skipped", result.skipped[name]), []).append(name)
+    return [
+        f"{kind} {', '.join(which)}{text and ': '}{text}" for (kind, text), which in names.items()
+    ]
+
+
+def text(result: Scaling) -> str:
+    table = rows(result)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table] if result else []
+    return "\n".join(lines + [fill(note, 100, subsequent_indent="  ") for note in notes(result)])
+
+
+def html(result: Scaling) -> str:
+    def line(tag: str, cells: list[str]) -> str:
+        inside = "".join(f'<{tag} style="text-align: left">{escape(c)}</{tag}>' for c in cells)
+        return f"<tr>{inside}</tr>"
+
+    headings, *table = rows(result)
+    lines = [line("th", ["", *headings])]
+    lines += [line("td", [about(result, row[0]).long_name, *row]) for row in table]
+    listed = "".join(f"<li>{escape(note)}</li>" for note in notes(result))
+    return f"<table>{''.join(lines)}</table>" * bool(table) + f'<ul class="note">{listed}</ul>'
+
+
+def dataframe(result: Scaling) -> pd.DataFrame:
+    numbers = ("value", "error", "statistical_error", "systematic_error", "chi2_per_dof")
+    names, found = distinct(result, result), result.to_dict()
+    frame = pd.DataFrame(
+        [found[name] | {"held": is_held(name, result[name])} for name in names],
+        pd.Index(names, name="name"),
+        [*numbers, "exact", "held", "poor", "problems", "assumptions"],
+    )
+    for column in ("problems", "assumptions"):
+        frame[column] = frame[column].map("; ".join)
+    return frame.astype(dict.fromkeys([*numbers, "exact"], float))
+
+
+def latex(result: Scaling) -> str:
+    """Only what belongs in a paper. The notes follow as comments."""
+    headings, *table = rows(result)
+    kept = [i for i in (1, 2, -2, -1) if i != 2 or "exact" in headings]
+    lines = [["", *(latex_text(headings[i]) for i in kept)]]
+    for row in table:
+        name = row[0]
+        label = (
+            f"${_SYMBOLS[name]}$" if name in _SYMBOLS else latex_text(about(result, name).long_name)
+        )
+        lines.append([label, *(_latex_number(row[i]) for i in kept)])
+    body = [" & ".join(line).strip() + r" \\" for line in lines]
+    rule = r"\hline"
+    parts = [rf"\begin{{tabular}}{{{'l' * len(lines[0])}}}", rule, body[0], rule, *body[1:], rule]
+    comments = [f"% {latex_text(note)}" for note in notes(result)]
+    return "\n".join([*parts, r"\end{tabular}", *comments]) + "\n"
+
+
+def _latex_number(cell: str) -> str:
+    if not re.match(r"-?\d", cell):
+        return cell
+    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
+
+
+def latex_text(words: str) -> str:
+    """Text that LaTeX prints as it stands, on one line."""
+    return "".join(_SPECIAL.get(mark) or _greek(mark) or mark for mark in " ".join(words.split()))
+
+
+def _greek(mark: str) -> str:
+    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(mark, ""))
+    if not found:
+        return ""
+    letter = found[2].lower().replace("lamda", "lambda")
+    if found[1] == "CAPITAL":  # the others look like Latin letters, and have no command
+        return rf"$\{letter.title()}$" if letter.title() in _CAPITALS else letter[0].upper()
+    return "$o$" if letter == "omicron" else rf"$\{letter}$"
