@@ -14,6 +14,7 @@ from sweep184.errors import InputError, SweepError
 from sweep184.execution.cluster import Cluster, dashboard_of, local_threads, of_client
 from sweep184.execution.cost import Costs
 from sweep184.execution.driver import Driver
+from sweep184.execution.edits import remarks_on
 from sweep184.execution.job import Job, packed
 from sweep184.execution.parts import Part, share_of
 from sweep184.execution.planner import Planner
@@ -28,7 +29,6 @@ from sweep184.spec.sweep import Demand, Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location
-from sweep184.store.growth import kernel_was_edited
 from sweep184.store.manifest import Manifest
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
 
@@ -131,17 +131,27 @@ def execute(
         at_most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
         refuse_oversized(survey(manifest, at_most, existing), costs, cluster)
 
-        if existing and kernel_was_edited(existing.manifest, sweep.model):
-            display.say(
-                f"Warning: the kernel of {sweep.model.name!r} has been edited, but its version is "
-                "the same, so the store's results are kept and added to. If it now gives other "
-                "results, raise the version and use a new store."
-            )
+        for remark in remarks_on(sweep.model, existing.manifest if existing else None):
+            display.say(remark)
         store = prepare_store(location, sweep)
         for place in suspects(store.ledger, [store.manifest.place(values) for values in shares]):
             if mend_point(store, place):
                 display.say(f"Damaged results at {describe(place.point)} will be computed again.")
         return _complete(store, sweep.model, shares, cluster, stop, display)
+
+
+def complete(
+    store: Store,
+    model: Model,
+    cluster: Cluster,
+    shares: Mapping[Values, Share] | None = None,
+    *,
+    progress: bool = True,
+) -> Outcome:
+    """Compute what a store lacks of these shares, or of all that it has been asked for."""
+    shares = whole(store.manifest.points) if shares is None else shares
+    with stopping(None) as stop, closing(Display(progress)) as display:
+        return _complete(store, model, shares, cluster, stop, display)
 
 
 def repair(store: Store, model: Model, names: set[str], cluster: Cluster) -> Outcome:

@@ -2,46 +2,203 @@
 
 from __future__ import annotations
 
+import dis
 import hashlib
 import inspect
-from collections.abc import Iterator
-from types import CodeType, FunctionType
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Real
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
 
+from sweep184.protocol.digests import bytecode, digest, function_of, is_recent, nested, text_of
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import BUILTINS
 
 
-def fingerprint(model: Model) -> str | None:
-    """A hash of the source of the kernel, and of the functions beside it that it calls.
+@dataclass(frozen=True)
+class Kernel:
+    """What runs when a model's kernel is called, as far as the model's author wrote it."""
 
-    None if the source is unknown, and for our own models, whose tests hold them to their versions.
-    """
-    kernel = _function(model.kernel)
-    if model.name in BUILTINS or kernel is None:
-        return None
-    functions = [kernel]
+    functions: tuple[FunctionType, ...]
+    constants: tuple[tuple[str, str, Any], ...]
+    """The numbers that they read from a module or a class: its file, the name and the value."""
+
+
+def kernel_of(model: Model) -> Kernel:
+    """Empty for our own models, whose tests hold them to their versions."""
+    outer = function_of(model.kernel)
+    kernel = outer and (function_of(inspect.unwrap(outer)) or outer)
+    if not outer or not kernel or model.name in BUILTINS or _package(kernel) == "sweep184":
+        return Kernel((), ())
+    functions = [kernel] + [outer] * (outer is not kernel and _is_beside(outer, kernel))
+    constants = {}
+    for function in functions:
+        for file, name, found in _references(function, type(model), kernel):
+            if (called := function_of(found)) and _is_beside(called, kernel):
+                functions += [called] * (called not in functions)
+            elif file and _is_numeric(found):
+                constants[file, name, repr(found)] = (file, name, found)
+    # A number that the kernel itself changes, such as a count of its calls, is no constant.
+    changed = {name for function in functions for name in _assigned(function.__code__)}
+    return Kernel(tuple(functions), tuple(c for c in constants.values() if c[1] not in changed))
+
+
+def fingerprints(model: Model) -> Mapping[str, str]:
+    """What a store records of the kernel that runs. Compare two with `same_kernel`."""
+    kernel = kernel_of(model)
+    if not kernel.functions:
+        return {}
+    numbers = [(name, value) for _, name, value in kernel.constants]
+    for function in kernel.functions:
+        defaults = (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values())
+        plain = tuple(value for value in defaults if isinstance(value, str) or _is_numeric(value))
+        numbers += [(function.__name__, plain)] * bool(plain)
+    return _of_code(_by_text(model), *((f, f.__code__) for f in kernel.functions)) | {
+        "kernel_constants": digest(sorted((name, _spelled(value)) for name, value in numbers)),
+        "declarations": digest(sorted(declared_names(model))),
+    }
+
+
+def same_kernel(one: Mapping[str, str], other: Mapping[str, str]) -> bool | None:
+    """None if the two fingerprints have nothing to compare."""
+    agree = {key: one[key] == other[key] for key in one.keys() & other.keys()}
+    if agree.get("kernel_constants") is False:
+        return False
+    of_code = [same for key, same in agree.items() if key.startswith(("kernel_syn", "kernel_byte"))]
+    return any(of_code) if of_code else agree.get("kernel")
+
+
+def declared_names(model: Model) -> list[str]:
+    """All that a model may gain."""
+    choices = [f"{p.name}={choice}" for p in model.parameters for choice in p.choices or ()]
+    return [*(entry.name for entry in (*model.parameters, *model.variables)), *choices]
+
+
+def edited_files(model: Model) -> list[str]:
+    """The files that have come to say something else than the kernel that was imported."""
+    kernel = kernel_of(model)
+    codes = [function.__code__ for function in kernel.functions]
+    files = {code.co_filename for code in codes} | {file for file, _, _ in kernel.constants}
+    texts = {file: text_of(file) for file in files if is_recent(file)}
+    return [
+        file
+        for file, text in sorted(texts.items())
+        if not all(text.twin(code) for code in codes if code.co_filename == file)
+        or any(text.contradicts(*entry[1:]) for entry in kernel.constants if entry[0] == file)
+    ]
+
+
+@lru_cache(32)
+def _of_code(
+    by_text: tuple[FunctionType, ...], *running: tuple[FunctionType, CodeType]
+) -> dict[str, str]:
+    """The functions are in the key because equal code may come from different files."""
+    codes = [code for _, code in running]
+    # The key names the Python, so that only bytecode of one version is ever compared.
+    python = "{}_{}".format(*sys.version_info)
+    found = {f"kernel_bytecode_{python}": digest(sorted(map(bytecode, codes)))}
+    definitions = [text_of(code.co_filename).definition(code) for code in codes]
+    if all(definitions):
+        found["kernel_syntax"] = digest(sorted(filter(None, definitions)))
+    if all(_is_in_place(function.__code__) for function in by_text):
+        with suppress(OSError, SyntaxError):
+            texts = sorted("".join(inspect.getsource(function).split()) for function in by_text)
+            found["kernel"] = hashlib.blake2b("".join(texts).encode(), digest_size=6).hexdigest()
+    return found
+
+
+def _by_text(model: Model) -> tuple[FunctionType, ...]:
+    """The functions in the hash `kernel`, which is all that older stores have. It cannot change."""
+    functions = list(filter(None, [function_of(model.kernel)]))
     for function in functions:
         for name in _names(function.__code__):
             for found in (function.__globals__.get(name), getattr(type(model), name, None)):
-                called = _function(found)
-                if called and called.__module__ == kernel.__module__ and called not in functions:
-                    functions.append(called)
-    try:
-        sources = sorted("".join(inspect.getsource(function).split()) for function in functions)
-    except (OSError, SyntaxError):
-        return None
-    return hashlib.blake2b("".join(sources).encode(), digest_size=6).hexdigest()
+                called = function_of(found) if callable(found) else None
+                if called and called.__module__ == functions[0].__module__:
+                    functions += [called] * (called not in functions)
+    return tuple(functions)
 
 
-def _function(thing: object) -> FunctionType | None:
-    """What a method or a numba dispatcher stands for."""
-    for attribute in ("__func__", "py_func"):
-        thing = getattr(thing, attribute, thing) if callable(thing) else None
-    return thing if isinstance(thing, FunctionType) else None
+def _is_in_place(code: CodeType) -> bool:
+    twin = text_of(code.co_filename).twin(code)
+    return twin is not None and twin.co_firstlineno == code.co_firstlineno
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _references(
+    function: FunctionType, model_class: type, kernel: FunctionType
+) -> Iterator[tuple[str, str, object]]:
+    """All that the function's names may stand for. Each comes with its file and its name."""
+    names = _names(function.__code__)
+    scopes: list[tuple[str, Mapping[str, Any]]] = [
+        (function.__code__.co_filename, function.__globals__),
+        *((_file(base), vars(base)) for base in model_class.__mro__),
+    ]
+    opened = set()
+    for file, scope in scopes:
+        for name in (name for name in names if name in scope):
+            found = scope[name]
+            yield file, name, found
+            yield "", name, inspect.getattr_static(found, "__wrapped__", None)
+            if isinstance(found, type | ModuleType) and _is_beside(found, kernel):
+                scopes += [(_file(found), vars(found))] * (id(found) not in opened)
+                opened.add(id(found))
+                if isinstance(found, type):  # its objects may be handed to any other function
+                    yield from (("", key, member) for key, member in vars(found).items())
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # an empty one
+            yield "", "", cell.cell_contents
+
+
+def _module(thing: object) -> str:
+    if isinstance(thing, FunctionType):  # whose `__module__` a decorator may have borrowed
+        return thing.__globals__.get("__name__") or ""
+    return thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
+
+
+def _package(thing: object) -> str:
+    return _module(thing).partition(".")[0]
+
+
+def _file(thing: object) -> str:
+    return getattr(sys.modules.get(_module(thing)), "__file__", None) or "<unknown>"
+
+
+def _is_beside(thing: object, kernel: FunctionType) -> bool:
+    """In the kernel's package, or else in its folder."""
+    if isinstance(thing, FunctionType) and thing.__code__.co_filename == "<string>":
+        # Such as the methods of a dataclass, which each Python writes in its own way.
+        return thing.__globals__ is kernel.__globals__ and kernel.__code__.co_filename == "<string>"
+    if _package(thing) == _package(kernel):
+        return True
+    folder = os.path.dirname(_file(thing))
+    return bool(folder) and folder == os.path.dirname(_file(kernel))
+
+
+def _names(code: CodeType) -> list[str]:
+    return list(dict.fromkeys(name for inner in nested(code) for name in inner.co_names))
+
+
+@lru_cache(1024)
+def _assigned(code: CodeType) -> frozenset[str]:
+    steps = (step for inner in nested(code) for step in dis.get_instructions(inner))
+    return frozenset(s.argval for s in steps if s.opname in ("STORE_GLOBAL", "STORE_ATTR"))
+
+
+def _is_numeric(value: object) -> bool:
+    return all(map(_is_numeric, value)) if isinstance(value, tuple) else isinstance(value, Real)
+
+
+def _spelled(value: Any) -> str:
+    """To twelve digits, since machines may differ in the last bits of a logarithm."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_spelled, value))})"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def fingerprint(model: Model) -> str | None:
+    return fingerprints(model).get("kernel")
