@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 import warnings
@@ -12,6 +13,7 @@ from toys import DICE, run, spec, throw
 
 import sweep184
 from sweep184.protocol.batch import stream_key
+from sweep184.protocol.stored import stored
 from sweep184.spec.reader import read_sweep
 
 RAGGED = {
@@ -117,3 +119,37 @@ def test_a_dataset_of_a_replaced_store_does_not_read_the_new_one(store, tmp_path
     run(spec(entropy=1), store)
     with pytest.raises(sweep184.SweepError, match="Open it again"):
         before.relaxation_time.load()
+
+
+@pytest.fixture(scope="module")
+def whole(ragged):
+    plain = xr.open_zarr(ragged).sortby(["density", "lattice_size"])
+    return sweep184.open_sweep(ragged), plain[["one_hot", "faces"]].load()
+
+
+@given(index(3), index(2), index(17_000), index(32), index(7))
+def test_reading_past_dask_gives_what_zarr_does(whole, a, b, seed, block, face):
+    ds, plain = whole
+    for name, row in (("one_hot", seed), ("faces", block)):
+        found = stored(ds[name].variable)[a, b, row, face]
+        np.testing.assert_array_equal(found, plain[name].values[a, b, row, face])
+
+
+def test_only_a_variable_as_it_was_opened_is_read_past_dask(ragged):
+    ds = sweep184.open_sweep(ragged)
+    assert sorted(stored(ds.faces.variable).occupied()) == [(0, 1), (1, 0), (1, 1), (2, 1)]
+    edited = ds.third.copy()
+    edited[0] = 0
+    for other in (ds.third[::-1], ds.third.fillna(0), ds.third.T, ds.third.compute(), edited):
+        assert stored(other.variable) is None
+
+
+def test_a_chunk_is_read_once_and_what_is_loaded_can_be_changed(store):
+    ds = run(spec(sides=[1, 6]), store)
+    first = ds.compute()
+    expected = first.copy(deep=True)
+    for variable in first.values():
+        variable.values[...] = -1
+    shutil.rmtree(store)
+    xr.testing.assert_equal(ds.compute(), expected)
+    assert expected.faces.sel(sides=1).sum("block")[0, 0].values.tolist() == [0, 40, 0, 0, 0, 0, 0]

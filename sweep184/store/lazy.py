@@ -1,0 +1,137 @@
+"""One variable of a store, as an array that is read as it is sliced."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.store.manifest import Array
+from sweep184.store.snapshot import Snapshot
+
+Index = tuple[int, ...]
+_TASK_VALUES = 2**20
+_KEPT_BYTES = 2**27
+_ENTRY_BYTES = 400
+
+
+class Recent:
+    """The chunks that a dataset has read last, so that analysis reads most of them once."""
+
+    def __init__(self) -> None:
+        self._chunks: OrderedDict[Hashable, NDArray[np.float64]] = OrderedDict()
+        self._bytes, self._lock = 0, threading.Lock()
+
+    def get(self, key: Hashable, read: Callable[[], NDArray[np.float64]]) -> NDArray[np.float64]:
+        with self._lock:
+            if key in self._chunks:
+                self._chunks.move_to_end(key)
+                return self._chunks[key]
+        values = read()
+        with self._lock:
+            if self._chunks.setdefault(key, values) is values:
+                self._bytes += values.nbytes + _ENTRY_BYTES
+            while self._bytes > _KEPT_BYTES:
+                self._bytes -= self._chunks.popitem(last=False)[1].nbytes + _ENTRY_BYTES
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recent, ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LazyArray:
+    array: Array
+    shape: tuple[int, ...]
+    snapshots: dict[Index, Snapshot]
+    """Of the points that have any results, or are damaged."""
+    recent: Recent
+    dtype = np.dtype("float64")
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def _depth(self) -> int:
+        """How many dimensions are parameters."""
+        return self.ndim - len(self.array.chunk)
+
+    def task_shape(self) -> tuple[int, ...]:
+        """Whole stored chunks, several to a task: first along `seed`, then the first dimension."""
+        points = self._depth
+        chunks = max(1, _TASK_VALUES // math.prod(self.array.chunk))
+        along_seed = min(chunks, -(-self.shape[points] // self.array.chunk[0]))
+        rows = along_seed * self.array.chunk[0]
+        return (*[chunks // along_seed, *[1] * points][:points], rows, *self.shape[points + 1 :])
+
+    def occupied(self) -> list[Index]:
+        """A damaged point counts, so that it is read, and says what is wrong."""
+        return [
+            index
+            for index, snapshot in self.snapshots.items()
+            if snapshot.record is None or snapshot.record.done.get(self.array.group)
+        ]
+
+    def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[np.float64]:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        picked = [range(size)[index] for size, index in zip(self.shape, key, strict=True)]
+        ranges = [p if isinstance(p, range) else range(p, p + 1) for p in picked]
+        values = np.full([len(r) for r in ranges], np.nan)
+        if values.size:
+            # Filled in rising order, through a view that turns the falling ranges round.
+            rising = values[tuple(slice(None, None, -1 if r.step < 0 else 1) for r in ranges)]
+            ranges = [r[::-1] if r.step < 0 else r for r in ranges]
+            for position, index in self._among(ranges[: self._depth]):
+                self._fill(rising[position], index, *ranges[self._depth :])
+        return values.reshape([len(p) for p in picked if isinstance(p, range)])
+
+    def _among(self, ranges: list[range]) -> Iterator[tuple[Index, Index]]:
+        """The points within a box, by their positions in it and their indices."""
+        is_sparse = len(self.snapshots) < math.prod(map(len, ranges))
+        for index in self.snapshots if is_sparse else product(*ranges):
+            if index in self.snapshots and all(map(range.__contains__, ranges, index)):
+                yield tuple(map(range.index, ranges, index)), index
+
+    def _fill(self, target: NDArray[np.float64], index: Index, rows: range, *bins: range) -> None:
+        record, size = self.snapshots[index].record, self.array.chunk[0]
+        for number in range(rows[0] // size, rows[-1] // size + 1):
+            origin = number * size
+            first, last = (
+                len(range(rows.start, edge, rows.step)) for edge in (origin, origin + size)
+            )
+            here = rows[first:last]
+            if here and (record is None or (self.array.name, number) in record.stamps):
+                chunk = self._chunk(index, number)
+                found = chunk[
+                    here.start - origin : here.stop - origin : here.step,
+                    *(slice(r.start, r.stop, r.step) for r in bins),
+                ]
+                part = target[first:last]
+                if self.array.summed and found.shape != part.shape:
+                    part[...] = 0
+                part[tuple(map(slice, found.shape))] = found
+
+    def _chunk(self, index: Index, number: int) -> NDArray[np.float64]:
+        """Without the empty bins at the end of a sum, which are most of a small ring's."""
+
+        def read() -> NDArray[np.float64]:
+            rows, *bins = self.shape[self._depth :]
+            start = number * self.array.chunk[0]
+            stop = min(start + self.array.chunk[0], rows)
+            values = self.snapshots[index].read(self.array, start, stop)
+            assert values is not None
+            values = values[:, *map(slice, bins)]
+            if self.array.summed and bins:
+                filled = np.nonzero((values != 0).any(axis=0))
+                values = values[:, *(slice(where.max(initial=-1) + 1) for where in filled)]
+            return values.copy()  # a view would keep the whole chunk alive
+
+        return self.recent.get((self.array.name, index, number), read)
