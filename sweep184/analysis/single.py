@@ -1,10 +1,8 @@
-"""One ring at a time: draw a sweep's ring again, or measure a user's own."""
+"""One sample at a time: draw a sweep's initial state again, or measure a user's own ring."""
 
 from __future__ import annotations
 
-import json
 import math
-from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,16 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError, SweepError
+from sweep184.protocol import attributes
 from sweep184.protocol.batch import Batch, byte_rings, named_stream_key, stream_key
 from sweep184.protocol.declarations import BLOCKS, Axis, Parameter, Point, Variable
-from sweep184.protocol.model import Model, all_parameters
-from sweep184.protocol.registry import resolve
+from sweep184.protocol.members import optional
+from sweep184.protocol.model import Model, all_parameters, completed, default_groups, is_ring
+from sweep184.protocol.registry import BUILTINS, model_of, resolve
+from sweep184.spec.names import choose
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_SEED = Parameter("seed", "number of the ring", minimum=0, maximum=2**63 - 1, integer=True)
+_SEED = Parameter("seed", "number of the sample", minimum=0, maximum=2**63 - 1, integer=True)
 _NOISE = 1e-12
 """Coordinates are rounded to twelve digits, so a number this close to one means it."""
 
@@ -32,19 +34,26 @@ def initial_state(
     density: float | None = None,
     lattice_size: int | None = None,
     seed: int | None = None,
-    **parameters: float,
-) -> NDArray[np.int64]:
-    """The ring that a sweep draws for this point and seed, as 0/1 cells. Cars move to the right.
+    **parameters: Any,
+) -> NDArray[Any]:
+    """The state from which a sweep starts this point and seed.
 
-    A model's own parameters are further keywords. Any keyword may be left out if `ds` has just one
-    value of it, as after `ds.sel(...)`. The seed need not have been computed yet.
+    A ring is 0/1 cells of type int64, and its cars move to the right. A model's own parameters are
+    further keywords. Any keyword may be left out if `ds` has just one value of it, as after
+    `ds.sel(...)`. The seed need not have been computed yet. If a model of your own makes its own
+    `initial_state`, pass it as `model=`.
     """
-    given = {"density": density, "lattice_size": lattice_size, **parameters}
-    return stored_ring(ds, seed, given).astype(np.int64)
+    model = parameters.pop("model", None)
+    named = {"density": density, "lattice_size": lattice_size}
+    given = {name: value for name, value in named.items() if value is not None} | parameters
+    state = stored_state(ds, seed, given, model)[0]
+    return state.astype(np.int64) if state.dtype.kind in "biu" else state
 
 
-def stored_ring(ds: xr.Dataset, seed: int | None, given: Mapping[str, Any]) -> NDArray[np.uint8]:
-    """`initial_state` at one byte a cell."""
+def stored_state(
+    ds: xr.Dataset, seed: int | None, given: Mapping[str, Any], model: Model | str | None = None
+) -> tuple[NDArray[Any], Point]:
+    """`initial_state`, with a ring at one byte a cell, and the whole point."""
     attrs = getattr(ds, "attrs", {})
     if not {"model", "ensemble", "entropy", "parameters", "defaults"} <= attrs.keys():
         raise InputError(
@@ -52,33 +61,53 @@ def stored_ring(ds: xr.Dataset, seed: int | None, given: Mapping[str, Any]) -> N
             f"not this {type(ds).__name__}: pass the whole Dataset, or a selection from it"
         )
     known = [
-        Parameter(name, name, default=entry["default"], integer=entry["integer"])
-        for name, entry in json.loads(attrs["parameters"]).items()
+        Parameter(name, name, default=p["default"], integer=p["integer"], choices=p.get("choices"))
+        for name, p in attributes.parameters(attrs).items()
     ]
     _refuse_unknown(given, [p.name for p in known], attrs["model"])
-    held = json.loads(attrs["defaults"])
-    point = {}
+    held, point = attributes.defaults(attrs), {}
     for parameter in known:
         name = parameter.name
         values = [held[name]] if name in held else _coordinate(ds, name)
         point[name] = _choose(parameter, given.get(name), values)
     seed = _choose(_SEED, None, _coordinate(ds, "seed", 2)) if seed is None else _read(_SEED, seed)
     key = named_stream_key(attrs["model"], known, attrs["ensemble"], int(attrs["entropy"]), point)
+    model = model_of(attrs, model)
+    point = completed(model, point) if model else point
     batch = Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key)
-    return next(byte_rings(batch))
+    if make := optional(model, "initial_state"):
+        try:
+            return np.asarray(make(batch, seed)), point
+        except Exception as error:  # a user's code may raise anything
+            raise InputError(f"model {attrs['model']!r}: initial_state raised {error!r}") from error
+    if attributes.on_ring(attrs) and batch.ensemble in ENSEMBLES:
+        return next(byte_rings(batch)), point
+    raise InputError(
+        f"model {attrs['model']!r} has no initial state to give. Add the method "
+        "def initial_state(self, batch, seed)"
+        if model
+        else f"the initial state of {attrs['model']!r} comes from its own code, which a "
+        "store never loads. Give model= in Python, or --model MODULE:ATTRIBUTE"
+    )
 
 
 def measure(
-    cells: ArrayLike | str, model: str | Model = "rule184", **parameters: float
+    cells: ArrayLike | str, model: str | Model = BUILTINS[0], **parameters: float
 ) -> xr.Dataset:
-    """Every variable of a model for one ring, given as 0/1 cells or a string such as "0010110".
+    """The usual variables of a model for one ring, given as 0/1 cells or a string such as "0010110".
 
-    Cars are ones, and move to the right. The model's own parameters are further keywords. A model
+    Ones are cars, and move to the right. The model's own parameters are further keywords. A model
     with random dynamics gets the same random numbers at every call.
     """
     import xarray as xr
 
-    resolved, ring = resolve(model), read_cells(cells)
+    resolved = resolve(model)
+    if not is_ring(resolved):
+        raise InputError(
+            f"measure takes the cells of a ring, and {resolved.name!r} has lattice = None. "
+            "To compute its samples, use run()"
+        )
+    ring = read_cells(cells)
     if taken := {"density", "lattice_size"} & parameters.keys():
         raise InputError(f"the cells themselves give the {min(taken)}: leave that keyword out")
     _refuse_unknown(parameters, [p.name for p in resolved.parameters], resolved.name)
@@ -98,14 +127,14 @@ def measure(
         except ValueError as error:
             raise InputError(f"model {resolved.name!r}: {error}") from None
 
-    groups = frozenset(variable.group for variable in resolved.variables)
+    groups = frozenset(default_groups(resolved))
     key = stream_key(resolved, "bernoulli", 0, point)
     results = resolved.kernel(Batch(dict(point), "bernoulli", range(1), groups, key, ring))
     coordinates: dict[str, Any] = {
         p.name: ((), point[p.name], _about(p)) for p in all_parameters(resolved)
     }
     variables = {}
-    for variable in resolved.variables:
+    for variable in (variable for variable in resolved.variables if variable.group in groups):
         for axis in variable.axes:
             coordinates |= _axis_coordinates(axis, point)
         values = _only_row(resolved, variable, results, point)
@@ -145,10 +174,12 @@ def _refuse_unknown(given: Collection[str], names: Sequence[str], model: str) ->
 
 
 def _read(parameter: Parameter, value: Any) -> Any:
-    """A keyword's value as an int or a float."""
+    """A keyword's value as a word, an int or a float."""
     name = parameter.name
     if getattr(value, "ndim", None) == 0:  # a number of NumPy's or xarray's
         value = value.item()
+    if parameter.choices is not None:
+        return choose(name, value, parameter.choices)
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not is_number or not abs(value) < math.inf:
         raise InputError(f"{name} must be one finite number, not {value!r:.60}")
@@ -177,6 +208,8 @@ def _choose(parameter: Parameter, value: Any, values: list[Any]) -> Any:
             raise InputError(f"initial_state needs to know which {name}: add {name}={example}")
         value = values[0]
     number = _read(parameter, value)
+    if isinstance(number, str):
+        return choose(name, number, values or [number])
     nearest = min(values, key=lambda known: abs(known - number), default=number)
     if not math.isclose(nearest, number, rel_tol=5 * _NOISE, abs_tol=_NOISE):
         raise InputError(f"this dataset has no {name}={number}: the nearest is {name}={nearest}")
@@ -187,12 +220,8 @@ def _about(entry: Axis | Parameter | Variable) -> dict[str, str]:
     return {"long_name": entry.long_name, "units": entry.units}
 
 
-def _length(axis: Axis, point: Point) -> int:
-    return bisect_right(axis.labels, axis.reach(point)) if axis.reach else len(axis.labels)
-
-
 def _axis_coordinates(axis: Axis, point: Point) -> dict[str, Any]:
-    labels, length = np.asarray(axis.labels), _length(axis, point)
+    labels, length = np.asarray(axis.labels), axis.entries(point)
     coordinates = {axis.name: (axis.name, labels[:length], _about(axis))}
     if axis.reach:
         widths = np.diff(labels).tolist() or [1]
@@ -210,13 +239,13 @@ def _only_row(model: Model, variable: Variable, results: Any, point: Point) -> N
     if not isinstance(results, Mapping) or variable.name not in results:
         raise SweepError(f"model {model.name!r}: the kernel returned no {variable.name!r}")
     rows = np.asarray(results[variable.name])
-    shape = tuple(_length(axis, point) for axis in variable.axes)
+    shape = tuple(axis.entries(point) for axis in variable.axes)
     if variable.summed and rows.shape[:1] == (BLOCKS,):  # all but the first are empty
         rows = rows[:1]
     if rows.ndim == len(shape) + 1 and len(rows) == 1:
         row = np.asarray(rows[0])[tuple(map(slice, shape))]
         complete = all(
-            axis.reach or length == len(axis.labels)
+            axis.reach or length == axis.entries(point)
             for axis, length in zip(variable.axes, rows.shape[1:], strict=True)
         )
         if complete and np.count_nonzero(row) == np.count_nonzero(rows):

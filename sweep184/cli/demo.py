@@ -8,8 +8,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from sweep184.cli.output import unwritable
-from sweep184.cli.report import write_report
+from sweep184.cli.output import unwritable, write_whole
+from sweep184.cli.results import open_results
 from sweep184.errors import InputError
 
 EXAMPLE = "sweep184 demo"
@@ -28,19 +28,19 @@ def execute(args: argparse.Namespace) -> int:
     page = _report_path(args.store)
 
     from sweep184.cli.run import run_sweep
-    from sweep184.figures.report import analyse
+    from sweep184.figures.report import analyse, render
     from sweep184.spec.presets import presets
     from sweep184.spec.reader import read_sweep
-    from sweep184.store.dataset import open_sweep
 
     if status := run_sweep(read_sweep(presets()["demo"]), args.store):
         return status
     print("Checking every point against the exact laws, and fitting", file=sys.stderr)
-    analysis = analyse(open_sweep(args.store))
+    ds, name, done, missing = open_results(args.store)
+    analysis = analyse(ds)
     print(f"\n{analysis.check}")
     for _, fit in analysis.fits:
         print(f"\n{fit}")
-    write_report(analysis, args.store, page)
+    write_whole(page, render(analysis, name, done, missing))
     print(f"\nStore:  {args.store}\nReport: {page}")
     return {"pass": 0, "fail": 1}.get(analysis.verdict, 3)
 

@@ -9,8 +9,10 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 
 from sweep184.cli import selection
+from sweep184.cli.results import open_results
 from sweep184.protocol.declarations import describe
 
 EXAMPLE = """\
@@ -31,13 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--json", action="store_true", help="print JSON")
     selection.add_argument(parser, "by default each value gets its own fit")
-    parser.add_argument(
-        "--variable", metavar="NAME", help="collapse this variable, and fit nothing else"
-    )
-    parser.add_argument(
-        "--control", metavar="NAME", help="the parameter that is tuned (default: the model's own)"
-    )
-    selection.add_model_argument(parser)
+    selection.add_fit_arguments(parser)
     for name, symbol in _HELD.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=float, metavar="X", help=f"hold {symbol} at this value")
@@ -47,13 +43,19 @@ def execute(args: argparse.Namespace) -> int:
     from sweep184.analysis.scaling import scaling
     from sweep184.analysis.scaling.control import find_control, selections
     from sweep184.analysis.scaling.result import is_held
-    from sweep184.store.dataset import open_sweep
+    from sweep184.protocol.registry import model_of
 
-    ds = selection.select(open_sweep(args.store), args.select)
+    ds = selection.select(open_results(args.store).ds, args.select)
     held = {name: getattr(args, name) for name in _HELD}
     control = find_control(ds, args.control)
     options = held | {"variable": args.variable, "control": args.control, "model": args.model}
     results = [(at, scaling(ds.sel(at), **options)) for at in selections(ds, control)]
+    if not model_of(ds.attrs, args.model):
+        print(
+            f"Any further fits and exact values that {ds.attrs.get('model')!r} declares are "
+            "skipped: they are in its code. For them, add --model MODULE:ATTRIBUTE.",
+            file=sys.stderr,
+        )
     if args.json:
         found = [result.to_dict() | ({"at": at} if at else {}) for at, result in results]
         whole = found[0] if len(found) == 1 else {"results": found}

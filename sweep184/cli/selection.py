@@ -31,6 +31,13 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--variable", metavar="NAME", help="collapse this variable, and fit nothing else")
+    add("--control", metavar="NAME", help="the parameter that is tuned (default: the model's own)")
+    add_model_argument(parser)
+
+
 def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
     """The chosen parameters stay dimensions, of length one."""
     declared = attributes.parameters(ds.attrs)

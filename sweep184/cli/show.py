@@ -1,76 +1,90 @@
-"""Draw a ring of rule 184: its space-time diagram and its height profile.
+"""Draw one sample: for rule 184, its space-time diagram and its height profile.
 
-The ring is typed as 0/1 cells, or is one of a store's. Cars move to the right, and time runs down.
-In the terminal, o is a car that moves at the next step, # is one that is stopped, and . is a hole.
-A ring that is too big is shown in a window.
+The sample is one of a store's, or a ring that is typed as 0/1 cells. A model draws it in its own
+way, or else its initial state is shown. One that is too big is shown in a window.
+
+In rule 184, cars move to the right, and time runs down. In the terminal, o is a car that moves at
+the next step, # is one that is stopped, and . is a hole.
 """
 
 from __future__ import annotations
 
 import argparse
-import io
 import os
 import re
-import shutil
+import tempfile
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
 from sweep184.cli.output import output_path, write_whole
-from sweep184.errors import InputError
-from sweep184.protocol.declarations import Parameter
-from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
+from sweep184.cli.results import open_results
+from sweep184.errors import InputError, SweepError
+from sweep184.protocol.declarations import Parameter, Point
 from sweep184.spec.numerals import read_value
 
 if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+    from sweep184.protocol.model import Model
 
 EXAMPLE = """\
 sweep184 show 0010010110011100001100
-sweep184 show sweep.zarr --density 0.5 --lattice-size 1000 --seed 7 -o ring.png"""
+sweep184 show sweep.zarr --density 0.5 --lattice-size 1000 --seed 7 -o ring.png
+sweep184 show mine.zarr --model mine:MODEL --select occupation=0.6"""
 
-_SEED = Parameter("seed", "number of the ring", minimum=0, integer=True)
-_STORED = (DENSITY, LATTICE_SIZE, _SEED)
-_TEXT_STEPS = 40
+_SEED = Parameter("seed", "number of the sample", minimum=0, integer=True)
+_FLAGS = ("density", "lattice_size", "seed")
+_KINDS = {".png": "figure", ".svg": "figure", ".pdf": "figure", ".gif": "animation"}
+_MOST_SITES = 2**31
+"""A state is held whole, at a byte or more for each site."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "ring", metavar="CELLS|STORE", help="0 for a hole and 1 for a car; or a store"
     )
-    parser.add_argument("--density", metavar="P", help="of the stored ring")
-    parser.add_argument("--lattice-size", metavar="L", help="of the stored ring")
-    parser.add_argument("--seed", metavar="N", help="of the stored ring (default: 0)")
+    parser.add_argument("--density", metavar="P", help="of the stored sample")
+    parser.add_argument("--lattice-size", metavar="L", help="of the stored sample")
+    parser.add_argument("--seed", metavar="N", help="of the stored sample (default: 0)")
     selection.add_argument(parser, "needed if the store has several")
+    selection.add_model_argument(parser)
     parser.add_argument(
         "--steps", type=int, metavar="T", help="the last state (default: soon after it is steady)"
     )
     parser.add_argument("--window", type=_window, metavar="START:STOP", help="the cells to show")
     parser.add_argument(
-        "-o", "--output", metavar="FILE", help="write a .png, .svg or .pdf in place of the text"
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="write a .png, .svg, .pdf or animated .gif in place of text",
     )
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.analysis.single import read_cells
-
-    path = None if args.output is None else output_path(args.output, ".png", ".svg", ".pdf")
+    path = None if args.output is None else output_path(args.output, *_KINDS)
     if not re.fullmatch(r"[\d\s_]*", args.ring) or os.path.isdir(args.ring):
-        ring = _stored_ring(args)
-    elif args.select or any(getattr(args, one.name) is not None for one in _STORED):
-        raise InputError(
-            "--density, --lattice-size, --seed and --select choose a ring of a store. "
-            "Leave them out for typed cells"
-        )
+        model, state, point = _stored(args)
     else:
-        ring = read_cells(args.ring)
+        model, state, point = _typed(args)
+
+    def drawn(kind: str) -> Any:
+        from sweep184.figures.states import show_state
+        from sweep184.protocol.members import optional
+
+        try:
+            own = optional(model, "show")
+            found = own(state, point, kind, args.steps, args.window) if own else None
+        except SweepError:
+            raise
+        except Exception as error:  # a user's code may raise anything
+            raise InputError(f"the model's show raised {type(error).__name__}: {error}") from error
+        return show_state(state, kind, args.window) if found is None else found
 
     if path is None:
-        print(_text(ring, args))
+        print(drawn("text"))
     else:
-        write_whole(path, _picture(ring, args, path.suffix[1:].lower()))
+        write_whole(path, _file(drawn(_KINDS[path.suffix.lower()]), path.suffix.lower()))
         print(f"Wrote {args.output}")
-    print(_summary(ring))
+    print(drawn("summary"))
     return 0
 
 
@@ -80,65 +94,56 @@ def _window(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _stored_ring(args: argparse.Namespace) -> NDArray[np.uint8]:
-    from sweep184.analysis.scaling.control import selections
-    from sweep184.analysis.single import stored_ring
-    from sweep184.store.dataset import open_sweep
+def _typed(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
+    from sweep184.analysis.single import read_cells
+    from sweep184.protocol.model import completed, is_ring
+    from sweep184.protocol.registry import BUILTINS, resolve
 
-    ds = selection.select(open_sweep(args.ring), args.select)
-    if ds.attrs["model"] != "rule184":
+    if args.select or any(getattr(args, name) is not None for name in _FLAGS):
         raise InputError(
-            f"show draws rule 184, and this store is of {ds.attrs['model']!r}. "
-            "For its rings, call sweep184.initial_state() in Python"
+            "--density, --lattice-size, --seed and --select choose a ring of a store. "
+            "Leave them out for typed cells"
         )
-    point: dict[str, Any] = {"seed": 0}
-    for one in _STORED:
-        flag = f"--{one.name.replace('_', '-')}"
-        if (text := getattr(args, one.name)) is not None:
-            point[one.name] = read_value(one, text, flag)
-        elif one.name not in point and ds.sizes[one.name] > 1:
-            middle = ds[one.name].values[ds.sizes[one.name] // 2]
-            raise InputError(f"the store has several values of {one.name}: add {flag} {middle}")
-    for name, value in next(selections(ds, "density")).items():
-        if ds.sizes[name] > 1:
-            raise InputError(f"the store has several values of {name}: add --select {name}={value}")
-    return stored_ring(ds, point.pop("seed"), point)
+    cells, model = read_cells(args.ring), resolve(args.model or BUILTINS[0])
+    if not is_ring(model):
+        raise InputError(f"typed cells are a ring, and {model.name} has none. Give its store")
+    return model, cells, completed(model, {"density": cells.mean(), "lattice_size": len(cells)})
 
 
-def _summary(ring: NDArray[np.uint8]) -> str:
-    from sweep184.models.rule184.model import MODEL
-    from sweep184.protocol.batch import Batch
+def _stored(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
+    from sweep184.analysis.single import stored_state
+    from sweep184.protocol import attributes
+    from sweep184.protocol.registry import model_of
 
-    # The group `ring` alone: the others take much longer to compile, and to run on a big ring.
-    point = {"density": float(ring.mean()), "lattice_size": len(ring), "correlation": 0}
-    found = MODEL.kernel(Batch(point, "bernoulli", range(1), frozenset({"ring"}), (0, 0), ring))
-    cars, time, delay = (int(found[name][0]) for name in ("cars", "relaxation_time", "total_delay"))
-    return f"{len(ring):,} cells, {cars:,} cars: relaxation time {time:,}, total delay {delay:,}"
-
-
-def _text(ring: NDArray[np.uint8], args: argparse.Namespace) -> str:
-    from sweep184.models.rule184 import spacetime
-
-    columns = max(20, shutil.get_terminal_size().columns - 6)
-    cells = spacetime.read_window(ring, args.window, columns, spacetime.MOST_CELLS)
-    kinds = spacetime.diagram(ring, cells, args.steps, _TEXT_STEPS)
-    indent = len(str(len(kinds) - 1)) + 1
-    lines = [
-        spacetime.height_text(spacetime.heights(ring, cells), indent),
-        spacetime.diagram_text(kinds),
-        "o moves, # is stopped, . is a hole",
-    ]
-    if len(cells) < len(ring) or (args.steps is None and len(kinds) > _TEXT_STEPS):
-        lines.append(
-            f"This is the window {cells.start}:{cells.stop}, up to step {len(kinds) - 1}. "
-            "For more, use --window, --steps or -o FILE.png"
-        )
-    return "\n".join(lines)
+    ds = selection.select(open_results(args.ring).ds, args.select)
+    declared, point = attributes.parameters(ds.attrs), {}
+    for name in dict.fromkeys([*_FLAGS[:2], *declared]):
+        flag = f"--{name.replace('_', '-')}"
+        if name in _FLAGS and (text := getattr(args, name)) is not None:
+            integer = declared.get(name, {}).get("integer", False)
+            point[name] = read_value(Parameter(name, name, integer=integer), text, flag)
+        elif ds.sizes.get(name, 1) > 1:
+            middle = ds[name].values[ds.sizes[name] // 2]
+            fix = f"{flag} {middle}" if name in _FLAGS else f"--select {name}={middle}"
+            raise InputError(f"the store has several values of {name}: add {fix}")
+    if "lattice_size" in ds.coords:
+        size = point.get("lattice_size", ds.lattice_size.values.max())
+        if size > _MOST_SITES:
+            raise InputError(
+                f"show holds the whole state in memory, and so takes up to {_MOST_SITES:,} sites. "
+                f"This one has {size:,}: choose a smaller one with --lattice-size"
+            )
+    seed = 0 if args.seed is None else read_value(_SEED, args.seed, "--seed")
+    model = model_of(ds.attrs, args.model)
+    return model, *stored_state(ds, seed, point, model)
 
 
-def _picture(ring: NDArray[np.uint8], args: argparse.Namespace, kind: str) -> bytes:
-    from sweep184.models.rule184.figures import ring_figure
-
-    buffer = io.BytesIO()
-    ring_figure(ring, args.steps, args.window).savefig(buffer, format=kind, dpi=150)
-    return buffer.getvalue()
+def _file(picture: Any, suffix: str) -> bytes:
+    """Through a file, since an animation cannot be written to anything else."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"picture{suffix}")
+        if _KINDS[suffix] == "animation":
+            picture.save(path, writer="pillow")
+        else:
+            picture.figure.savefig(path, dpi=150)
+        return path.read_bytes()

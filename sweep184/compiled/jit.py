@@ -41,17 +41,16 @@ def inner(function: Callable[..., Any]) -> Any:
 
 
 @cache
-def source_hash(module: str) -> str:
-    """A digest of all that a module's kernels are compiled from: itself, and what it imports."""
-    modules, digest = [module], hashlib.sha256()
-    for name in modules:
-        path = _PACKAGE.joinpath(*name.split(".")[1:]).with_suffix(".py")
-        if path.is_file():
-            source = path.read_text(encoding="utf-8")
-            digest.update(f"{name}\0{source}\0".encode())
-            for parent, names in _IMPORT.findall(source):
-                found = [parent, *(f"{parent}.{word}" for word in re.findall(r"\w+", names))]
-                modules += [other for other in dict.fromkeys(found) if other not in modules]
+def source_hash(file: Path) -> str:
+    """A digest of all that a file's kernels are compiled from: itself, and what it imports."""
+    files, digest = [file], hashlib.sha256()
+    for path in files:
+        source = path.read_text(encoding="utf-8") if path.is_file() else ""
+        digest.update(f"{source}\0".encode())
+        for parent, names in _IMPORT.findall(source):
+            for module in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
+                imported = _PACKAGE.parent / f"{module.replace('.', '/')}.py"
+                files += [imported] * (imported not in files)
     return digest.hexdigest()[:16]
 
 
@@ -78,7 +77,7 @@ class _DiskCache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
-        self._sources = source_hash(function.__module__).encode()
+        self._sources = source_hash(Path(function.__code__.co_filename)).encode()
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         import llvmlite

@@ -1,7 +1,24 @@
 """Plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweep184.figures.canvas import save
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
-from sweep184.models.rule184.figures import plot_height, plot_spacetime
 
-__all__ = ["plot_collapse", "plot_estimate", "plot_height", "plot_spacetime", "plot_tau"]
+if TYPE_CHECKING:
+    from sweep184.models.rule184.figures import plot_height, plot_spacetime
+
+__all__ = ["plot_collapse", "plot_estimate", "plot_height", "plot_spacetime", "plot_tau", "save"]
+
+
+def __getattr__(name: str) -> Any:
+    """Two plots of one model are public under this package's name."""
+    if name in ("plot_height", "plot_spacetime"):
+        return getattr(import_module("sweep184.models.rule184.figures"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,15 +1,25 @@
-"""What all the plots share: their axes, colours and markers."""
+"""What all the plots share: their axes, colours, markers and words, and how they are saved."""
 
 from __future__ import annotations
 
+import os
+from contextlib import ExitStack
+from numbers import Real
 from typing import Any
 
-from matplotlib import colormaps
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, rc_context, rcParams
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep184.errors import InputError
 
 BLUE, ORANGE = "#0072b2", "#d55e00"
 _COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
 _MARKERS = "os^Dv<>ph"
+_POINTS = 8
+_SIZES = ("fontsize", "markersize", "linewidth")
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -18,6 +28,52 @@ def axes(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt  # picks a backend, which the report and `show` do without
 
     return plt.subplots(layout="constrained")[1]
+
+
+def new_figure() -> Figure:
+    """One for the report. It is not pyplot's, so it needs no backend and no closing."""
+    return Figure(figsize=(6, 4.6), layout="constrained")
+
+
+def plain(text: object) -> str:
+    """A user's words are never mathtext."""
+    return str(text).replace("$", r"\$")
+
+
+def label(array: xr.DataArray) -> str:
+    name, units = array.attrs.get("long_name", array.name), array.attrs.get("units", "1")
+    return plain(name if units in ("1", name) else f"{name} ({units})")
+
+
+def save(figure: Figure | Axes, path: str | os.PathLike[str], *, width: float = 3.375) -> None:
+    """Save a plot for a journal: `width` inches wide, with 8-point type and embedded fonts.
+
+    The default is one column of the Physical Review. The file's ending gives its format, such as
+    .pdf. The plot itself is left as it is.
+    """
+    original = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
+    if not isinstance(original, Figure):
+        raise InputError(f"save needs what a plot returned, or a Figure, not {figure!r:.60}")
+    if not (isinstance(width, Real) and 1 <= width <= 40):
+        raise InputError(f"width is in inches, from 1 to 40, such as 3.375, not {width!r}")
+    scale = _POINTS / rcParams["font.size"]
+    size = original.get_size_inches().copy()
+    with ExitStack() as undo, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        undo.callback(original.set_size_inches, size, forward=False)
+        original.set_size_inches(width, width * max(size[1] / size[0], 0.8), forward=False)
+        for artist in original.findobj():
+            for name in _SIZES:
+                if hasattr(artist, f"set_{name}") and hasattr(artist, f"get_{name}"):
+                    before, setter = (
+                        getattr(artist, f"get_{name}")(),
+                        getattr(artist, f"set_{name}"),
+                    )
+                    undo.callback(setter, before)
+                    setter(np.multiply(before, scale))
+        try:
+            original.savefig(path, dpi=600)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot save {os.fspath(path)}: {error}") from None
 
 
 def series_style(index: int, count: int) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from sweep184.errors import InputError
-from sweep184.figures.canvas import axes, series_style
+from sweep184.figures.canvas import axes, label, plain, series_style
 
 _MOST_IN_LEGEND = 12
 
@@ -55,8 +55,8 @@ def plot_estimate(
     for i, one in enumerate(series):
         style = series_style(i, len(series))
         named = others and i % -(-len(series) // _MOST_IN_LEGEND) == 0
-        label = f"{one[others[0]].item():.10g}" if named else None
-        ax.errorbar(one[x], one.value, one.error, label=label, **style)
+        entry = _entry(one[others[0]].item()) if named else None
+        ax.errorbar(one[x], one.value, one.error, label=entry, **style)
         if below is not None:
             # Joined across a ragged grid's gaps, but not across points that have no exact value.
             known = one.exact[one.exact.notnull() | one.value.notnull()]
@@ -64,22 +64,26 @@ def plot_estimate(
             ax.plot(known[x], known, color=colour, linewidth=1, zorder=3)
             residual = (one.value - one.exact) / one.error.where(one.error > 0)
             below.errorbar(one[x], residual, **style | {"markersize": 2.5})
-    ax.set_ylabel(_label(data.value))
+    ax.set_ylabel(label(data.value))
     # A bin is drawn at its first value, and its axis is best known by its short name.
     binned = f"{x}_width" in data.coords
-    ax.set_xlabel(_label(data[x].assign_attrs(long_name=x) if binned else data[x]))
+    ax.set_xlabel(label(data[x].assign_attrs(long_name=x) if binned else data[x]))
     if data[x].dtype.kind in "iu" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if below is not None:
-        limit = max(3.5, *1.15 * np.abs(below.dataLim.intervaly))
+        limit = max(3.5, *1.15 * np.nan_to_num(np.abs(below.dataLim.intervaly), posinf=0))
         if limit > 8:  # one outlier should not flatten the rest
             below.set_yscale("symlog", linthresh=3)
             tick = 10 ** max(1, int(np.log10(limit)))
             below.set_yticks([-tick, -2, 2, tick], [f"−{tick:g}", "−2", "2", f"{tick:g}"])
         below.set_ylim(-limit, limit)
     if others and series:
-        ax.legend(title=_plain(others[0]), fontsize="small", title_fontsize="small", frameon=False)
+        ax.legend(title=plain(others[0]), fontsize="small", title_fontsize="small", frameon=False)
     return ax
+
+
+def _entry(value: float | str) -> str:
+    return plain(value) if isinstance(value, str) else f"{value:.10g}"
 
 
 def _residual_panel(ax: Axes) -> Axes:
@@ -100,12 +104,3 @@ def _residual_panel(ax: Axes) -> Axes:
     ax.tick_params(which="both", labelbottom=False)
     ax.xaxis.labelpad += 72 * 1.1 * height + 14  # its label goes below the panel's ticks
     return below
-
-
-def _label(array: xr.DataArray) -> str:
-    name, units = array.attrs.get("long_name", array.name), array.attrs.get("units", "1")
-    return _plain(str(name) if units in ("1", name) else f"{name} ({units})")
-
-
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")  # a store's words are never mathtext

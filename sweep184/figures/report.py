@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +15,21 @@ from sweep184._version import __version__
 from sweep184.analysis.check_result import CheckResult
 from sweep184.analysis.checks import check
 from sweep184.analysis.scaling import Scaling, scaling
-from sweep184.analysis.scaling.control import selections
+from sweep184.analysis.scaling.samples import SIZE
+from sweep184.errors import InputError, SweepWarning
 from sweep184.figures import panels
+from sweep184.figures.layout import MOST_SECTIONS, Layout, layout
+from sweep184.figures.methods import methods
+from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
-from sweep184.protocol.registry import builtin, resolve
+from sweep184.protocol.registry import model_of
 
-_MOST_SECTIONS = 8
+_NO_MODEL = (
+    "The predictions, exact exponents and panels are in the code of the model that made this "
+    "store, which a store never loads. They were skipped. To have them, add "
+    "--model MODULE:ATTRIBUTE."
+)
 _MOST_VALUES = 16
 
 
@@ -29,37 +38,49 @@ class Analysis(NamedTuple):
     model: Model | None
     check: CheckResult | str
     """Or why there is none."""
+    layout: Layout
     fits: list[tuple[dict[str, Any], Scaling]]
-    """For each value of the model's own parameters."""
+    """For each section: the values of its parameters, and its fits."""
 
     @property
     def verdict(self) -> str:
         return "not checked" if isinstance(self.check, str) else self.check.verdict
 
 
-def analyse(ds: xr.Dataset, model_name: str | None = None) -> Analysis:
-    model = builtin(ds.attrs["model"]) if model_name is None else resolve(model_name)
-    if model_name is None and (model is None or model.version != ds.attrs["model_version"]):
-        model = None
-    checked = (
-        check(ds, model=model)
-        if model
-        else "The predictions are in the code of the model that made this store, which a store "
-        "never loads. To test against them, add --model MODULE:ATTRIBUTE."
-    )
-    fits = [(at, scaling(ds.sel(at))) for at in islice(selections(ds, "density"), _MOST_SECTIONS)]
-    return Analysis(ds, model, checked, fits)
+def analyse(
+    ds: xr.Dataset,
+    model_name: str | None = None,
+    variable: str | None = None,
+    control: str | None = None,
+) -> Analysis:
+    model, plan = model_of(ds.attrs, model_name), layout(ds, control)
+    checked = check(ds, model=model) if model else _NO_MODEL
+    fits = []
+    for at in islice(plan.sections(ds), MOST_SECTIONS):
+        try:
+            fit = scaling(ds.sel(at), variable=variable, control=control, model=model)
+        except InputError as error:
+            if variable or control:
+                raise
+            fit = Scaling({}, {"z": str(error)})
+        fits.append((at, fit))
+    return Analysis(ds, model, checked, plan, fits)
 
 
-def render(analysis: Analysis, name: str, done: int, missing: int) -> bytes:
-    """The page, for a store with this name and these numbers of rings."""
+def render(analysis: Analysis, name: str, done: int | None, missing: int | None) -> bytes:
+    """The page, for a store with this name and these numbers of samples, if they are known."""
     ds = analysis.ds
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+    with warnings.catch_warnings(record=True) as reservations:
+        warnings.simplefilter("always", SweepWarning)
+        sections = [_section(analysis, at, fit) for at, fit in analysis.fits]
+        own = panels.rendered(panels.model_panels(ds, analysis.model))
     page = template.render(
         name=name,
         done=done,
         missing=missing,
+        noun=attributes.noun(ds.attrs),
         attrs=ds.attrs,
         verdict=analysis.verdict,
         check=str(analysis.check),
@@ -67,27 +88,29 @@ def render(analysis: Analysis, name: str, done: int, missing: int) -> bytes:
             {key: _brief(value) for key, value in grid.items()}
             for grid in json.loads(ds.attrs["sweep"])["grid"]
         ],
-        defaults=describe(json.loads(ds.attrs["defaults"])),
+        defaults=describe(attributes.defaults(ds.attrs)),
         libraries=[describe(versions) for versions in json.loads(ds.attrs["libraries"])],
-        sections=[_section(analysis, at, fit) for at, fit in analysis.fits],
-        left_out=sum(1 for _ in selections(ds, "density")) - len(analysis.fits),
+        sections=sections,
+        own=own,
+        reservations=dict.fromkeys(
+            str(w.message) for w in reservations if w.category is SweepWarning
+        ),
+        left_out=sum(1 for _ in analysis.layout.sections(ds)) - len(analysis.fits),
+        methods=methods(ds, done, analysis.check, analysis.fits),
         version=__version__,
     )
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
 
 
 def _section(analysis: Analysis, at: dict[str, Any], fit: Scaling) -> dict[str, Any]:
-    ds = analysis.ds.sel(at)
+    ds, plane = analysis.ds.sel(at), analysis.layout.plane
     findings = None if isinstance(analysis.check, str) else analysis.check.table.sel(at)
     return {
         "at": describe(at),
-        "comparisons": [
-            *panels.mean_panels(ds, findings),
-            *panels.curve_panels(ds, analysis.model),
-        ],
-        "fits": list(panels.fit_panels(ds, fit)),
+        "scaled": SIZE in ds.coords,
         "table": fit._repr_html_(),
-        "rings": list(panels.ring_panels(ds)),
+        "fits": panels.rendered(panels.fit_panels(fit)),
+        "means": panels.rendered(panels.mean_panels(ds, plane, analysis.model, findings)),
     }
 
 

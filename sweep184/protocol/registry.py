@@ -12,6 +12,7 @@ from importlib import import_module, invalidate_caches
 from typing import Any
 
 from sweep184.errors import InputError, SweepWarning
+from sweep184.protocol.attributes import on_ring
 from sweep184.protocol.members import malformed
 from sweep184.protocol.model import Model, is_ring
 from sweep184.protocol.validation import problems
@@ -22,6 +23,18 @@ BUILTINS = (
     "nagel_schreckenberg",
 )
 """Each is a folder of `sweep184.models`, whose `model.py` holds MODEL. The first is the default."""
+
+
+_RESERVED_NAMES = (
+    "rule184",
+    "fukui_ishibashi",
+    "nagel_schreckenberg",
+)
+"""A user's model has always been free to take any other name, even if it is a built-in's now."""
+
+
+def is_builtin(model: Any) -> bool:
+    return type(model).__module__.startswith("sweep184.models.")
 
 
 def builtin(name: str) -> Model | None:
@@ -49,7 +62,10 @@ def model_of(attrs: Mapping[Any, Any], given: Any = None) -> Model | None:
     name, version = attrs.get("model"), attrs.get("model_version")
     if given is None:
         model = builtin(name) if isinstance(name, str) else None
-        return model if model and version in (None, model.version) else None
+        if not model or version not in (None, model.version) or is_ring(model) != on_ring(attrs):
+            return None
+        # Only a user's kernel leaves a fingerprint.
+        return None if '"kernel"' in attrs.get("libraries", "") else model
     model = resolve(given)
     if name is not None and (model.name, model.version) != (name, version):
         raise InputError(
@@ -102,7 +118,7 @@ def _import(reference: str) -> Any:
 def _problems(model: Any) -> Iterator[str]:
     """What is wrong with a model. Only the first is read, so each check relies on those before."""
     yield from problems(model)
-    if model.name in BUILTINS and type(model) is not type(builtin(model.name)):
+    if model.name in _RESERVED_NAMES and type(model) is not type(builtin(model.name)):
         yield f"the name {model.name!r} belongs to a built-in model: choose another"
     for problem in malformed(model):
         if not is_ring(model):

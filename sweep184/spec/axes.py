@@ -17,6 +17,7 @@ from sweep184.spec.names import known_keys, match, shown, within, wrong
 from sweep184.spec.numerals import DIGITS, RANGE_ADVICE, exact, read_value, significant, tidy, whole
 
 _RANGE_KEYS = ("start", "stop", "step")
+_MOST_ZEROS = 5
 _GEOMETRIC_ADVICE = "A geometric range is written { start = 8, stop = 128, factor = 2 }."
 
 
@@ -48,7 +49,7 @@ def read_axis(parameter: Parameter, given: Any) -> GridAxis:
     for item in items:
         if isinstance(item, Mapping) or is_list(item):
             raise InputError(
-                f"{name} holds {shown(item)}, but a list may hold only single values. "
+                f"{name} holds {shown(item)}, but a list may hold only numbers or words. "
                 "For several ranges or lists, write a [[grid]] for each."
             )
     values = _labels(parameter, items)
@@ -63,11 +64,11 @@ def _labels(parameter: Parameter, items: list[Any]) -> list[Any]:
     sharing = defaultdict(set)
     for label, item in zip(labels, items, strict=True):
         sharing[label].add(float(exact(parameter.name, item)))
-    smallest = min(filter(None, map(abs, sharing)), default=math.inf)
+    largest = max(map(abs, sharing))
     values = set()
     for label, numbers in sharing.items():
-        # Near 0, float noise is told by being far smaller than every other value.
-        noise = 1e-14 * abs(label) if label else 1e-6 * smallest
+        # Float noise round 0 is of the size of the other values' last digit, and has few forms.
+        noise = 1e-14 * (abs(label) or max(largest, 1) * (len(numbers) <= _MOST_ZEROS))
         apart = {significant(number) for number in numbers}
         if max(numbers) - min(numbers) <= noise:
             apart = {label}

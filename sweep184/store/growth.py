@@ -44,17 +44,20 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
             }
             coordinates[name] = known + sorted(added - set(known))
     arrays = _arrays(old, model, sweep.groups)
-    new = replace(new, coordinates=coordinates, arrays=arrays, points=points)
+    axes = {axis.name: axis for v in model.variables if v.name in arrays for axis in v.axes}
+    every_point = [new.point(values) for values in points] if axes else []
+    # A stored axis keeps its wording, and only its length follows the points.
+    lengths = {name: _axis(axis, every_point) for name, axis in axes.items()}
+    for name in lengths.keys() & old.axes.keys():
+        lengths[name] = old.axes[name] | {"length": lengths[name]["length"]}
+    new = replace(new, coordinates=coordinates, arrays=arrays, axes=lengths, points=points)
     if new == old:
         return old
 
-    axes = {axis.name: axis for v in model.variables if v.name in arrays for axis in v.axes}
-    every_point = [new.point(values) for values in points] if axes else []
     libraries = _libraries(model)
     return replace(
         new,
         revision=old.revision + 1,
-        axes={name: _axis(axis, every_point) for name, axis in axes.items()},
         grids=old.grids + [dict(grid) for grid in sweep.grids if grid not in old.grids],
         libraries=old.libraries + [libraries] * (libraries not in old.libraries),
     )

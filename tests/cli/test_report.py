@@ -77,7 +77,7 @@ def test_markup_in_a_stores_name_and_metadata_stays_text(report, tmp_path):
     (tmp_path / "marked.html").write_bytes(render(analyse(ds), MARKUP, 80, 0))
     page = Page(tmp_path / "marked.html")
     assert "script" not in page.tags
-    assert page.text.count(MARKUP) == 9
+    assert page.text.count(MARKUP) == 11
     assert "Against theory: not checked" in page.text
 
 

@@ -84,7 +84,7 @@ def test_models_are_resolved_costed_and_hashed_without_numba():
 import sys
 from sweep184.compiled import jit
 from sweep184.protocol import batch, registry
-jit.source_hash("sweep184.models.rule184.ring")
+jit.source_hash(jit.Path(batch.__file__))
 for name in registry.BUILTINS:
     registry.resolve(name)
 model, point = registry.resolve("rule184"), {"density": 0.5, "lattice_size": 9, "correlation": 0}

@@ -59,10 +59,10 @@ def ensemble_for(ensemble: str | None, attrs: attributes.Attributes, control: st
     return ensemble if control == DENSITY.name and attributes.on_ring(attrs) else None
 
 
-def selections(ds: xr.Dataset, control: str | None) -> Iterator[dict[str, Any]]:
-    """Each combination of the parameters besides the control and the size. Some may be empty."""
+def selections(ds: xr.Dataset, *varied: str | None) -> Iterator[dict[str, Any]]:
+    """Each combination of the parameters besides these and the size. Some may be empty."""
     names = [
-        n for n in attributes.parameters(ds.attrs) if n in ds.dims and n not in (control, SIZE)
+        n for n in attributes.parameters(ds.attrs) if n in ds.dims and n not in (*varied, SIZE)
     ]
     for values in product(*(ds[name].values.tolist() for name in names)):
         yield dict(zip(names, values, strict=True))

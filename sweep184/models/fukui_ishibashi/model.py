@@ -14,11 +14,15 @@ from sweep184.models.traffic.declarations import (
     TIME,
     TOTAL_DELAY,
 )
+from sweep184.models.traffic.exponents import RANDOM_WALK, jam_exponents
 from sweep184.models.traffic.quantities import JAM_QUANTITIES
 from sweep184.protocol.declarations import Point, Variable
+from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
     from sweep184.protocol.batch import Batch
@@ -68,6 +72,16 @@ class FukuiIshibashi:
         from sweep184.models.fukui_ishibashi.predictions import predictions
 
         return predictions(point, ensemble)
+
+    def exponents(self, point: Point, ensemble: str) -> list[Exponent]:
+        """At the critical density the brackets are a random walk, as those of rule 184 are."""
+        exact = RANDOM_WALK | {"critical_point": 1 / (point["max_speed"] + 1)}
+        return jam_exponents(exact if abs(point["correlation"]) < 1 else {})
+
+    def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+        from sweep184.models.traffic.panels import time_panels
+
+        return time_panels(ds, self, ["flow"])
 
 
 MODEL = FukuiIshibashi()

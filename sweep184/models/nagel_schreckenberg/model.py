@@ -14,6 +14,8 @@ from sweep184.protocol.declarations import Parameter, Point, Variable
 from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
 
     from sweep184.protocol.batch import Batch
@@ -85,6 +87,11 @@ class NagelSchreckenberg:
         from sweep184.models.nagel_schreckenberg.predictions import predictions
 
         return predictions(point, ensemble)
+
+    def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+        from sweep184.models.traffic.panels import time_panels
+
+        return time_panels(ds, self, ["flow"])
 
 
 MODEL = NagelSchreckenberg()

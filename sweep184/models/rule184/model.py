@@ -13,6 +13,11 @@ from sweep184.protocol.declarations import Point
 from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    import xarray as xr
+    from matplotlib.figure import Figure
+
     from sweep184.protocol.batch import Batch
     from sweep184.protocol.exponent import Exponent
     from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
@@ -63,6 +68,16 @@ class Rule184:
         from sweep184.models.rule184.exponents import exponents
 
         return exponents(point, ensemble)
+
+    def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+        from sweep184.models.rule184.panels import panels
+
+        return panels(self, ds)
+
+    def show(self, state: Any, point: Point, kind: str, steps: int | None, window: Any) -> Any:
+        from sweep184.models.rule184.panels import show
+
+        return show(self, state, kind, steps, window)
 
 
 MODEL = Rule184()

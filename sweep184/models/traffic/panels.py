@@ -1,0 +1,32 @@
+"""The report's curves in time, for a ring of cars."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep184.analysis.quantities import quantities
+from sweep184.figures.curves import Curves, curve_panels
+from sweep184.protocol.model import Model
+
+
+def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[tuple[str, Figure]]:
+    """On logarithmic axes, and without the bins of a few cars, whose errors mean little."""
+
+    def legible(data: Curves, name: str, axis: str) -> Curves:
+        steady: xr.DataArray | float = 0
+        if quantities(model)[name].histogram:  # fractions in a bin, and the bins widen
+            data = data.copy(data={key: (data[key] / data[f"{axis}_width"]).data for key in data})
+        elif ds.attrs["ensemble"] == "fixed" and "jam_lifetimes" in ds:
+            steady = data.value.isel({axis: slice(-1, None)}).sum(axis)  # the same on every ring
+        return data.where((abs(data.value - steady) > 3 * data.error) & (data[axis] > 0))
+
+    return curve_panels(
+        ds,
+        model,
+        names,
+        legible,
+        lambda ax, name: ax.set(xscale="log", yscale="linear" if name == "flow" else "log"),
+    )
