@@ -94,7 +94,7 @@ def stored_state(
 def measure(
     cells: ArrayLike | str, model: str | Model = BUILTINS[0], **parameters: float
 ) -> xr.Dataset:
-    """The usual variables of a model for one ring, given as 0/1 cells or a string such as "0010110".
+    """A model's usual variables for one ring, given as 0/1 cells or a string such as "0010110".
 
     Ones are cars, and move to the right. The model's own parameters are further keywords. A model
     with random dynamics gets the same random numbers at every call.

@@ -3,6 +3,8 @@
 Collapses the model's main variable with corrections to scaling, and makes every other fit that the
 model declares. An error is the total of its statistical and systematic parts. A fit that is poor
 or cannot be made says what data would help. Exits with 3 if nothing at all can be fitted.
+
+In place of a store it takes a text table with a row for each point: size, control, value and error.
 """
 
 from __future__ import annotations
@@ -10,15 +12,23 @@ from __future__ import annotations
 import argparse
 import json
 import sys
+from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
-from sweep184.cli.results import open_results
+from sweep184.cli.results import HELP, open_results
+from sweep184.errors import InputError
 from sweep184.protocol.declarations import describe
+
+if TYPE_CHECKING:
+    from sweep184.analysis.scaling import Scaling
+
+    Results = list[tuple[dict[str, Any], Scaling]]
 
 EXAMPLE = """\
 sweep184 scaling sweep.zarr
 sweep184 scaling sweep.zarr --critical-point 0.5 --json
-sweep184 scaling speeds.zarr --select max_speed=2"""
+sweep184 scaling speeds.zarr --select max_speed=2
+sweep184 scaling binder.csv --z 0"""
 
 _HELD = {
     "critical_point": "the critical point",
@@ -30,7 +40,7 @@ _HELD = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("store", metavar="STORE")
+    parser.add_argument("store", metavar="STORE", help=f"{HELP}; or a table, such as FILE.csv")
     parser.add_argument("--json", action="store_true", help="print JSON")
     selection.add_argument(parser, "by default each value gets its own fit")
     selection.add_fit_arguments(parser)
@@ -40,22 +50,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.analysis.scaling import scaling
-    from sweep184.analysis.scaling.control import find_control, selections
     from sweep184.analysis.scaling.result import is_held
-    from sweep184.protocol.registry import model_of
+    from sweep184.analysis.scaling.table_file import is_table
 
-    ds = selection.select(open_results(args.store).ds, args.select)
     held = {name: getattr(args, name) for name in _HELD}
-    control = find_control(ds, args.control)
-    options = held | {"variable": args.variable, "control": args.control, "model": args.model}
-    results = [(at, scaling(ds.sel(at), **options)) for at in selections(ds, control)]
-    if not model_of(ds.attrs, args.model):
-        print(
-            f"Any further fits and exact values that {ds.attrs.get('model')!r} declares are "
-            "skipped: they are in its code. For them, add --model MODULE:ATTRIBUTE.",
-            file=sys.stderr,
-        )
+    results = (_fit_table if is_table(args.store) else _fit_store)(args, held)
     if args.json:
         found = [result.to_dict() | ({"at": at} if at else {}) for at, result in results]
         whole = found[0] if len(found) == 1 else {"results": found}
@@ -64,3 +63,38 @@ def execute(args: argparse.Namespace) -> int:
         print("\n\n".join(f"{describe(at)}\n{result}".lstrip("\n") for at, result in results))
     fitted = (not is_held(name, one) for _, result in results for name, one in result.items())
     return 0 if any(fitted) else 3
+
+
+def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
+    from sweep184.analysis.scaling import scaling
+    from sweep184.analysis.scaling.control import find_control, selections
+    from sweep184.protocol.registry import model_of
+
+    ds = selection.select(open_results(args.store).ds, args.select)
+    control, model = find_control(ds, args.control), model_of(ds.attrs, args.model)
+    options = held | {"variable": args.variable, "control": args.control, "model": model}
+    results = [(at, scaling(ds.sel(at), **options)) for at in selections(ds, control)]
+    if model is None and args.variable is None:
+        print(
+            f"Any further fits and exact values that {ds.attrs.get('model')!r} declares are "
+            "skipped: they are in its code. For them, add --model MODULE:ATTRIBUTE.",
+            file=sys.stderr,
+        )
+    return results
+
+
+def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
+    from sweep184.analysis.scaling.collapse import collapse_of, held_numbers
+    from sweep184.analysis.scaling.result import LONG_NAMES, Scaling, TooLittleData
+    from sweep184.analysis.scaling.table_file import read_points
+
+    if args.select or args.model:
+        raise InputError("--select and --model are for a store. Leave them out for a table")
+    numbers = held_numbers(**held)
+    data, account = read_points(args.store, args.control, args.variable)
+    print(account, file=sys.stderr)
+    control = data.attrs["control"]
+    try:
+        return [({}, collapse_of(data, None, control, numbers))]
+    except TooLittleData as reason:
+        return [({}, Scaling({}, dict.fromkeys(LONG_NAMES, str(reason)), control=control))]

@@ -54,18 +54,19 @@ def read_table(path: Path) -> dict[str, Any]:
             f"a sweep file may have {MAX_FILE_BYTES // 2**20} MiB at most. If this is one, "
             "write its long lists as ranges: { start = 0.4, stop = 0.6, step = 0.01 }."
         )
-    return _parse(_decode(data))
+    return _parse(decode(data))
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Text in any usual encoding, with plain line ends, spaces and minus signs."""
     try:
         # JSON's rule tells UTF-8, -16 and -32 apart, with or without a byte-order mark.
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong guess at the code page garbles only comments.
+        # Keys and numbers are ASCII, so a wrong guess at the code page garbles only other words.
         text = data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise InputError("this is not a text file. Save the sweep as plain text, in UTF-8.")
+        raise InputError("this is not a text file. Save it as plain text, in UTF-8.")
     text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\0\x1a"))
     # Text pasted from a page or joined from files brings invisible marks, and their like.
     text = re.sub("[\u200b\u2060\ufeff]", "", text)
