@@ -3,57 +3,80 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.check_result import LEAST_RINGS, CheckResult, Row
+from sweep184.analysis.check_result import LEAST_RINGS, CheckResult, Gap, Row
 from sweep184.analysis.findings import Finding, examine
+from sweep184.analysis.invariants import Breach, Limits, broken, cohorts, limits_of, out_of_bounds
+from sweep184.analysis.measured import Measured, PointsReadOnce
 from sweep184.analysis.points import Index, Points
 from sweep184.errors import InputError
-from sweep184.protocol.declarations import Point, describe
-from sweep184.protocol.model import Model, all_parameters
+from sweep184.protocol.declarations import Parameter, Point, describe, typed
+from sweep184.protocol.members import optional
+from sweep184.protocol.model import Model, all_parameters, noun_of
 from sweep184.protocol.prediction import Prediction
-from sweep184.protocol.registry import builtin, resolve
+from sweep184.protocol.registry import BUILTINS, model_of
 
 
-def check(ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = None) -> CheckResult:
-    """Test a sweep, whole or partial, against the exact laws of its model.
+@dataclass(frozen=True)
+class _Examined:
+    """What was found at one point, before the number of tests in the sweep is known."""
+
+    place: Index
+    point: Point
+    findings: list[Finding]
+    breaches: list[Breach]
+    samples: dict[str, int]
+    """For each variable that has been computed."""
+    certain: set[str]
+    """Variables whose bounds leave them one value."""
+
+
+def check(
+    ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = None, strict: bool = False
+) -> CheckResult:
+    """Test a sweep, whole or partial, against the laws, bounds and identities of its model.
 
     A correct sweep fails with a probability of at most `level`, however many points it has.
     `model` is needed for a model of your own: the object, or "module:attribute".
+    The result names each variable that no law tested. With `strict`, any such variable makes the
+    verdict inconclusive.
     """
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(
             f"level must be a probability between 0 and 1, such as 0.01, not {level!r}"
         )
-    points = Points(ds)
+    points = PointsReadOnce(ds)
     model = _model_of(ds, model)
-    findings = []
     with np.errstate(all="ignore"):
-        for index in _occupied(points, model):
-            point = {p.name: _value(points, index, p) for p in all_parameters(model)}
-            findings += [(index, *found) for found in _examined(points, index, model, point)]
+        examined = [_examine(points, index, model) for index in _occupied(points, model)]
     # Bonferroni's bound holds however the tests are correlated.
-    tests = sum(not (math.isnan(found.p_value) or found.certain) for *_, found in findings)
-    rows = [
-        _row(
-            index, {key: points.point(index)[key] for key in points.parameters}, *rest, tests, level
-        )
-        for index, *rest in sorted(findings, key=lambda entry: entry[0][::-1])
-    ]
-    return CheckResult(rows, float(level), points.dims, points.coordinates(), dict(ds.attrs))
+    findings = [found for at in examined for found in at.findings]
+    tests = max(sum(not (math.isnan(found.p_value) or found.certain) for found in findings), 1)
+    suspects = {found.variable for found in findings if found.p_value * tests < level}
+    suspects |= {b.variables[0] for at in examined for b in at.breaches if len(b.variables) == 1}
+    rows, gaps = [], []
+    for at in examined:
+        here = _with_breaches(at, suspects, level / tests)
+        judged = [(found, _row(at, found, tests, level, noun_of(model))) for found in here]
+        rows += [row for _, row in judged]
+        gaps += _gaps(at, judged)
+    grid = points.dims, points.coordinates(), dict(ds.attrs)
+    return CheckResult(rows, float(level), *grid, gaps=gaps, strict=bool(strict))
 
 
-def _value(points: Points, index: Index, parameter: Any) -> float:
+def _value(points: Points, index: Index, parameter: Parameter) -> Any:
     """A model may have gained a parameter since the store was made."""
     point = points.point(index)
     if parameter.name not in {*points.declared, *point} and parameter.default is not None:
         return parameter.default
-    return (int if parameter.integer else float)(point[parameter.name])
+    return typed(point[parameter.name], parameter.integer)
 
 
 def _model_of(ds: xr.Dataset, given: Model | str | None) -> Model:
@@ -62,17 +85,13 @@ def _model_of(ds: xr.Dataset, given: Model | str | None) -> Model:
             "the dataset has lost the attributes that name its model and ensemble: "
             "pass what open_sweep returns, or a selection from it"
         )
-    name, version = ds.attrs["model"], ds.attrs["model_version"]
-    model = builtin(name) if given is None else resolve(given)
+    name = ds.attrs["model"]
+    # A built-in model of another version is refused as such, once it is given by name.
+    model = model_of(ds.attrs, name if given is None and name in BUILTINS else given)
     if model is None:
         raise InputError(
             f"the predictions of {name!r} are in its own code, which a store never loads. "
             "Give --model MODULE:ATTRIBUTE, or model= in Python"
-        )
-    if (model.name, model.version) != (name, version):
-        raise InputError(
-            f"these results are from version {version} of {name!r}, not from version "
-            f"{model.version} of {model.name!r}: give the model that made them"
         )
     return model
 
@@ -82,43 +101,101 @@ def _occupied(points: Points, model: Model) -> list[Index]:
     sources: dict[str, str] = {}
     for variable in sorted(model.variables, key=lambda variable: not variable.summed):
         if variable.name in points.ds:
-            sources.setdefault(variable.group, variable.name)
+            group = points.ds.variables[variable.name].attrs.get("group", variable.group)
+            sources.setdefault(group, variable.name)
     found = {index for name in sources.values() for index in points.occupied(name)}
     return sorted(found, key=lambda index: index[::-1])
 
 
-def _examined(
-    points: Points, index: Index, model: Model, point: Point
-) -> Iterator[tuple[str, Finding]]:
-    where = f"model {model.name!r} at {describe(point)}"
+def _examine(points: PointsReadOnce, index: Index, model: Model) -> _Examined:
+    point = {p.name: _value(points, index, p) for p in all_parameters(model)}
+    measured, ensemble = Measured(points, index, model, point), points.ds.attrs["ensemble"]
     try:
-        predict = getattr(model, "predictions", None)
-        laws = predict(point, points.ds.attrs["ensemble"]) if predict else None
-        laws = [laws] if isinstance(laws, Prediction) else list(laws or ())
+        bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
+        limits = limits_of(model, measured, bounds)
+        breaches = list(out_of_bounds(measured, limits))
+        if identities := optional(model, "identities"):
+            for values in cohorts(measured):
+                stated = _asked("identities", identities, point, ensemble, values)
+                breaches += filter(None, (broken(each, list(limits)) for each in _listed(stated)))
+        laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
+        findings = list(_findings(measured, model, laws, limits))
+    except InputError as error:
+        where = f" at {describe(point)}" * bool(point)
+        joint = "," if str(error).startswith("the prediction of") else ":"
+        raise InputError(f"model {model.name!r}{where}{joint} {error}") from error
+    return _Examined(
+        index,
+        {name: points.point(index)[name] for name in points.parameters},
+        findings,
+        breaches,
+        {name: int(samples.sum()) for name, samples in measured.samples.items()},
+        {name for name, (least, greatest) in limits.items() if (least == greatest).all()},
+    )
+
+
+def _asked(name: str, member: Callable[..., Any] | None, *arguments: Any) -> Any:
+    """What a member of the model returns, or a list of what it yields."""
+    try:
+        answer = member(*arguments) if member else None
+        return list(answer) if isinstance(answer, Iterator) else answer
     except Exception as error:  # a user's code may raise anything
-        raise InputError(f"{where}: predictions raised {type(error).__name__}: {error}") from error
+        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+def _listed(answer: Any) -> list[Any]:
+    return list(answer) if isinstance(answer, Iterable) else [] if answer is None else [answer]
+
+
+def _findings(measured: Measured, model: Model, laws: Any, limits: Limits) -> Iterator[Finding]:
+    laws = _listed(laws)
     if not laws:
-        first = next(v.name for v in model.variables if v.name in points.ds)
-        laws = [Prediction(first, reason="the model makes no prediction")]
+        laws = [
+            Prediction(name, reason="the model makes no prediction") for name in measured.values
+        ]
     seen = set()
     for law in laws:
         if not isinstance(law, Prediction):
-            raise InputError(
-                f"{where}: predictions must yield sweep184.Prediction, not {law!r:.60}"
-            )
+            raise InputError(f"predictions must yield sweep184.Prediction, not {law!r:.60}")
         if law.variable in seen:
-            raise InputError(f"{where}: {law.variable!r} has two predictions. Join them in one")
+            raise InputError(f"{law.variable!r} has two predictions. Join them in one")
         seen.add(law.variable)
+        greatest = max(np.max(abs(end)) for end in limits.get(law.variable, [np.inf]))
         try:
-            finding = examine(points, index, model, law)
+            finding = examine(measured, model, law, greatest)
         except InputError as error:
-            raise InputError(f"{where}, the prediction of {law.variable!r}: {error}") from error
+            raise InputError(f"the prediction of {law.variable!r}: {error}") from error
         if finding:
-            yield law.variable, finding
+            yield finding
 
 
-def _row(index: Index, point: Point, name: str, found: Finding, tests: int, level: float) -> Row:
-    p_value, detail = float(np.minimum(found.p_value * max(tests, 1), 1)), found.detail
+def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Finding]:
+    """A broken identity fails one of its variables: if possible, one that is wrong anyway."""
+    findings = {found.observable: found for found in at.findings}
+    failed = {found.variable for found in at.findings if found.p_value < least_p}
+    for breach in at.breaches:
+        name = min(breach.variables, key=lambda name: (name not in failed, name not in suspects))
+        # A bound says more than a law does of the same observable: it gives the seed.
+        if name not in failed or (name in findings and findings[name].p_value > 0):
+            found = findings.get(name) or Finding(name, name, at.samples.get(name, 0))
+            findings[name] = replace(found, p_value=0.0, detail=breach.detail)
+            failed.add(name)
+    return list(findings.values())
+
+
+def _gaps(at: _Examined, judged: list[tuple[Finding, Row]]) -> Iterator[Gap]:
+    """The variables that were not held to a law at this point, or only in some of their bins."""
+    for name in at.samples:
+        own = [(found, row) for found, row in judged if found.variable == name]
+        tested = [found for found, row in own if row.verdict in ("pass", "fail")]
+        if name in at.certain or any(found.whole or found.p_value == 0 for found in tested):
+            continue
+        why = own[0][1].detail if own else "the model gives no law for it"
+        yield Gap(at.place, at.point, name, why, in_part=bool(tested))
+
+
+def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> Row:
+    p_value, detail = float(np.minimum(found.p_value * tests, 1)), found.detail
     if math.isnan(p_value):
         verdict = "no prediction"
     elif p_value < level:
@@ -128,14 +205,14 @@ def _row(index: Index, point: Point, name: str, found: Finding, tests: int, leve
     else:
         verdict = "inconclusive"
         few = found.rings < LEAST_RINGS
-        detail = f"fewer than {LEAST_RINGS} rings" if few else "too rare on these rings"
+        detail = f"fewer than {LEAST_RINGS} {noun}s" if few else f"too rare on these {noun}s"
 
     if math.isnan(found.within_error) or found.rings < LEAST_RINGS:
         infinite_ring = ""
-    elif found.infinite_p_value * max(tests, 1) < level:
+    elif found.infinite_p_value * tests < level:
         infinite_ring = "differs"
     else:
         infinite_ring = "agrees" if found.within_error == 1 else "shifted"
     copied = {key: getattr(found, key) for key in Row._fields if hasattr(found, key)}
     decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
-    return Row(index, point, name, verdict, **copied | decided)
+    return Row(at.place, at.point, verdict=verdict, **copied | decided)

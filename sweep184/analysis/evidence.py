@@ -42,7 +42,7 @@ class Cells:
         rings: Array,
         totals: Array,
         counts: Array,
-        size: float,
+        size: Array | float,
         skewness: float,
         widths: Array | float = 1,
     ) -> None:
@@ -146,22 +146,32 @@ def _at_least(count: Array, trials: int, chance: Array) -> Array:
     return np.where(count > 0, special.betainc(count, trials - count + 1, chance), 1.0)
 
 
-def distribution_test(values: Array, cdf: Callable[[Array], Array]) -> Evidence:
-    """Exact binomial tests of how many values lie below, above and at five of their quantiles."""
+def distribution_test(
+    values: Array,
+    cdf: Callable[[Array], Array],
+    tolerance: Callable[[Array], Array] = np.zeros_like,
+    noun: str = "sample",
+) -> Evidence:
+    """Exact binomial tests of how many values lie below, above and at five of their quantiles.
+
+    The true law may lie within `tolerance` of `cdf`, and each test takes the kindest such law.
+    """
     ordered, n = np.sort(values), len(values)
     ranks = np.round(np.array(_QUANTILES) * (n - 1)).astype(int)
     x = ordered[ranks]
     whole = bool((ordered == np.round(ordered)).all())
     margin = 1e-9 * abs(x) + 1e-300  # for values such as k/L, which a cdf must round
     edges = np.concatenate([x - 1, x] if whole else [x - margin, x + margin])
-    below, up_to = np.clip(cdf(edges), 0, 1).reshape(2, -1)
+    law, slack = cdf(edges).reshape(2, -1), tolerance(edges).reshape(2, -1)
+    below, up_to = np.clip(law + slack * [[-1], [1]], 0, 1)
+    share = np.diff(np.clip(law, 0, 1), axis=0)[0]
     first, last = np.searchsorted(ordered, x), np.searchsorted(ordered, x, side="right")
 
     def tests(by_rank: Array | float, by_count: Array) -> Array:
         # The data chose x. That is free for a test by rank. A test by count, which is sharper
         # when values are tied, shares the level among all x in proportion to their chances.
-        shared = by_count / (up_to - below) if whole else np.nan
-        return np.fmin(by_rank * 4 * len(x), 6 * np.where(up_to > below, shared, np.nan))
+        shared = by_count / share if whole else np.nan
+        return np.fmin(by_rank * 4 * len(x), 6 * np.where(share > 0, shared, np.nan))
 
     p = np.nan_to_num(
         [
@@ -176,12 +186,12 @@ def distribution_test(values: Array, cdf: Callable[[Array], Array]) -> Evidence:
     chance = (up_to, 1 - below, up_to - below)[kind][i]
     return Evidence(
         min(float(p.min()), 1.0),
-        f"{count:,} of {n:,} rings have a value {'≤≥='[kind]} {x[i]:.10g}, "
-        f"expected {n * chance:.4g}",
+        f"{count:,} of {n:,} {noun}s have a value {'≤≥='[kind]} {x[i]:.10g}, "
+        f"expected {'at most ' * bool(slack[:, i].max() > 1e-4)}{n * chance:.4g}",
     )
 
 
-def repetition_test(values: Array) -> Evidence:
+def repetition_test(values: Array, noun: str = "sample") -> Evidence:
     """Whether seeds a fixed distance apart give equal values more often than any two seeds do."""
     values = values[:_SEEDS_COMPARED]
     n, order = len(values), np.argsort(values, kind="stable")
@@ -194,5 +204,5 @@ def repetition_test(values: Array) -> Evidence:
     equal, expected = int((values[lag:] == values[:-lag]).sum()), (n - lag) * chance
     return Evidence(
         min(n * float(special.gammainc(equal, expected)), 1.0),  # any of n lags could be chosen
-        f"{equal:,} rings repeat the value of the seed {lag} before, expected {expected:.4g}",
+        f"{equal:,} {noun}s repeat the value of the seed {lag} before, expected {expected:.4g}",
     )

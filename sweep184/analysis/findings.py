@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from sweep184.analysis.evidence import Cells, Evidence, distribution_test, repetition_test
-from sweep184.analysis.points import Array, Index, Points
+from sweep184.analysis.measured import Measured, in_order
+from sweep184.analysis.points import Array
 from sweep184.analysis.quantities import block_terms, quantities, variables_of
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Axis
-from sweep184.protocol.model import Model, all_variables
-from sweep184.protocol.prediction import Prediction
+from sweep184.protocol.model import Model, all_variables, is_ring, noun_of
+from sweep184.protocol.prediction import Prediction, tests_dynamics
+from sweep184.protocol.quantity import Quantity, ratio
 
 _MOST_BLOCKS = 256
 """Seeds beyond this many are added into blocks. Student's t is then nearly normal."""
@@ -26,7 +28,13 @@ _MOST_BLOCKS = 256
 class Finding:
     """The p-values allow for all tests of this observable and point, but for no others."""
 
+    observable: str
+    variable: str
+    """The stored variable that is being tested."""
     rings: int
+    dynamics: bool = True
+    whole: bool = False
+    """The law speaks of every entry of the variable that holds anything."""
     p_value: float = math.nan
     """NaN if there is no law to test."""
     certain: bool = False
@@ -48,23 +56,33 @@ class Finding:
 
 @dataclass(frozen=True)
 class _Sample:
+    variable: str
     rings: Array
     totals: Array
     counts: Array
     axes: Sequence[Axis]
-    labels: Sequence[Array]
+    positions: Sequence[Array]
+    """For each axis, which of its labels the cells have."""
     histogram: bool
     values: Array | None = None
     """Each seed's, if it has one number."""
+    from_one: Sequence[str] = ()
+
+    def labels(self, axis: int) -> Array:
+        return np.array(self.axes[axis].labels)[self.positions[axis]]
 
 
-def examine(points: Points, index: Index, model: Model, law: Prediction) -> Finding | None:
-    """None if nothing that the prediction speaks of has been computed at this point."""
-    sample = _sample(points, index, model, law)
+def examine(measured: Measured, model: Model, law: Prediction, greatest: float) -> Finding | None:
+    """None if nothing that the prediction speaks of has been computed at this point.
+
+    `greatest` bounds the size of one sample's value.
+    """
+    sample = _sample(measured, model, law)
     if sample is None:
         return None
-    finding = Finding(int(sample.rings.sum()), detail=law.reason)
-    size = points.point(index)["lattice_size"]
+    noun, dynamics = noun_of(model), tests_dynamics(law, is_ring(model))
+    rings = int(sample.rings.sum())
+    finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
     mean, variance, infinite, tolerance = (
         _aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
     )
@@ -74,20 +92,26 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
     totals = sample.totals.reshape(len(sample.rings), -1)
     counts = np.broadcast_to(sample.counts, sample.totals.shape).reshape(totals.shape)
     spoken_of = np.isfinite(mean) | np.isfinite(infinite) | (not sample.axes)
+    spoken_of &= _exists(measured, sample).ravel()
     chosen = np.flatnonzero(spoken_of & counts.any(axis=0))
     if not chosen.size:
         if np.isfinite(mean).any() and (variance != 0).all():
-            return replace(finding, p_value=1.0, detail="no ring has added to it")
+            return replace(finding, p_value=1.0, detail=f"no {noun} has added to it")
         return replace(finding, detail=law.reason or "no law is given")
+    finding = replace(finding, whole=bool(law.cdf) or _is_whole(measured, sample, mean))
     totals, counts = totals[:, chosen], counts[:, chosen]
     mean, variance, infinite, tolerance = (a[chosen] for a in (mean, variance, infinite, tolerance))
     widths = _widths(sample)[chosen]
+    size = measured.point.get("lattice_size", 1)
+    if not is_ring(model):  # only the skewness says how rare and large a value may be
+        size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
+    size = min(size, greatest)
     cells = Cells(sample.rings, totals, counts, size, law.skewness, widths)
 
     def where(cell: Any) -> str:
         position = np.unravel_index(chosen[cell], sample.totals.shape[1:])
-        pairs = zip(sample.axes, sample.labels, position, strict=True)
-        return ", ".join(f"{axis.name}={labels[i]}" for axis, labels, i in pairs)
+        pairs = zip(sample.axes, sample.positions, position, strict=True)
+        return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
 
     evidence, shown = [], 0
     known = np.isfinite(mean)
@@ -103,11 +127,11 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
             telling_rings=cells.rings[telling].max(initial=0),
         )
         if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
-            labels, columns = sample.labels[0][chosen], (widths, totals, counts, mean, tolerance)
+            labels, columns = sample.labels(0)[chosen], (widths, totals, counts, mean, tolerance)
             pooled = (array[..., known] for array in (labels, *columns))
             evidence.append(_pooled(sample, size, law.skewness, *pooled))
     if sample.values is not None and (known.any() or law.cdf) and not finding.certain:
-        evidence += _by_seed(sample.values, law, mean[0], variance[0], size)
+        evidence += _by_seed(sample.values, law, mean[0], variance[0], size, noun)
         if law.cdf:
             finding = replace(finding, telling_rings=finding.rings)
     if evidence:
@@ -115,7 +139,7 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
         p_value = min(float(worst.p_value) * len(evidence), 1.0)
         finding = replace(finding, p_value=p_value, detail=worst.about)
     elif not law.reason:
-        finding = replace(finding, detail="no law is given for a finite ring")
+        finding = replace(finding, detail=f"no law is given for a finite {noun}")
     finding = replace(
         finding,
         at=where(shown),
@@ -144,11 +168,36 @@ def examine(points: Points, index: Index, model: Model, law: Prediction) -> Find
     )
 
 
+def _exists(measured: Measured, sample: _Sample) -> Array:
+    """Which cells are not beyond the end of an axis of sites."""
+    exists = np.ones((), dtype=bool)
+    for axis, at in zip(sample.axes, sample.positions, strict=True):
+        end = axis.entries(measured.point) if axis.length else math.inf
+        exists = np.logical_and.outer(exists, at < end)
+    return exists
+
+
+def _is_whole(measured: Measured, sample: _Sample, mean: Array) -> bool:
+    """Whether `mean` speaks of every entry of the variable that holds anything."""
+    variable = measured.variables.get(sample.variable)
+    if variable is None or not variable.axes:
+        return True
+    if list(variable.axes) != list(sample.axes):
+        return False
+    rows = measured.values[variable.name]
+    filled = np.nonzero((np.fmax.reduce(rows) > 0) | (np.fmin.reduce(rows) < 0))
+    known = np.zeros([len(axis.labels) for axis in sample.axes], dtype=bool)
+    known[np.ix_(*sample.positions)] = np.isfinite(mean).reshape(sample.totals.shape[1:])
+    for i, axis in enumerate(sample.axes):
+        np.moveaxis(known, i, 0)[0] |= axis.name in sample.from_one
+    return bool(known[filled].all())
+
+
 def _widths(sample: _Sample) -> Array:
     widths = np.ones(())
-    for axis, labels in zip(sample.axes, sample.labels, strict=True):
-        steps = np.append(np.diff(axis.labels), 1)[np.searchsorted(axis.labels, labels)]
-        widths = np.multiply.outer(widths, steps if axis.reach else np.ones(len(labels)))
+    for axis, at in zip(sample.axes, sample.positions, strict=True):
+        steps = np.append(np.diff(axis.labels), 1)[at] if axis.reach else np.ones(len(at))
+        widths = np.multiply.outer(widths, steps)
     return widths.ravel()
 
 
@@ -176,11 +225,12 @@ def _pooled(sample: _Sample, size: float, skewness: float, *columns: Array) -> E
 
 
 def _by_seed(
-    values: Array, law: Prediction, mean: float, variance: float, size: float
+    values: Array, law: Prediction, mean: float, variance: float, size: float, noun: str
 ) -> list[Evidence]:
-    evidence = [repetition_test(values)]
+    evidence = [repetition_test(values, noun)]
     if law.cdf:
-        evidence.append(distribution_test(values, _checked_cdf(law)))
+        cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
+        evidence.append(distribution_test(values, cdf, tolerance, noun))
     elif variance > 0:
         rings = _in_blocks(np.ones(len(values)))
         squares = _in_blocks(np.square(values - mean))[:, None]
@@ -194,17 +244,19 @@ def _by_seed(
     return evidence
 
 
-def _checked_cdf(law: Prediction) -> Any:
-    def cdf(x: Array) -> Array:
+def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Array]:
+    given = getattr(law, field)
+
+    def function(x: Array) -> Array:
         try:
-            chances = np.asarray(law.cdf and law.cdf(x), dtype=float)
+            chances = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
         except Exception as error:  # a user's code may raise anything
-            raise InputError(f"its cdf raised {type(error).__name__}: {error}") from error
-        if chances.shape != x.shape or not (abs(chances - 0.5) <= 0.5 + 1e-9).all():
-            raise InputError(f"its cdf must give a probability for each of {x}, not {chances}")
+            raise InputError(f"its {field} raised {type(error).__name__}: {error}") from error
+        if chances.shape != x.shape or not ((chances >= -1e-9) & (chances <= most + 1e-9)).all():
+            raise InputError(f"its {field} must give a probability for each of {x}, not {chances}")
         return chances
 
-    return cdf
+    return function
 
 
 def _in_blocks(rows: Array) -> Array:
@@ -213,7 +265,8 @@ def _in_blocks(rows: Array) -> Array:
     return np.add.reduceat(rows, starts.astype(int), axis=0, dtype=float)
 
 
-def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sample | None:
+def _sample(measured: Measured, model: Model, law: Prediction) -> _Sample | None:
+    points, index = measured.points, measured.index
     declared = {variable.name: variable for variable in all_variables(model)}
     variable, quantity = declared.get(law.variable), quantities(model).get(law.variable)
     if variable:
@@ -239,16 +292,11 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
         raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
     if any(name not in points.ds.variables for name in needed):
         return None
-    labels = [np.atleast_1d(points.ds.variables[axis.name].values) for axis in axes]
+    positions = [points.positions(axis) for axis in axes]
 
     def read(name: str) -> Array:
-        """With the axes in the model's order, and those that were selected from put back."""
-        wanted = [axis.name for axis in declared[name].axes]
-        points.refuse_other_axes(name, wanted)
-        present, rows = points.axes(name), points.read(name, index)
-        rows = rows.transpose(0, *(1 + present.index(a) for a in wanted if a in present))
-        lost = [1 + i for i in range(len(axes)) if i >= len(wanted) or wanted[i] not in present]
-        return np.expand_dims(rows, lost)
+        rows = in_order(points, index, name, [axis.name for axis in declared[name].axes])
+        return rows.reshape(rows.shape + (1,) * (1 + len(axes) - rows.ndim))
 
     histogram = bool(axes) and all(axis.reach for axis in axes)
     if by_seed:
@@ -262,21 +310,32 @@ def _sample(points: Points, index: Index, model: Model, law: Prediction) -> _Sam
         rows = rows[used]
         rows[~present[used]] = 0
         values = None if axes or law.per else rows
-        return _Sample(
-            _in_blocks(used[used]), _in_blocks(rows), counts, axes, labels, histogram, values
-        )
+        rings, totals = _in_blocks(used[used]), _in_blocks(rows)
+        return _Sample(law.variable, rings, totals, counts, axes, positions, histogram, values)
     rings = points.read(points.counter(needed[0]), index)
     used = rings > 0
     if not used.any():
         return None
     if variable or not quantity:
         counts = read(law.per or points.counter(law.variable))[used]
-        return _Sample(rings[used], read(law.variable)[used], counts, axes, labels, histogram)
-    rings, (totals, counts, *_) = block_terms(
-        points, model, quantity, index, np.asarray(law.mean).shape
-    )
-    labels = [values[:n] for values, n in zip(labels, totals.shape[1:], strict=True)]
-    return _Sample(rings, totals, counts, axes, labels, quantity.histogram)
+        totals = read(law.variable)[used]
+        return _Sample(law.variable, rings[used], totals, counts, axes, positions, histogram)
+    stops = np.shape(law.mean if law.mean is not None else ())
+    rings, terms = block_terms(points, model, quantity, index, stops)
+    totals, counts = terms[:2] if quantity.formula is ratio else _as_ratio(quantity, rings, terms)
+    positions = [at[:n] for at, n in zip(positions, totals.shape[1:], strict=True)]
+    histogram, from_one = quantity.histogram, quantity.from_one
+    return _Sample(needed[0], rings, totals, counts, axes, positions, histogram, None, from_one)
+
+
+def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple[Array, Array]:
+    """Jackknife pseudo-values: any smooth formula of sums is nearly the mean of these."""
+    sums = [term.sum(axis=0) for term in terms]
+    without = quantity.formula(*(total - term for total, term in zip(sums, terms, strict=True)))
+    counts = rings.reshape(-1, *[1] * (without.ndim - 1))
+    totals = rings.sum() * quantity.formula(*sums) - (rings.sum() - counts) * without
+    defined = np.isfinite(totals).all(axis=0)
+    return np.where(defined, totals, 0), counts * defined
 
 
 def _aligned(sample: _Sample, law: Prediction, field: str) -> Array:
@@ -294,8 +353,5 @@ def _aligned(sample: _Sample, law: Prediction, field: str) -> Array:
     if array.ndim != len(full) or any(n > most for n, most in zip(array.shape, full, strict=True)):
         wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
         raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
-    positions = (
-        np.minimum(np.searchsorted(axis.labels, labels), n)
-        for axis, labels, n in zip(sample.axes, sample.labels, array.shape, strict=True)
-    )
+    positions = map(np.minimum, sample.positions, array.shape)
     return np.pad(array, (0, 1), constant_values=np.nan)[np.ix_(*positions)].ravel()

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.other_models import fukui_ishibashi_jams
@@ -19,7 +19,7 @@ _ENDLESS = 2**53
 
 
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    yield cars_prediction(point, ensemble)
+    yield from start_predictions(point, ensemble)
     if point["correlation"]:
         for name in ("relaxation_time", "total_delay", "flow"):
             yield Prediction(name, reason="no law is known for a correlated start")

@@ -1,10 +1,14 @@
 """What is exactly known of the Nagel–Schreckenberg model on a finite ring, after a finite time."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 
+import numpy as np
+
+from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.other_models import early_flow, tasep_flow, tasep_lag
@@ -14,7 +18,9 @@ _WIDEST_TOLERANCE = 0.1
 
 
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    yield cars_prediction(point, ensemble)
+    yield from start_predictions(point, ensemble)
+    ran = np.sign(TIME_STARTS[: bisect_right(TIME_STARTS, point["steps"])])
+    yield Prediction("stepped_rings", ran, variance=0, initial=True)
     if point["correlation"]:
         for name in ("steady_flow", "flow"):
             yield Prediction(name, reason="no law is known for a correlated start")

@@ -56,10 +56,14 @@ def _stops_and_rings(point: Point, values: Values) -> Iterator[Identity]:
     cars = values["cars"]
     free = np.heaviside(point["lattice_size"] - 2 * cars, 1)
     yield "free_rings = rings with at most half cars", values["free_rings"].sum(), free.sum()
-    yield "cars in first_stops = cars", values["first_stops"].sum(), cars.sum()
-    yield "cars in last_stops = cars of free rings", values["last_stops"].sum(), cars @ free
+    yield "first_stops in all = cars", values["first_stops"].sum(), cars.sum()
+    yield "last_stops in all = cars of free rings", values["last_stops"].sum(), cars @ free
     stops = values["stop_count_sums"][..., 0].sum()
-    yield "stop_count_sums = total_delay of free rings", stops, values["total_delay"] @ free
+    yield (
+        "stop_count_sums = total_delay, if at most half are cars",
+        stops,
+        values["total_delay"] @ free,
+    )
 
 
 def _stops(values: Values) -> Iterator[Identity]:

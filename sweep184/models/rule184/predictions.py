@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.traffic.predictions import cars_prediction
+from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory import finite, infinite, sums
@@ -27,16 +27,16 @@ _MEAN_TOLERANCE = 1e-5
 
 
 def predictions(point: Point, ensemble: str) -> list[Prediction]:
-    cars = cars_prediction(point, ensemble)
+    cars, jam_cars = start_predictions(point, ensemble)
     if point["correlation"]:
         names = ["relaxation_time", "total_delay", "stopping_probability", "first_stop"]
         names += ["last_stop", "stop_count"]
-        return [cars, *(Prediction(name, reason=_CORRELATED) for name in names)]
+        return [cars, jam_cars, *(Prediction(name, reason=_CORRELATED) for name in names)]
     size, p = float(point["lattice_size"]), np.float64(point["density"])
     fixed = ensemble == "fixed"
     ring = FixedRing(size, fixed_cars(p, int(size))) if fixed else BernoulliRing(size, p)
     with np.errstate(all="ignore"):
-        laws = [*_ring_laws(ring), Prediction("jam_cars", cars.mean, variance=cars.variance)]
+        laws = [*_ring_laws(ring), jam_cars]
         if ring.cars:
             bins = _Bins(ring)
             laws += [*_jam_laws(ring, bins), *_stop_laws(ring, bins)]
@@ -132,7 +132,7 @@ def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
     if firsts.any():
         yield both("mean_first_stop")
     free = float(ring.free_rings)
-    yield Prediction("free_rings", free, variance=free * (1 - free))
+    yield Prediction("free_rings", free, variance=free * (1 - free), initial=True)
     if not ring.free_cars:
         return
 

@@ -8,6 +8,12 @@ from sweep184.protocol.prediction import Prediction
 from sweep184.theory.binomial import binomial_cdf
 
 
+def start_predictions(point: Point, ensemble: str) -> list[Prediction]:
+    """Of `cars`, and of their sum in the group `jams`."""
+    cars = cars_prediction(point, ensemble)
+    return [cars, Prediction("jam_cars", cars.mean, variance=cars.variance, initial=True)]
+
+
 def cars_prediction(point: Point, ensemble: str) -> Prediction:
     size, p = point["lattice_size"], point["density"]
     if ensemble == "fixed":

@@ -41,7 +41,7 @@ def test_the_binned_lifetimes_add_up_to_the_flow_at_each_label(ensemble, density
 
 def test_a_correlated_start_has_no_law_but_that_of_its_cars():
     laws = predicted("bernoulli", 0.3, 100, 2, correlation=0.5)
-    assert [name for name, law in laws.items() if not law.reason] == ["cars"]
+    assert [name for name, law in laws.items() if not law.reason] == ["cars", "jam_cars"]
 
 
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])

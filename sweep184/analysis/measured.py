@@ -1,0 +1,87 @@
+"""All that has been computed at one point, laid out as the model declares it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sweep184.analysis.points import Array, Index, Points
+from sweep184.errors import InputError
+from sweep184.protocol.declarations import Axis, Point, Variable
+from sweep184.protocol.model import Model
+
+
+class Measured:
+    def __init__(self, points: PointsReadOnce, index: Index, model: Model, point: Point) -> None:
+        self.points, self.index, self.point = points, index, point
+        self.variables = {variable.name: variable for variable in model.variables}
+        self.values: dict[str, Array] = {}
+        """A row for each seed or block, then the axes' entries at this point, or NaN."""
+        self.samples: dict[str, Array] = {}
+        """How many samples each row holds."""
+        for name, variable in self.variables.items():
+            if name not in points.ds:
+                continue
+            samples = points.read(points.counter(name), index) if variable.summed else None
+            if samples is not None and not (samples > 0).any():
+                continue
+            rows = self._read(variable)
+            if samples is None:
+                samples = ~np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+            if samples.any():
+                self.values[name], self.samples[name] = rows, np.nan_to_num(samples)
+
+    def shape(self, variable: Variable) -> tuple[int, ...]:
+        return tuple(axis.entries(self.point) for axis in variable.axes)
+
+    def label(self, name: str, row: int) -> Any:
+        """Of the seed or block in this row."""
+        labels = self.points.ds.variables.get("block" if self.variables[name].summed else "seed")
+        return row if labels is None else labels.values.item(row)
+
+    def _read(self, variable: Variable) -> Array:
+        wanted, shape = [axis.name for axis in variable.axes], self.shape(variable)
+        places = [self.points.positions(axis) for axis in variable.axes]
+        rows = in_order(self.points, self.index, variable.name, wanted)
+        pairs = list(zip(places, shape, strict=True))
+        if all(np.array_equal(place[:n], np.arange(n)) for place, n in pairs):
+            return rows[(slice(None), *map(slice, shape))]
+        # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
+        whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
+        whole[(slice(None), *np.ix_(*(np.minimum(place, n) for place, n in pairs)))] = rows
+        return whole[(slice(None), *map(slice, shape))]
+
+
+def in_order(points: Points, index: Index, name: str, axes: Sequence[str]) -> Array:
+    """A variable's rows, with its axes in this order, and any that was selected from put back."""
+    points.refuse_other_axes(name, axes)
+    present, rows = points.axes(name), points.read(name, index)
+    rows = rows.transpose(0, *(1 + present.index(axis) for axis in axes if axis in present))
+    return np.expand_dims(rows, [1 + i for i, axis in enumerate(axes) if axis not in present])
+
+
+class PointsReadOnce(Points):
+    """The check reads every variable whole, so a corner is cut from what has been read."""
+
+    def __init__(self, ds: Any) -> None:
+        super().__init__(ds)
+        self._positions: dict[str, Array] = {}
+
+    def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
+        return super().read(name, index)[(slice(None), *map(slice, stops))]
+
+    def positions(self, axis: Axis) -> Array:
+        """Where the dataset's labels are among the declared ones."""
+        if axis.name not in self._positions:
+            if axis.name not in self.ds.variables:
+                raise InputError(
+                    f"the dataset has no coordinate {axis.name}: select without drop=True"
+                )
+            declared = {label: i for i, label in enumerate(axis.labels)}
+            labels = np.atleast_1d(self.ds.variables[axis.name].values).tolist()
+            if unknown := [label for label in labels if label not in declared]:
+                raise InputError(f"the model's axis {axis.name} has no label {unknown[0]!r}")
+            self._positions[axis.name] = np.array([declared[label] for label in labels], dtype=int)
+        return self._positions[axis.name]
