@@ -89,7 +89,12 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
             for grid in json.loads(ds.attrs["sweep"])["grid"]
         ],
         defaults=describe(attributes.defaults(ds.attrs)),
-        libraries=[describe(versions) for versions in json.loads(ds.attrs["libraries"])],
+        libraries=[
+            describe(
+                {k: v for k, v in one.items() if not k.startswith(("kernel_", "declarations"))}
+            )
+            for one in json.loads(ds.attrs["libraries"])
+        ],
         sections=sections,
         own=own,
         reservations=dict.fromkeys(

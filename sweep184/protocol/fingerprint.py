@@ -198,7 +198,3 @@ def _spelled(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(map(_spelled, value))})"
     return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def fingerprint(model: Model) -> str | None:
-    return fingerprints(model).get("kernel")

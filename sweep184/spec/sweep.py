@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sweep184.protocol.declarations import DEFAULT_VARIABLE
-from sweep184.protocol.model import Model
+from sweep184.protocol.model import Model, all_parameters
 
 Values = tuple[Any, ...]
 """A point's value of every parameter, defaults included, in the order of `all_parameters`."""
@@ -49,6 +49,9 @@ class Sweep:
     points: Mapping[Values, Demand]
     grids: tuple[Mapping[str, Any], ...]
     """The grids in canonical form: plain JSON that reads back as the same points."""
+
+    def point(self, values: Values) -> dict[str, Any]:
+        return dict(zip((p.name for p in all_parameters(self.model)), values, strict=True))
 
 
 def unite(demands: Iterable[tuple[Values, Demand]]) -> dict[Values, Demand]:

@@ -9,7 +9,7 @@ from typing import Any
 from sweep184._version import __version__
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Axis, declared_group, typed
-from sweep184.protocol.fingerprint import fingerprint
+from sweep184.protocol.fingerprint import fingerprints
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, counter, is_ring
 from sweep184.spec.sweep import Sweep, unite
@@ -51,7 +51,9 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
     for name in lengths.keys() & old.axes.keys():
         lengths[name] = old.axes[name] | {"length": lengths[name]["length"]}
     new = replace(new, coordinates=coordinates, arrays=arrays, axes=lengths, points=points)
-    if new == old:
+    # A parameter that the model has gained is no reason to write: it stands at its default.
+    same_points = list(points.values()) == list(old.points.values())
+    if same_points and replace(new, parameters=old.parameters, points=old.points) == old:
         return old
 
     libraries = _libraries(model)
@@ -97,11 +99,6 @@ def refuse_conflicts(stored: Manifest, model: Model, location: str, **settings: 
             + "Make the sweep match the store, or give it a new store. A model may gain "
             "variables, choices, and parameters that have a default. Nothing was changed."
         )
-
-
-def kernel_was_edited(stored: Manifest, model: Model) -> bool:
-    known = {versions["kernel"] for versions in stored.libraries if "kernel" in versions}
-    return bool(known) and fingerprint(model) not in {*known, None}
 
 
 def _differences(pairs: dict[str, tuple[Any, Any]]) -> list[str]:
@@ -191,6 +188,4 @@ def _libraries(model: Model) -> dict[str, str]:
 
     names = ("numpy", "numba", "numcodecs", "dask", "distributed")
     own = {"sweep184": __version__, "python": platform.python_version()}
-    if kernel := fingerprint(model):
-        own["kernel"] = kernel
-    return own | {name: version(name) for name in names}
+    return own | fingerprints(model) | {name: version(name) for name in names}

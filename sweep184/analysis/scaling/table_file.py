@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -191,7 +191,7 @@ def _labelled(table: Table, names: Sequence[str], columns: Columns) -> xr.Datase
     for fault, lines in faults.items():
         if lines.any():
             raise InputError(f"line {lines.idxmax()} {fault}. {_account(table, names, columns)}")
-    if np.prod(frame[keys].nunique(), dtype=float) > MAX_COMBINATIONS:
+    if math.prod(frame[keys].nunique().tolist()) > MAX_COMBINATIONS:
         raise InputError(f"its points form no grid. {_account(table, names, columns)}")
 
     control = NO_CONTROL if columns.control is None else names[columns.control]
