@@ -1,6 +1,6 @@
 """Look for damage in a store, and repair it.
 
-Checks every file against its checksum, and computes a random sample of rings again.
+Checks every file against its checksum, and computes a random sample of results again.
 """
 
 from __future__ import annotations
@@ -36,18 +36,20 @@ def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.progress import counted
     from sweep184.execution.recompute import recompute_sample
     from sweep184.protocol.declarations import describe
-    from sweep184.protocol.registry import builtin, resolve
+    from sweep184.protocol.registry import builtin, model_of, resolve
+    from sweep184.store import metadata
     from sweep184.store.damage import find_damage
     from sweep184.store.growth import refuse_conflicts
-    from sweep184.store.store import open_store
+    from sweep184.store.store import find_store, open_store
 
-    store = open_store(args.store)
-    model = resolve(args.model) if args.model else builtin(store.manifest.model)
-    absent = None if model else f"give --model MODULE:ATTRIBUTE for {store.manifest.model!r}"
-    if model and (args.model or model.version == store.manifest.model_version):
+    store = find_store(args.store) or open_store(args.store)  # whose warning is damage here
+    name, noun = store.manifest.model, store.manifest.noun
+    model = resolve(args.model) if args.model else model_of(metadata.attributes(store.manifest))
+    absent = f"give --model MODULE:ATTRIBUTE for {name!r}"
+    if model:
         refuse_conflicts(store.manifest, model, store.folder.location)
-    elif model:
-        model, absent = None, "the store is from another version of the model"
+    elif builtin(name):
+        absent = f"the store is from another version of the model. If it is your own, {absent}"
 
     damage, chunks = find_damage(store)
     for key, fault, place in damage:
@@ -59,7 +61,7 @@ def execute(args: argparse.Namespace) -> int:
         for difference in sample.differences:
             print(f"differs: {difference}")
         print(
-            f"Computed {counted(sample.rings, 'ring')} at {counted(sample.points, 'point')} again: "
+            f"Computed {counted(sample.rings, noun)} at {counted(sample.points, 'point')} again: "
             f"{counted(len(sample.differences), 'difference')}."
         )
         if sample.differences:
@@ -69,7 +71,7 @@ def execute(args: argparse.Namespace) -> int:
             )
             return 1
     else:
-        print(f"No rings were computed again: {absent}.")
+        print(f"No {noun}s were computed again: {absent}.")
 
     if damage and not args.repair:
         print(f"To repair it, run: sweep184 verify {shlex.quote(args.store)} --repair")
@@ -83,14 +85,17 @@ def _repair(store: Store, model: Model | None, damage: list[Damage], workers: in
     from sweep184.cli.run import conclude
     from sweep184.execution.launch.local import local
     from sweep184.execution.run import repair
-    from sweep184.store.damage import mend_metadata
+    from sweep184.store.damage import drop_strays
+    from sweep184.store.store import open_store, republish
 
     start = time.monotonic()
-    mend_metadata(store)
+    republish(store.folder)
+    store = open_store(store.folder)  # a growth that was cut short has ended now
     names = {found.place.name for found in damage if found.place}
     if model and names:
         outcome = repair(store, model, names, local(workers))
         if status := conclude(outcome, time.monotonic() - start):
             return status
+        drop_strays(store.ledger, [place for place in store.places() if place.name in names])
     print("Repaired.")
     return 0

@@ -1,4 +1,4 @@
-"""Computes a sample of a store's rings again, and compares."""
+"""Computes a sample of a store's results again, and compares."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def recompute_sample(store: Store, model: Model) -> Sample:
     for place in places:
         if points == _POINTS or spent > _SECONDS:
             break
-        record = with_sums(store.ledger, place, store.ledger.records([place])[0] or Record())
+        record = with_sums(store.ledger, place, store.ledger.peek(place) or Record())
         if not (spans := record.done.get(MAIN_GROUP) or next(iter(record.done.values()), [])):
             continue
         groups = frozenset(group for group, done in record.done.items() if done == spans)

@@ -36,6 +36,16 @@ def stamp(sealed: bytes) -> tuple[int, int]:
     return len(sealed), int.from_bytes(sealed[-4:], "little")
 
 
+def same_values(found: bytes | None, ours: bytes) -> bool:
+    """Whether a file holds the values of our chunk. Other versions of zstd give other bytes."""
+    if found == ours:
+        return True
+    try:
+        return zstd.decompress(unseal(found or b"") or b"") == zstd.decompress(ours[:-4])
+    except (RuntimeError, ValueError):
+        return False
+
+
 def encode(values: NDArray[Any]) -> bytes:
     if values.dtype == object:
         return seal(zstd.compress(VLenUTF8().encode(values), _LEVEL))

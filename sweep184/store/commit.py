@@ -10,42 +10,47 @@ from numpy.typing import NDArray
 
 from sweep184.protocol.declarations import BLOCKS
 from sweep184.store.codec import decode, encode
-from sweep184.store.ledger import Ledger
+from sweep184.store.ledger import Draft, Ledger
 from sweep184.store.manifest import Array, Place
 from sweep184.store.record import Record, Work
 from sweep184.store.spans import gaps, with_span
+from sweep184.store.waiting import Waiting
 
 _EXACT = 2**53
 """Floats hold every integer below this."""
 
 
 def commit(
-    ledger: Ledger, place: Place, work: Work, results: Mapping[str, NDArray[Any]], seconds: float
+    ledger: Ledger,
+    place: Place,
+    work: Work,
+    results: Mapping[str, NDArray[Any]],
+    seconds: float,
+    waiting: Waiting | None = None,
 ) -> Record:
     """Add the results of `work`, and return the new record.
 
     A group is dropped if another writer has delivered any of these seeds: none may count twice.
     """
     span = (work.start, work.stop)
-    with ledger.locked(place):
-        record = ledger.record(place)
-        groups = {g for g in work.groups if gaps(record.done.get(g, []), span) == [span]}
+
+    def add(draft: Draft) -> None:
+        record = draft.record
+        groups = sorted(g for g in work.groups if gaps(record.done.get(g, []), span) == [span])
         for array in ledger.arrays.values():
             if array.group in groups:
                 merge = _add_sums if array.summed else _put_rows
-                merge(ledger, place, record, array, work.start, results[array.name])
+                merge(draft, array, work.start, results[array.name])
         for group in groups:
             record.done[group] = with_span(record.done.get(group, []), span)
-        record.seconds += seconds
-        ledger.save(place, record)
-    return record
+        record.seconds += seconds if groups else 0
+
+    return ledger.change(place, add, waiting)
 
 
-def _chunk(
-    ledger: Ledger, place: Place, record: Record, array: Array, number: int
-) -> NDArray[np.float64]:
-    if (array.name, number) in record.stamps:
-        return decode(ledger.chunk(place, record, (array.name, number)), array.chunk)
+def _chunk(draft: Draft, array: Array, number: int) -> NDArray[np.float64]:
+    if (array.name, number) in draft.record.stamps:
+        return decode(draft.chunk((array.name, number)), array.chunk)
     return np.zeros(array.chunk) if array.summed else np.full(array.chunk, np.nan)
 
 
@@ -54,24 +59,20 @@ def _corner(rows: NDArray[Any]) -> tuple[slice, ...]:
     return tuple(slice(length) for length in rows.shape[1:])
 
 
-def _put_rows(
-    ledger: Ledger, place: Place, record: Record, array: Array, start: int, rows: NDArray[Any]
-) -> None:
+def _put_rows(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> None:
     size, stop = array.chunk[0], start + len(rows)
     for number in range(start // size, -(-stop // size)):
         low, high = max(start, number * size), min(stop, (number + 1) * size)
-        chunk = _chunk(ledger, place, record, array, number)
+        chunk = _chunk(draft, array, number)
         target = chunk[low - number * size : high - number * size]
         target[...] = np.nan if array.by_site else 0
         target[:, *_corner(rows)] = rows[low - start : high - start]
-        record.pending[array.name, number] = encode(chunk)
+        draft.record.pending[array.name, number] = encode(chunk)
 
 
-def _add_sums(
-    ledger: Ledger, place: Place, record: Record, array: Array, start: int, rows: NDArray[Any]
-) -> None:
+def _add_sums(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> None:
     """Add exactly, so that the sums do not depend on how the seeds were split or ordered."""
-    chunk = _chunk(ledger, place, record, array, 0)
+    record, chunk = draft.record, _chunk(draft, array, 0)
     if array.by_site:
         absent = np.ones(array.chunk, bool)
         absent[:, *_corner(rows)] = False

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError
 from sweep184.store import metadata
-from sweep184.store.codec import unseal
+from sweep184.store.additions import says_the_same
+from sweep184.store.codec import same_values
 from sweep184.store.failures import read_failures
-from sweep184.store.ledger import BAD_RECORD, Ledger, chunk_fault
+from sweep184.store.ledger import IDENTITY, OVERWRITTEN, Draft, Ledger, chunk_fault
 from sweep184.store.manifest import Place
-from sweep184.store.record import Record
+from sweep184.store.metadata import LEDGER, ROOT
+from sweep184.store.record import ChunkId, Record
 from sweep184.store.spans import without_span
-from sweep184.store.store import LAYOUT_LOCK, Store, open_store, own_files
+from sweep184.store.state import COPY, MANIFEST, read_state
+from sweep184.store.store import Store
+from sweep184.store.waiting import Waiting, patiently
 
 UNREPAIRED = "its damaged results have not been computed again yet"
+_MARKS = {UNREPAIRED: "awaits the end of a repair", OVERWRITTEN: f"is in doubt: {OVERWRITTEN}"}
 _WRITE_SECONDS = 2.0
 
 
@@ -30,22 +35,22 @@ class Damage(NamedTuple):
 
 def find_damage(store: Store) -> tuple[list[Damage], int]:
     """Read every file, and return the damage and the number of chunks. Takes no lock."""
-    found = [Damage(key, fault) for key, fault, _ in _metadata_faults(store)]
-    ledger, chunks = store.ledger, 0
+    found = list(_metadata_faults(store))
+    ledger, places, chunks = store.ledger, store.places(), 0
     marks = read_failures(ledger)
-    for place in store.places():
-        record = ledger.records([place])[0]
+    files = ledger.chunks_by_index()  # before the records, since a chunk follows its record
+    for place, record in zip(places, ledger.records(places), strict=True):
         if record is None:
-            found.append(Damage(ledger.record_key(place), BAD_RECORD, place))
+            found.append(Damage(ledger.record_key(place), ledger.record_fault(place), place))
             continue
-        if not record.stamps and _has_lost_its_record(ledger, place):
-            found.append(Damage(ledger.record_key(place), "is missing", place))
         if record.pending and _stays_pending(ledger, place, record):
             found.append(
                 Damage(ledger.record_key(place), "holds a write that was cut short", place)
             )
-        if marks.get(place.name) == UNREPAIRED:
-            found.append(Damage(ledger.record_key(place), "awaits the end of a repair", place))
+        if mark := _MARKS.get(marks.get(place.name, "")):
+            found.append(Damage(ledger.record_key(place), mark, place))
+        for chunk in sorted(set(files.get(place.index, ())) - set(record.stamps)):
+            found.append(Damage(ledger.chunk_key(place, chunk), "is in no record", place))
         for chunk in _known_chunks(ledger, record):
             chunks += 1
             try:
@@ -74,52 +79,59 @@ def suspects(ledger: Ledger, places: Sequence[Place]) -> list[Place]:
     ]
 
 
-def mend_point(store: Store, place: Place) -> bool:
-    """Finish the point's last commit, and forget what is damaged. True if anything was."""
-    ledger = store.ledger
-    with ledger.locked(place):
-        record = ledger.records([place])[0]
-        if record is None or not record.stamps:
-            for array in ledger.arrays.values():
-                for number in range(
-                    1 if array.summed else -(-store.manifest.seeds // array.chunk[0])
-                ):
-                    ledger.folder.delete(array.key(place, number))
-            ledger.folder.delete(ledger.record_key(place))
-            return True
+def mend_point(store: Store, place: Place, waiting: Waiting | None = None) -> bool:
+    """Finish the point's last commit, and forget what is damaged. True if anything was.
+
+    The files stay until the new results replace them: a late deletion could hit those.
+    """
+    ledger, was_damaged = store.ledger, False
+
+    def forget(draft: Draft) -> None:
+        nonlocal was_damaged
+        record = draft.record
+        was_damaged = not draft.is_sound
         if len(_known_chunks(ledger, record)) < len(record.stamps):
-            return False  # a later run has added a group, and looks after the point
-        before = list(record.stamps)
-        for chunk in before:
+            return  # a later run has added a group, and looks after the point
+        for chunk in list(record.stamps):
             try:
                 if chunk in record.stamps:
-                    ledger.chunk(place, record, chunk)
+                    draft.chunk(chunk)
             except DamageError:
                 _forget(ledger, record, *chunk)
-        # Files first: if we die here, they are missing, and so are found again.
-        for chunk in set(before) - set(record.stamps):
-            ledger.folder.delete(ledger.chunk_key(place, chunk))
-        ledger.save(place, record)
-        return len(record.stamps) < len(before)
+                was_damaged = True
+
+    ledger.change(place, forget, waiting, mending=True)
+    return was_damaged
 
 
-def mend_metadata(store: Store) -> None:
-    with store.folder.lock(LAYOUT_LOCK):
-        for key, _, data in _metadata_faults(open_store(store.folder.location)):
-            store.folder.write(key, data, durable=True)
+def drop_strays(ledger: Ledger, places: Sequence[Place], waiting: Waiting | None = None) -> None:
+    """Delete the chunks of these points that are in no record, lest plain readers show them."""
+    files = ledger.chunks_by_index()
+
+    def drop(place: Place, chunk: ChunkId) -> None:
+        key = ledger.chunk_key(place, chunk)
+        with ledger.locked(place) as swap:
+            seen = ledger.folder.fetch(key)
+            is_stray = seen.data is not None and chunk not in ledger.record(place).stamps
+            if is_stray and (gone := swap(key, seen, None, False)):
+                ledger.take_back(swap, place, [(chunk, seen, gone)])
+
+    for place, record in zip(places, ledger.records(places), strict=True):
+        for chunk in set(files.get(place.index, ())) - set(record.stamps) if record else ():
+            patiently(partial(drop, place, chunk), waiting)
 
 
 def _stays_pending(ledger: Ledger, place: Place, record: Record) -> bool:
     """A writer that is alive soon changes the record."""
     deadline = time.monotonic() + _WRITE_SECONDS
-    while ledger.records([place])[0] == record:
+    while ledger.peek(place) == record:
         if time.monotonic() > deadline:
             return True
         time.sleep(0.05)
     return False
 
 
-def _known_chunks(ledger: Ledger, record: Record) -> list[tuple[str, int]]:
+def _known_chunks(ledger: Ledger, record: Record) -> list[ChunkId]:
     """Another run may have added variables since this ledger was made."""
     return [chunk for chunk in record.stamps if chunk[0] in ledger.arrays]
 
@@ -139,38 +151,30 @@ def _forget(ledger: Ledger, record: Record, name: str, number: int) -> None:
     record.done[group] = without_span(record.done[group], lost) if by_chunk else []
 
 
-def _has_lost_its_record(ledger: Ledger, place: Place) -> bool:
-    # A record is written before its chunks, so it is looked for after them.
-    first_chunks = [array.key(place, 0) for array in ledger.arrays.values()]
-    return any(ledger.folder.read_many(first_chunks)) and not ledger.folder.read(
-        ledger.record_key(place)
-    )
-
-
-def _metadata_faults(store: Store) -> Iterator[tuple[str, str, bytes]]:
-    for key, expected in (*own_files(store), *metadata.files(store.manifest)):
-        found = store.folder.read(key)
-        if found is None:
-            yield key, "is missing", expected
-        elif found != expected and not _means_the_same(key, found, expected):
-            yield key, "differs from the manifest", expected
-
-
-def _means_the_same(key: str, found: bytes, expected: bytes) -> bool:
-    """Other versions of zstd give other bytes, and users may add attributes of their own."""
-    if key.endswith(metadata.ROOT):
-        try:
-            return _contains(json.loads(found), json.loads(expected))
-        except ValueError:
-            return False
-    if "/c." not in key or (body := unseal(found)) is None:
-        return False
-    from numcodecs import zstd
-
-    return bytes(zstd.decompress(body)) == bytes(zstd.decompress(expected[:-4]))
-
-
-def _contains(found: Any, expected: Any) -> bool:
-    if isinstance(expected, dict) and isinstance(found, dict):
-        return all(k in found and _contains(found[k], v) for k, v in expected.items())
-    return found == expected
+def _metadata_faults(store: Store) -> Iterator[Damage]:
+    folder, state = store.folder, read_state(store.folder)
+    if state is None:
+        raise DamageError(f"the store at {folder.location} has gone")
+    manifest = state.manifest
+    children = metadata.documents(manifest)
+    own = {
+        MANIFEST: state.sealed,
+        COPY: state.sealed,
+        IDENTITY: Ledger.of(folder, manifest).identity,
+    }
+    documents = {
+        f"{name}/{ROOT}": one for name, one in (children | {LEDGER: metadata.GROUP}).items()
+    }
+    documents[ROOT] = metadata.root(metadata.attributes(manifest), children)
+    chunks = dict(metadata.coordinate_chunks(manifest))
+    tables: list[tuple[dict[str, Any], Callable[[bytes, Any], bool]]] = [
+        (own, bytes.__eq__),
+        (chunks, same_values),
+        (documents, says_the_same),
+    ]
+    for files, agrees in tables:
+        for (key, ours), found in zip(files.items(), folder.read_many(list(files)), strict=True):
+            if found is None:
+                yield Damage(key, "is missing")
+            elif not agrees(found, ours):
+                yield Damage(key, "differs from the manifest")

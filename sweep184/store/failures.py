@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 
-from sweep184.store.folder import AccessError
-from sweep184.store.ledger import Ledger
+from sweep184.store.files import AccessError
+from sweep184.store.ledger import FAILURES, Ledger
 from sweep184.store.manifest import Place
-from sweep184.store.metadata import LEDGER
-
-_FAILURES = f"{LEDGER}/failures"
+from sweep184.store.waiting import Busy
 
 
 def record_failure(ledger: Ledger, place: Place, cause: str) -> None:
-    with suppress(AccessError):  # the run reports the cause itself, and must not hide it
-        ledger.folder.write(f"{_FAILURES}/{place.name}", cause.encode(errors="replace"))
+    with suppress(AccessError, Busy):  # the run reports the cause itself, and must not hide it
+        ledger.folder.write(f"{FAILURES}/{place.name}", cause.encode(errors="replace"))
 
 
 def clear_failure(ledger: Ledger, place: Place) -> None:
-    ledger.folder.delete(f"{_FAILURES}/{place.name}")
+    with suppress(Busy):  # the next run does it
+        ledger.folder.delete(f"{FAILURES}/{place.name}")
 
 
 def read_failures(ledger: Ledger) -> dict[str, str]:
     """The causes, by the names of the places."""
-    names = ledger.folder.names(_FAILURES)
-    causes = ledger.folder.read_many([f"{_FAILURES}/{name}" for name in names])
+    names = [name for name in ledger.folder.names(FAILURES) if re.fullmatch("[0-9a-f]+", name)]
+    causes = ledger.folder.read_many([f"{FAILURES}/{name}" for name in names])
     return {n: c.decode(errors="replace") for n, c in zip(names, causes, strict=True) if c}

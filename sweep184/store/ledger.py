@@ -1,31 +1,65 @@
 """Reads and changes points, one transaction at a time.
 
 A change first replaces the point's record by one that carries the new chunks inside it. That one
-rename commits it. The chunks then go to their own files, and the record is written again without
+write commits it. The chunks then go to their own files, and the record is written again without
 them. Whoever finds a record that still carries chunks reads those, or finishes the job.
+
+A writer may stall for any time between two steps. So each write names the version that it is to
+replace, and that version was read while the writer's record was still the newest.
 """
 
 from __future__ import annotations
 
 import json
+import re
 import shlex
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 
-from sweep184.errors import DamageError
+from sweep184.errors import DamageError, SweepError
 from sweep184.protocol.declarations import describe
 from sweep184.store.codec import stamp, unseal
-from sweep184.store.folder import AccessError, Folder
+from sweep184.store.files import ABSENT, AccessError, Folder, Seen, Swap
+from sweep184.store.lease import StaleWrite
 from sweep184.store.manifest import Array, Manifest, Place
 from sweep184.store.metadata import LEDGER
 from sweep184.store.record import ChunkId, Record
+from sweep184.store.waiting import Waiting, lost_race, patiently
 
 IDENTITY = f"{LEDGER}/identity"
+FAILURES = f"{LEDGER}/failures"
 BAD_RECORD = "fails its checksum, or is from another store"
-_LOCKS = 128
+OVERWRITTEN = "a run that stalled may have overwritten newer results"
+OLD_LOCKS = [f"{LEDGER}/locks/{number}" for number in range(128)]
+"""The first release dealt these out among the points. They are honoured where they exist."""
+_POINTS = f"{LEDGER}/points"
+_CHUNK_NAME = re.compile(r"c(\.[0-9]+)+")
 _DURABLE_SECONDS = 10.0
 """A point that holds more work than this is synced to disk, to outlast a power cut."""
+
+Replaced = tuple[ChunkId, Seen, Seen]
+"""A chunk's file, before and after a write."""
+
+
+@dataclass
+class Draft:
+    """A point during a change. New chunks go into `record.pending`."""
+
+    ledger: Ledger
+    place: Place
+    record: Record
+    is_sound: bool
+    """False if the record's file is damaged or absent, and `record` is therefore empty."""
+    seen: dict[ChunkId, Seen] = field(default_factory=dict)
+
+    def chunk(self, chunk: ChunkId) -> bytes:
+        """The verified bytes of a chunk that the record has."""
+        if chunk in self.record.pending:
+            return self.record.pending[chunk]
+        self.seen[chunk] = self.ledger.folder.fetch(self.ledger.chunk_key(self.place, chunk))
+        return self.ledger.verified(self.place, self.record, chunk, self.seen[chunk].data)
 
 
 @dataclass(frozen=True)
@@ -54,24 +88,38 @@ class Ledger:
             )
 
     def records(self, places: Sequence[Place]) -> list[Record | None]:
-        """Each point's record; None if it is damaged."""
-        found = self.folder.read_many([self.record_key(place) for place in places])
-        return [Record.from_bytes(data, self.store_id) for data in found]
+        """Each point's record; None if it is damaged, or gone while the point has chunks.
+
+        This lists folders, so ask for many points at once.
+        """
+        wanted = places
+        if self.folder.can_list:
+            listed = set(self.folder.names(_POINTS))
+            wanted = [place for place in places if place.name in listed]
+        found = self._read_records(wanted)
+        # A record is written before its chunks, so it is looked for again after them.
+        begun = self._with_chunks([place for place in places if found.get(place.name) is None])
+        found |= {name: data or b"" for name, data in self._read_records(begun).items()}
+        return [Record.from_bytes(found.get(place.name), self.store_id) for place in places]
+
+    def peek(self, place: Place) -> Record | None:
+        """One point's record; None if it is damaged, and empty if there is none."""
+        return Record.from_bytes(self.folder.read(self.record_key(place)), self.store_id)
 
     def record(self, place: Place) -> Record:
-        record = Record.from_bytes(self.folder.read(self.record_key(place)), self.store_id)
-        if record is None:
-            raise self.damage(place, f"its record {self.record_key(place)} {BAD_RECORD}")
+        if (record := self.peek(place)) is None:
+            raise self.record_damage(place)
         return record
 
     def chunk(self, place: Place, record: Record, chunk: ChunkId) -> bytes:
         """A chunk's verified bytes, as they were at the time of the record."""
         if chunk in record.pending:
             return record.pending[chunk]
-        key = self.chunk_key(place, chunk)
-        data = self.folder.read(key)
+        return self.verified(place, record, chunk, self.folder.read(self.chunk_key(place, chunk)))
+
+    def verified(self, place: Place, record: Record, chunk: ChunkId, data: bytes | None) -> bytes:
         if fault := chunk_fault(data, record.stamps[chunk]):
-            raise self.damage(place, f"the chunk {key} {fault}")
+            raise self.damage(place, f"the chunk {self.chunk_key(place, chunk)} {fault}")
         assert data is not None
         return data
 
@@ -86,38 +134,90 @@ class Ledger:
                     raise
                 record = newer
 
-    @contextmanager
-    def locked(self, place: Place) -> Iterator[None]:
-        with self.folder.lock(f"{LEDGER}/locks/{int(place.name, 16) % _LOCKS}"):
-            self.confirm()
-            yield
+    def chunk_files(self) -> Iterator[tuple[str, tuple[int, ...], int]]:
+        """The chunks that exist, of this layout or another: variable, point's index, number."""
+        listings = self.folder.map(self.folder.names, self.arrays)
+        for array, names in zip(self.arrays.values(), listings, strict=True):
+            for name in filter(_CHUNK_NAME.fullmatch, names):
+                indices = tuple(map(int, name.split(".")[1:]))
+                if (depth := len(indices) - len(array.chunk)) >= 0:
+                    yield array.name, indices[:depth], indices[depth]
 
-    @contextmanager
-    def all_locked(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            for number in range(_LOCKS):
-                stack.enter_context(self.folder.lock(f"{LEDGER}/locks/{number}"))
-            yield
+    def chunks_by_index(self) -> dict[tuple[int, ...], list[ChunkId]]:
+        found = defaultdict(list)
+        for name, index, number in self.chunk_files():
+            found[index].append((name, number))
+        return found
 
-    def save(self, place: Place, record: Record) -> None:
-        """Commit the record, and its pending chunks. The caller holds the point's lock."""
-        record.stamps |= {chunk: stamp(data) for chunk, data in record.pending.items()}
-        durable = record.seconds > _DURABLE_SECONDS
-        self.folder.write(self.record_key(place), record.to_bytes(self.store_id), durable)
-        # Variables that a later run has added are left for it.
-        if chunks := [chunk for chunk in record.pending if chunk[0] in self.arrays]:
-            for chunk in chunks:
-                self.folder.write(self.chunk_key(place, chunk), record.pending.pop(chunk), durable)
-            self.folder.write(self.record_key(place), record.to_bytes(self.store_id), durable)
+    def change(
+        self,
+        place: Place,
+        edit: Callable[[Draft], object],
+        waiting: Waiting | None = None,
+        mending: bool = False,
+    ) -> Record:
+        """Commit what `edit` does to a draft of the point, and return the new record.
 
-    def settle(self, place: Place) -> None:
+        `edit` gets a fresh draft whenever another writer has come between, even after it has taken
+        effect. With `mending`, an empty record takes the place of a damaged or absent one.
+        """
+        return patiently(lambda: self._attempt(place, edit, mending), waiting)
+
+    def settle(self, place: Place, waiting: Waiting | None = None) -> None:
         """Finish the point's last commit, if its writer did not."""
-        with self.locked(place):
-            if (record := self.record(place)).pending:
-                self.save(place, record)
+        self.change(place, lambda draft: None, waiting)
+
+    @contextmanager
+    def locked(self, place: Place) -> Iterator[Swap]:
+        with (
+            self.folder.shared_lock(OLD_LOCKS[int(place.name, 16) % len(OLD_LOCKS)]),
+            self.folder.lock(f"{LEDGER}/locks/{place.name}") as swap,
+        ):
+            try:
+                yield swap
+            except StaleWrite:
+                with suppress(SweepError):
+                    self.folder.write(f"{FAILURES}/{place.name}", OVERWRITTEN.encode())
+                raise
+
+    def put(
+        self,
+        swap: Swap,
+        place: Place,
+        basis: Seen,
+        chunk: ChunkId,
+        data: bytes,
+        seen: Seen,
+        durable: bool,
+    ) -> Replaced | None:
+        """Write a chunk of the record `basis` to its file, unless a newer record has come."""
+        key = self.chunk_key(place, chunk)
+        while seen.data != data:
+            if written := swap(key, seen, data, durable):
+                return chunk, seen, written
+            if (again := self.folder.fetch(key)) == seen:
+                raise lost_race(self.folder.location, key, seen.data)
+            if again.data == data or not self.is_current(place, basis):
+                break
+            seen = again
+        return None
+
+    def is_current(self, place: Place, record: Seen) -> bool:
+        return self.folder.read(self.record_key(place)) == record.data
+
+    def take_back(self, swap: Swap, place: Place, writes: Iterable[Replaced | None]) -> None:
+        """Undo late writes that passed for timely because a chunk had come back to the same bytes.
+
+        S3 names a version by its bytes, and they recur after a repair, or when sums cancel.
+        """
+        replaced = [write for write in writes if write and write[1].data]
+        if replaced and (record := self.peek(place)):
+            for chunk, before, after in replaced:
+                if record.stamps.get(chunk) == stamp(before.data or b""):
+                    swap(self.chunk_key(place, chunk), after, before.data, True)
 
     def record_key(self, place: Place) -> str:
-        return f"{LEDGER}/points/{place.name}"
+        return f"{_POINTS}/{place.name}"
 
     def chunk_key(self, place: Place, chunk: ChunkId) -> str:
         return self.arrays[chunk[0]].key(place, chunk[1])
@@ -127,6 +227,78 @@ class Ledger:
             f"the store is damaged at {describe(place.point)}: {what}. To compute it again, "
             f"run: sweep184 verify {shlex.quote(self.folder.location)} --repair"
         )
+
+    def record_fault(self, place: Place) -> str:
+        """What is wrong with a record for which `records` gave None."""
+        return "is missing" if self.folder.read(self.record_key(place)) is None else BAD_RECORD
+
+    def record_damage(self, place: Place) -> DamageError:
+        return self.damage(place, f"its record {self.record_key(place)} {self.record_fault(place)}")
+
+    def _read_records(self, places: Sequence[Place]) -> dict[str, bytes | None]:
+        found = self.folder.read_many([self.record_key(place) for place in places])
+        return {place.name: data for place, data in zip(places, found, strict=True)}
+
+    def _with_chunks(self, places: list[Place]) -> list[Place]:
+        if places and self.folder.can_list:
+            indices = self.chunks_by_index()
+            return [place for place in places if place.index in indices]
+        arrays = {array.group: array for array in self.arrays.values()}.values()
+        found = self.folder.sizes([array.key(place, 0) for place in places for array in arrays])
+        return [place for place in places if any(a.key(place, 0) in found for a in arrays)]
+
+    def _attempt(self, place: Place, edit: Callable[[Draft], object], mending: bool) -> Record:
+        key = self.record_key(place)
+        with self.locked(place) as swap:
+            seen = self.folder.fetch(key)
+            lost = lost_race(self.folder.location, key, seen.data)
+            found = Record.from_bytes(seen.data, self.store_id)
+            record = found or Record()
+            before, inherited = record.to_bytes(self.store_id), set(record.pending)
+            draft = Draft(self, place, record, is_sound=bool(found and seen.data))
+            try:
+                if found is None and not mending:
+                    raise self.record_damage(place)
+                edit(draft)
+            except DamageError:
+                self.confirm()
+                if self.is_current(place, seen):
+                    raise
+                raise lost from None
+            # Variables that a later run has added are left for it.
+            chunks = [chunk for chunk in record.pending if chunk[0] in self.arrays]
+            for chunk in inherited.intersection(chunks):
+                draft.seen[chunk] = self.folder.fetch(self.chunk_key(place, chunk))
+            self.confirm()  # only now, so that chunks which have moved were not taken for lost
+
+            record.stamps |= {chunk: stamp(data) for chunk, data in record.pending.items()}
+            durable, after = record.seconds > _DURABLE_SECONDS, record.to_bytes(self.store_id)
+            if after != before or (mending and not draft.is_sound):
+                if not (committed := swap(key, seen, after, durable)):
+                    raise lost
+                seen = committed
+                # If the chunks have begun to move, ours must stay in the record to be taken along.
+                self.confirm()
+            elif chunks and not self.is_current(place, seen):
+                raise lost
+            if chunks and not self._write_out(swap, draft, seen, chunks, durable):
+                raise lost
+        return record
+
+    def _write_out(
+        self, swap: Swap, draft: Draft, basis: Seen, chunks: list[ChunkId], durable: bool
+    ) -> bool:
+        place, record = draft.place, draft.record
+
+        def put(chunk: ChunkId) -> Replaced | None:
+            data, seen = record.pending.pop(chunk), draft.seen.get(chunk, ABSENT)
+            return self.put(swap, place, basis, chunk, data, seen, durable)
+
+        writes = self.folder.map(put, chunks)
+        if swap(self.record_key(place), basis, record.to_bytes(self.store_id), durable):
+            return True
+        self.take_back(swap, place, writes)
+        return False
 
 
 def chunk_fault(data: bytes | None, expected: tuple[int, int]) -> str | None:

@@ -1,83 +1,72 @@
-"""Two kinds of lock, neither of which outlives its holder."""
+"""File locks, which last exactly as long as their holder lives, and who holds them."""
 
 from __future__ import annotations
 
 import errno
-import threading
-import time
+import os
+import socket
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from contextlib import suppress
+from pathlib import Path
 
-from sweep184.errors import SweepError
+from sweep184.store.waiting import Busy
 
-if TYPE_CHECKING:
-    from sweep184.store.folder import Folder
-
-LEASE_SECONDS = 15.0
-"""A lease that has not been renewed for this long belongs to a dead process."""
+# 45 is ENOTSUP on macOS, and 524 is the ENOTSUPP that leaks out of Linux on Cray's file systems.
+_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 45, 524}
 
 
-def file_lock(descriptor: int) -> bool:
-    """Lock an open file until it is closed. False if the file system has no such locks."""
+def file_lock(descriptor: int, shared: bool = False) -> bool:
+    """Lock an open file until it is closed. False if the file system has no such locks.
+
+    Raises `BlockingIOError` if another has it.
+    """
     try:
         import fcntl
 
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
     except ImportError:
         return False
     except OSError as error:
-        if error.errno in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+        if error.errno in _UNSUPPORTED:
             return False
+        if error.errno == errno.EACCES:  # as SMB says it
+            raise BlockingIOError from None
         raise
     return True
 
 
-@contextmanager
-def lease(folder: Folder, key: str) -> Iterator[None]:
-    """A lock made of exclusive creation alone: a file whose content its holder keeps changing."""
-    holder = uuid.uuid4().hex.encode()
-    _acquire(folder, key, holder)
-    released = threading.Event()
-
-    def held() -> bool:
-        return (folder.read(key) or b"").startswith(holder)
-
-    def renew() -> None:
-        while not released.wait(LEASE_SECONDS / 5):
-            with suppress(SweepError):  # the holder's own next write will report it
-                if held():
-                    folder.write(key, holder + uuid.uuid4().hex.encode())
-
-    renewer = threading.Thread(target=renew, daemon=True)
-    renewer.start()
-    try:
-        yield
-    finally:
-        released.set()
-        renewer.join()
-        if held():
-            folder.delete(key)
+def signature() -> bytes:
+    """What a holder writes into its lock: a token for this one hold, then its name."""
+    return f"{uuid.uuid4().hex} process {os.getpid()} on {socket.gethostname()}".encode()
 
 
-def _acquire(folder: Folder, key: str, holder: bytes) -> None:
-    # Age is told by our own clock, since the clocks of different machines need not agree.
-    seen, since, pause = None, time.monotonic(), 0.01
-    while not folder.create(key, holder):
-        content = folder.read(key)
-        if content != seen:
-            seen, since = content, time.monotonic()
-        periods = int((time.monotonic() - since) / LEASE_SECONDS)
-        # Of several heirs, the one that creates the claim takes over. If it dies as well, the next
-        # period has another claim.
-        claim = f"{key}.{(seen or b'').hex()[-32:]}.{periods}"
-        if periods and seen is not None and folder.create(claim, holder):
-            inherited = folder.read(key) == seen
-            if inherited:
-                folder.write(key, holder)
-            folder.delete(claim)
-            if inherited:
-                return
-        time.sleep(pause)
-        pause = min(2 * pause, 0.25)
+def signer(note: bytes) -> str:
+    name = note.decode(errors="replace").partition(" ")[2].partition("\n")[0]
+    return name or "a process that has left no name, perhaps on another machine"
+
+
+def held(location: str, key: str, descriptor: int) -> Busy:
+    """The error for a file lock that another has."""
+    note = b""
+    with suppress(OSError):
+        note = os.pread(descriptor, 300, 0)
+    return Busy(
+        f"waiting for the lock {location}/{key}, held by {_neighbour(descriptor) or signer(note)}. "
+        "If that process is suspended, resume it or end it: nothing finished is lost.",
+        key,
+        note,
+    )
+
+
+def _neighbour(descriptor: int) -> str | None:
+    """Linux knows the holders on this machine, even those that have not signed."""
+    with suppress(OSError, ValueError, IndexError):
+        file = os.fstat(descriptor)
+        name = f"{os.major(file.st_dev):02x}:{os.minor(file.st_dev):02x}:{file.st_ino}"
+        for fields in map(str.split, Path("/proc/locks").read_text().splitlines()):
+            if fields[1] == "FLOCK" and fields[5] == name:
+                state = Path(f"/proc/{fields[4]}/stat").read_text().rpartition(") ")[2][0]
+                return f"process {fields[4]} on {socket.gethostname()}" + (
+                    ", which is suspended" if state in "Tt" else ""
+                )
+    return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,14 @@ from sweep184.store.manifest import Array, Manifest
 
 ROOT = "zarr.json"
 LEDGER = "_ledger"
+GROUP = {"zarr_format": 3, "node_type": "group"}
+MOST_SEED_LABELS = 2**24
+"""Beyond this the `seed` coordinate is not stored: it would take a byte a seed on disk, and eight
+in every plain reader. xarray numbers a dimension without one from 0, so the labels are the same."""
 _SEED_CHUNK = 2**18
 _COORDINATE_CHUNK = 2**10
+
+Document = dict[str, Any]
 
 
 class Coordinate(NamedTuple):
@@ -111,38 +117,72 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
     } | _model_attributes(manifest)
 
 
-def files(manifest: Manifest, known_seeds: int = 0) -> Iterator[tuple[str, bytes]]:
-    """Every derived file, in an order that is safe to write them in.
-
-    Coordinates only gain values, so new chunks suit the old shapes too. The root comes last: it
-    holds a copy of all other metadata, and xarray reads nothing else.
-    """
-    documents = {}
-    for name, coordinate in coordinates(manifest).items():
-        size, step = len(coordinate.values), coordinate.chunk
-        documents[name] = _array(
-            {coordinate.dimension: size}, [step], coordinate.dtype, coordinate.attributes
-        )
-        for number in range(known_seeds // step if name == "seed" else 0, -(-size // step)):
-            values = coordinate.values[number * step : (number + 1) * step]
+def coordinate_chunks(
+    manifest: Manifest, names: Collection[str] | None = None
+) -> Iterator[tuple[str, bytes]]:
+    for name, coordinate in _stored_coordinates(manifest).items():
+        step = coordinate.chunk
+        for start in range(
+            0, len(coordinate.values) if names is None or name in names else 0, step
+        ):
+            values = coordinate.values[start : start + step]
             chunk = np.full(step, "" if coordinate.dtype == "object" else 0, coordinate.dtype)
             chunk[: len(values)] = (
                 np.arange(values.start, values.stop) if isinstance(values, range) else values
             )
-            yield f"{name}/c.{number}", encode(chunk)
+            yield f"{name}/c.{start // step}", encode(chunk)
+
+
+def documents(manifest: Manifest) -> dict[str, Document]:
+    """The metadata of each array."""
+    found = {
+        name: _array({one.dimension: len(one.values)}, [one.chunk], one.dtype, one.attributes)
+        for name, one in _stored_coordinates(manifest).items()
+    }
     for name, array in manifest.arrays.items():
         about = array_attributes(manifest, array)
         if widths := [f"{axis}_width" for axis in array.axes if manifest.axes[axis]["binned"]]:
             about["coordinates"] = " ".join(widths)
         shape = [1] * len(manifest.coordinates) + list(array.chunk)
-        documents[name] = _array(dimensions(manifest, array), shape, "float64", about)
+        found[name] = _array(dimensions(manifest, array), shape, "float64", about)
+    return found
 
-    for name, document in documents.items():
-        yield f"{name}/{ROOT}", _dump(document)
-    group = {"zarr_format": 3, "node_type": "group"}
-    yield f"{LEDGER}/{ROOT}", _dump(group)
-    copy = {"kind": "inline", "must_understand": False, "metadata": documents}
-    yield ROOT, _dump(group | {"attributes": attributes(manifest), "consolidated_metadata": copy})
+
+def root(about: dict[str, Any], children: dict[str, Document]) -> Document:
+    copy = {"kind": "inline", "must_understand": False, "metadata": children}
+    return GROUP | {"attributes": about, "consolidated_metadata": copy}
+
+
+def dump(document: Document) -> bytes:
+    return json.dumps(document, indent=1).encode()
+
+
+def parsed(data: bytes | None) -> Document:
+    """Empty if the file is missing or damaged."""
+    try:
+        return _mapping(json.loads(data or b""))
+    except (ValueError, RecursionError):
+        return {}
+
+
+def attributes_in(document: Document | None) -> dict[str, Any]:
+    return _mapping((document or {}).get("attributes"))
+
+
+def children_in(root: Document) -> dict[str, Document]:
+    listed = _mapping(_mapping(root.get("consolidated_metadata")).get("metadata"))
+    return {name: _mapping(document) for name, document in listed.items()}
+
+
+def _mapping(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _stored_coordinates(manifest: Manifest) -> dict[str, Coordinate]:
+    found = coordinates(manifest)
+    if manifest.seeds > MOST_SEED_LABELS:
+        del found["seed"]
+    return found
 
 
 def _array(
@@ -160,7 +200,3 @@ def _array(
         "codecs": WORD_CODECS if dtype == "object" else CODECS,
         "attributes": about,
     }
-
-
-def _dump(document: dict[str, Any]) -> bytes:
-    return json.dumps(document, indent=1).encode()

@@ -26,11 +26,12 @@ class Snapshot:
     ledger: Ledger
     place: Place
     record: Record | None = field(repr=False)
-    """None if it is damaged."""
+    """None if it is damaged or gone."""
 
     def read(self, array: Array, start: int, stop: int) -> NDArray[np.float64] | None:
         """Rows of seeds or blocks, with all bins. None if none has been computed."""
-        record = self.record or self.ledger.record(self.place)  # which explains the damage
+        if (record := self.record) is None:
+            raise self.ledger.record_damage(self.place)
         size = array.chunk[0]
         numbers = range(start // size, -(-stop // size))
         if not any((array.name, number) in record.stamps for number in numbers):
@@ -92,7 +93,7 @@ def with_sums(ledger: Ledger, place: Place, record: Record) -> Record:
         try:
             sums = {c: ledger.chunk(place, record, c) for c in chunks if c in record.stamps}
         except DamageError:
-            newer = ledger.records([place])[0]
+            newer = ledger.peek(place)
             if newer is None or newer == record:
                 return record  # real damage, which is reported if the chunk is ever wanted
             record = newer

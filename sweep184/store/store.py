@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-import json
+import shlex
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sweep184.errors import DamageError, InputError
+from sweep184.errors import InputError, SweepWarning
 from sweep184.spec.sweep import Sweep
-from sweep184.store import metadata
-from sweep184.store.codec import seal, unseal
-from sweep184.store.folder import Folder, Location, folder_at
+from sweep184.store import additions
+from sweep184.store.codec import seal
+from sweep184.store.files import ABSENT, Folder
+from sweep184.store.folder import Location, folder_at
 from sweep184.store.growth import empty_manifest, united
 from sweep184.store.ledger import IDENTITY, Ledger
-from sweep184.store.manifest import FORMAT, Manifest, Place
-from sweep184.store.metadata import LEDGER, ROOT
+from sweep184.store.manifest import Manifest, Place
+from sweep184.store.metadata import LEDGER, coordinates
+from sweep184.store.publish import publish
+from sweep184.store.state import MANIFEST, State, read_state, shorter
+from sweep184.store.waiting import Waiting, lost_race, patiently
 
-MANIFESTS = (f"{LEDGER}/manifest", f"{LEDGER}/manifest.copy")
-"""Nothing else says which chunk is which point, so it is kept twice."""
 LAYOUT_LOCK = f"{LEDGER}/locks/layout"
 
 
@@ -34,21 +38,37 @@ class Store:
     def places(self) -> list[Place]:
         return [self.manifest.place(values) for values in self.manifest.points]
 
+    def notes(self) -> dict[str, dict[str, Any]]:
+        """The user's own attributes, by the name of the array. Those of the root are under ""."""
+        return additions.notes(self.folder, self.manifest)
 
-def find_store(location: Location) -> Store | None:
+
+def find_store(location: Location | Folder) -> Store | None:
     """None if the place is free for a new one."""
     folder = folder_at(location)
-    manifest = read_manifest(folder)
-    return Store(folder, manifest) if manifest else None
+    state = read_state(folder)
+    return Store(folder, state.readable) if state else None
 
 
-def open_store(location: Location) -> Store:
-    if store := find_store(location):
-        return store
-    raise InputError(
-        f"there is no store at {folder_at(location).location}. Check the path, or make one with: "
-        "sweep184 run SPEC --store PATH"
-    )
+def open_store(location: Location | Folder) -> Store:
+    """Warns if other readers would mislabel its values."""
+    folder = folder_at(location)
+    if not (state := read_state(folder)):
+        raise InputError(
+            f"there is no store at {folder.location}. Check the path, or make one with: "
+            "sweep184 run SPEC --store PATH"
+        )
+    wrong = additions.relabelled(folder, state.manifest) if state.is_copied else []
+    if wrong and folder.read(MANIFEST) == state.sealed:  # or else it is growing just now
+        warnings.warn(
+            f"plain xarray and zarr read {folder.location} with wrong labels for "
+            f'{" and ".join(wrong)}, as after to_zarr(mode="a") on a store that has grown. What '
+            "sweep184 reads is right. To mend it, run: "
+            f"sweep184 verify {shlex.quote(folder.location)} --repair",
+            SweepWarning,
+            stacklevel=2,
+        )
+    return Store(folder, state.readable)
 
 
 def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
@@ -58,111 +78,90 @@ def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
     return united(store.manifest, sweep, store.folder.location)
 
 
-def prepare_store(location: Location, sweep: Sweep) -> Store:
-    """Make room for the sweep, finishing any creation or growth that was cut short."""
+def prepare_store(
+    location: Location | Folder, sweep: Sweep, waiting: Waiting | None = None
+) -> Store:
+    """Make room for the sweep."""
     folder = folder_at(location)
-    old = read_manifest(folder)
-    if old and united(old, sweep, folder.location) is old and _is_published(Store(folder, old)):
-        return Store(folder, old)  # without a write, so a finished store may be read-only
-
-    with folder.lock(LAYOUT_LOCK):
-        old = read_manifest(folder)  # another run may have been first
-        store = Store(folder, united(old or empty_manifest(sweep), sweep, folder.location))
-        if old and list(old.coordinates) != list(store.manifest.coordinates):
-            _add_dimensions(Store(folder, old), store)
-        elif old is not store.manifest or not _is_published(store):
-            _publish(store, old.seeds if old and _is_published(Store(folder, old)) else 0)
-    return store
-
-
-def read_manifest(folder: Folder) -> Manifest | None:
-    """None if a store can be made here. Raises if the folder holds anything but a store."""
-    # Listed first: a store's manifest is written before anything outside the ledger.
-    names = set(folder.names()) - {LEDGER}
-    stated = _root_attributes(folder).get("sweep184_format")
-    _refuse_newer(folder, stated)
-    damaged = stated is not None
-    manifests = []
-    for sealed in dict.fromkeys(map(folder.read, MANIFESTS)):
-        if sealed is not None:
-            try:
-                fields = json.loads(unseal(sealed) or b"")
-                _refuse_newer(folder, fields.pop("format"))  # a migration may not have ended
-                manifests.append(Manifest.from_fields(fields))
-            except InputError:
-                raise
-            except (ValueError, TypeError, KeyError, AttributeError):
-                damaged = True
-    if manifests:
-        return max(manifests, key=lambda manifest: manifest.revision)
-    if damaged:
-        raise DamageError(
-            f"the store at {folder.location} has lost both copies of {MANIFESTS[0]}, or was "
-            f"copied without its folder {LEDGER}. Restore that from the original or a backup; "
-            "xarray.open_zarr may still read the values, unverified."
-        )
-    if names:
-        raise InputError(
-            f"{folder.location} is not a sweep184 store: it holds other things, such as "
-            f"{min(names)!r}. Nothing was changed. Give a store, or a path that is new or empty."
-        )
-    return None
-
-
-def own_files(store: Store) -> list[tuple[str, bytes]]:
-    """The files that say what the store is. The first one commits a creation or a growth."""
-    sealed = seal(store.manifest.to_json())
-    return [*((key, sealed) for key in MANIFESTS), (IDENTITY, store.ledger.identity)]
-
-
-def _refuse_newer(folder: Folder, stated: object) -> None:
-    if isinstance(stated, int) and stated > FORMAT:
-        raise InputError(
-            f"the store at {folder.location} has format {stated}, which is newer than the format "
-            f"{FORMAT} that this sweep184 knows. Upgrade sweep184 to open it."
-        )
-
-
-def _root_attributes(folder: Folder) -> dict[str, Any]:
-    try:
-        return dict(json.loads(folder.read(ROOT) or b"")["attributes"])
-    except (ValueError, TypeError, KeyError):
-        return {}
-
-
-def _is_published(store: Store) -> bool:
-    return (
-        _root_attributes(store.folder).get("revision") == store.manifest.revision
-        and store.folder.read(IDENTITY) == store.ledger.identity
+    return grow_store(
+        folder, lambda old: united(old or empty_manifest(sweep), sweep, folder.location), waiting
     )
 
 
-def _publish(store: Store, known_seeds: int = 0) -> None:
-    for key, data in own_files(store):
-        store.folder.write(key, data, durable=True)
-    for key, data in metadata.files(store.manifest, known_seeds):
-        store.folder.write(key, data)
+def grow_store(
+    location: Location | Folder,
+    grow: Callable[[Manifest | None], Manifest],
+    waiting: Waiting | None = None,
+) -> Store:
+    """Create or grow a store, finishing any creation or growth that was cut short.
+
+    `grow` returns the old manifest itself if nothing is new, and else one of the next revision. It
+    is called again whenever another writer has come between.
+    """
+    folder = folder_at(location)
+    plans: dict[bytes | None, Manifest | None] = {}
+
+    def plan(state: State | None) -> Manifest | None:
+        """None if nothing is new. For a large sweep this takes seconds, so it is kept."""
+        sealed, old = (state.sealed, state.manifest) if state else (None, None)
+        if sealed not in plans:
+            plans[sealed] = None if (new := grow(old)) is old else new
+        return plans[sealed]
+
+    def attempt() -> Store:
+        state = read_state(folder)
+        if not plan(state) and state and _is_published(folder, state):
+            return Store(folder, state.manifest)  # without a write, so it may be read-only
+        with folder.lock(LAYOUT_LOCK) as swap:
+            if (found := folder.read(MANIFEST)) != (state.first.data if state else None):
+                raise lost_race(folder.location, MANIFEST, found)
+            if state and not _is_published(folder, state):
+                publish(folder, swap, state)
+                state = read_state(folder)
+                if not (state and state.is_copied):
+                    raise lost_race(folder.location, MANIFEST, None)
+            if not (new := plan(state)):
+                assert state
+                return Store(folder, state.manifest)
+            _refuse_clashing_names(folder, new)
+            sealed, old = seal(new.to_json()), state.first if state else ABSENT
+            if not (first := swap(MANIFEST, old, sealed, True)):
+                raise lost_race(folder.location, MANIFEST, old.data)
+            before = shorter(state.manifest if state else None, new)
+            publish(folder, swap, State(new, sealed, first, shorter=before))
+        return Store(folder, new)
+
+    return patiently(attempt, waiting)
 
 
-def _add_dimensions(old: Store, new: Store) -> None:
-    """A parameter has become a dimension: every chunk keeps its bytes, and gets a longer key."""
-    folder = old.folder
-    with old.ledger.all_locked():
-        folder.write(IDENTITY, new.ledger.identity)  # turns away writers that use the old keys
-        _drop_chunks_of_other_layouts(old)  # left by an attempt that was cut short
-        for values in old.manifest.points:
-            before, after = old.manifest.place(values), new.manifest.place(values)
-            record = old.ledger.records([before])[0]
-            for chunk in record.stamps if record else ():
-                if (data := folder.read(old.ledger.chunk_key(before, chunk))) is not None:
-                    folder.write(new.ledger.chunk_key(after, chunk), data, durable=True)
-        _publish(new)
-        _drop_chunks_of_other_layouts(new)
+def republish(folder: Folder, waiting: Waiting | None = None) -> None:
+    """Write again whichever files differ from what the manifest implies."""
+
+    def attempt() -> None:
+        with folder.lock(LAYOUT_LOCK) as swap:
+            if state := read_state(folder):
+                publish(folder, swap, state)
+
+    patiently(attempt, waiting)
 
 
-def _drop_chunks_of_other_layouts(store: Store) -> None:
-    for array in store.manifest.arrays.values():
-        indices = len(store.manifest.coordinates) + len(array.chunk)
-        for name in store.folder.names(array.name):
-            if name.startswith("c.") and name.removesuffix(".partial").count(".") != indices:
-                store.folder.delete(f"{array.name}/{name}")
+def _is_published(folder: Folder, state: State) -> bool:
+    return (
+        state.is_copied
+        and state.is_shown
+        and folder.read(IDENTITY) == Ledger.of(folder, state.manifest).identity
+        and not additions.relabelled(folder, state.manifest)
+    )
+
+
+def _refuse_clashing_names(folder: Folder, manifest: Manifest) -> None:
+    """Each array is a folder, and Windows and macOS take `T` and `t` for the same one."""
+    known: dict[str, str] = {}
+    for name in (*coordinates(manifest), *manifest.arrays):
+        if (other := known.setdefault(name.casefold(), name)) != name and folder.names(
+            LEDGER.upper()
+        ):
+            raise InputError(
+                f"the names {other!r} and {name!r} differ only in case, which the file system of "
+                f"{folder.location} does not tell apart. Rename one of them in the model."
+            )

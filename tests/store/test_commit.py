@@ -13,7 +13,7 @@ from sweep184.execution.job import Job
 from sweep184.execution.results import compute
 from sweep184.execution.task import _finish
 from sweep184.spec.reader import read_sweep
-from sweep184.store import folder
+from sweep184.store import local
 from sweep184.store.commit import commit
 from sweep184.store.damage import find_damage
 from sweep184.store.record import Record, Work
@@ -53,7 +53,7 @@ def test_seeds_delivered_twice_count_once(store):
 def test_writers_of_one_chunk_lose_nothing(store, fresh, monkeypatch, has_file_locks):
     run(SWEEP, fresh)
     if not has_file_locks:
-        monkeypatch.setattr(folder, "file_lock", lambda descriptor: False)
+        monkeypatch.setattr(local, "file_lock", lambda descriptor, shared: False)
     opened = prepare_store(store, read_sweep(SWEEP))
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda span: deliver(opened, *span), pairwise(range(0, 201, 5))))
@@ -95,15 +95,15 @@ def test_missing_work_is_the_set_difference(a, b, asked):
 
 
 def die_in_commit(opened, monkeypatch, stop):
-    write = folder.LocalFolder.write
+    write = local.LocalFolder.swap
 
     def until_a_chunk(self, key, *rest, **options):
         if key.startswith("rings_in_tally/"):
             raise InterruptedError
-        write(self, key, *rest, **options)
+        return write(self, key, *rest, **options)
 
     with monkeypatch.context() as patch, pytest.raises(InterruptedError):
-        patch.setattr(folder.LocalFolder, "write", until_a_chunk)
+        patch.setattr(local.LocalFolder, "swap", until_a_chunk)
         deliver(opened, 0, stop)
 
 

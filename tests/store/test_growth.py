@@ -15,8 +15,13 @@ from toys import DICE, Dice, assert_same, contents, run, spec
 
 import sweep184
 from sweep184 import SweepError, Variable
+from sweep184.spec.reader import read_sweep
 from sweep184.store.damage import find_damage
-from sweep184.store.folder import AccessError, LocalFolder
+from sweep184.store.files import AccessError
+from sweep184.store.growth import united
+from sweep184.store.local import LocalFolder
+from sweep184.store.manifest import FORMAT
+from sweep184.store.state import read_state
 from sweep184.store.store import find_store, open_store
 
 
@@ -112,7 +117,7 @@ def test_a_path_that_holds_something_else_is_left_alone(tmp_path):
 def test_a_newer_format_is_refused(store):
     run(spec(), store)
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["sweep184_format"] += 1
+    root["attributes"]["sweep184_format"] = FORMAT + 1
     (store / "zarr.json").write_text(json.dumps(root))
     for attempt in (lambda: run(spec(), store), lambda: sweep184.open_sweep(store)):
         with pytest.raises(ValueError, match="Upgrade sweep184"):
@@ -131,7 +136,7 @@ def cut_short(sweep, store, writes):
 
         return change
 
-    changes = {name: limited(getattr(LocalFolder, name)) for name in ("write", "delete")}
+    changes = {name: limited(getattr(LocalFolder, name)) for name in ("swap", "delete")}
     with mock.patch.multiple(LocalFolder, **changes):
         try:
             run(sweep, store, workers=1)
@@ -189,16 +194,15 @@ class Life(RuleBasedStateMachine):
     def grow_until_interrupted(self, grid, groups, writes):
         self.last = {"model": DICE, "observables": ["ring", *groups], "grid": [grid]}
         cut_short(self.last, self.store, writes)
-        if writes:  # the first write records the request
+        if self.is_recorded():
             self.grids.append(grid)
             self.groups |= groups
-            if not self.is_recorded(grid):  # unless it went to a change of dimensions
-                self.resume()
         else:
             self.last = None
 
-    def is_recorded(self, grid):
-        return "sides" not in grid or "sides" in open_store(self.store).manifest.coordinates
+    def is_recorded(self):
+        state = read_state(LocalFolder(str(self.store)))
+        return state and united(state.manifest, read_sweep(self.last), "") is state.manifest
 
     @rule()
     def resume(self):
@@ -229,7 +233,7 @@ TestAnyLifeEndsAsOneFreshRunOfTheUnion.settings = settings(max_examples=20, stat
 
 def test_an_abandoned_change_of_dimensions_leaves_nothing_for_plain_readers(store):
     run(spec(), store)
-    assert not cut_short(spec(density=0.5, sides=4), store, 12)
+    assert not cut_short(spec(density=0.5, sides=4), store, 8)
     assert "sides" not in open_store(store).manifest.coordinates
     ds = run(spec(density=0.5, sides=8), store)
     xr.testing.assert_equal(xr.open_zarr(store).load(), ds.load())

@@ -1,8 +1,6 @@
 """A real S3 server on loopback."""
 
 import json
-import threading
-import time
 import uuid
 
 import pytest
@@ -12,8 +10,6 @@ from moto.server import ThreadedMotoServer
 from toys import assert_same, run, spec
 
 from sweep184 import SweepError
-from sweep184.store import locks
-from sweep184.store.folder import folder_at
 
 
 @pytest.fixture(scope="module")
@@ -73,50 +69,3 @@ def test_a_missing_bucket_and_an_unknown_protocol_are_named(s3):
         run(spec(), "s3://absent/a.zarr")
     with pytest.raises(SweepError, match="nonsense"):
         run(spec(), "nonsense://a.zarr")
-
-
-def test_the_lease_of_a_dead_run_is_taken_over(url, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 0.3)
-    folder = folder_at(url)
-    folder.write("lock.lease", b"of the dead")
-    with folder.lock("lock"):
-        assert folder.read("lock.lease") != b"of the dead"
-    assert folder.names() == []
-
-
-@pytest.mark.parametrize(
-    ("status", "code"),
-    [("409 Conflict", "ConditionalRequestConflict"), ("412 Failed", "PreconditionFailed")],
-)
-def test_a_lost_race_for_a_lock_is_no_error(server, url, monkeypatch, status, code):
-    refusals, serve = [f"<Error><Code>{code}</Code></Error>".encode()], server._server.app
-
-    def contested(request, respond):
-        if not (refusals and request.get("HTTP_IF_NONE_MATCH")):
-            return serve(request, respond)
-        request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
-        respond(status, [("Content-Length", str(len(refusals[0])))])
-        return [refusals.pop()]
-
-    monkeypatch.setattr(server._server, "app", contested)
-    folder = folder_at(url)
-    with folder.lock("lock"):
-        assert folder.names() == ["lock.lease"]
-    assert not refusals
-
-
-def test_a_lease_that_is_renewed_is_not_taken_over(url, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 2.0)
-    folder, order = folder_at(url), []
-
-    def second():
-        with folder.lock("lock"):
-            order.append("second")
-
-    with folder.lock("lock"):
-        thread = threading.Thread(target=second)
-        thread.start()
-        time.sleep(3)
-        order.append("first")
-    thread.join()
-    assert order == ["first", "second"]

@@ -1,0 +1,75 @@
+"""What users add to a store with other tools: attributes, arrays and groups of their own."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Collection
+from typing import Any
+
+from sweep184.store import metadata
+from sweep184.store.codec import same_values
+from sweep184.store.files import Folder
+from sweep184.store.manifest import Manifest
+from sweep184.store.metadata import LEDGER, ROOT, Document, attributes_in, children_in, parsed
+
+_RESERVED = {"minimum", "maximum", "censored_by", "count", "control", "lattice", "coordinates"}
+"""These have a meaning to sweep184 or xarray even where a store does not state them."""
+
+
+def notes(folder: Folder, manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """The user's attributes, by the name of the array. Those of the root are under ""."""
+    ours, root = metadata.documents(manifest), parsed(folder.read(ROOT))
+    files = folder.read_many([f"{name}/{ROOT}" for name in ours])
+    pairs = {"": (root, metadata.attributes(manifest))}
+    for (name, document), file in zip(ours.items(), files, strict=True):
+        pairs[name] = (parsed(file) or children_in(root).get(name, {}), document["attributes"])
+    return {
+        name: {
+            key: value
+            for key, value in attributes_in(found).items()
+            if not (key in known or key in _RESERVED or key.startswith("_"))
+        }
+        for name, (found, known) in pairs.items()
+    }
+
+
+def with_notes(ours: Document, found: Document | None) -> Document:
+    """Our document, with the attributes that only the stored one has."""
+    own = {k: v for k, v in attributes_in(found).items() if k not in ours["attributes"]}
+    return ours | {"attributes": ours["attributes"] | own}
+
+
+def guests(
+    root: Document, ours: Collection[str], changed: Collection[str]
+) -> tuple[dict[str, Document], list[str]]:
+    """The user's arrays and groups that may stay listed, and the arrays that may not.
+
+    An array beside ours shares our coordinates, so it would be mislabelled once they change.
+    """
+    kept, dropped = {}, []
+    for name, document in children_in(root).items():
+        if name not in ours and name != LEDGER:
+            if "/" not in name and set(document.get("dimension_names") or ()) & set(changed):
+                dropped.append(name)
+            else:
+                kept[name] = document
+    return kept, dropped
+
+
+def relabelled(folder: Folder, manifest: Manifest) -> list[str]:
+    """The point dimensions whose stored labels are not those of the manifest."""
+    chunks = dict(metadata.coordinate_chunks(manifest, manifest.coordinates))
+    found = zip(chunks.items(), folder.read_many(list(chunks)), strict=True)
+    wrong = [key for (key, ours), data in found if data and not same_values(data, ours)]
+    return list(dict.fromkeys(key.partition("/")[0] for key in wrong))
+
+
+def says_the_same(found: bytes | None, ours: Document) -> bool:
+    """Whether a stored document has all that ours has. Users and other tools may add to it."""
+    return _contains(parsed(found), json.loads(metadata.dump(ours)))
+
+
+def _contains(found: Any, expected: Any) -> bool:
+    if isinstance(expected, dict) and isinstance(found, dict):
+        return all(k in found and _contains(found[k], v) for k, v in expected.items())
+    return found == expected or (found != found and expected != expected)  # NaN is itself
