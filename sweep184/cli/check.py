@@ -1,6 +1,7 @@
 """Test a store against the exact laws of its model.
 
-Exits with 0 on a pass, 1 on a failure, and 3 if there is too little data to tell.
+Exits with 0 on a pass, 1 on a failure, and 3 if there is too little data to tell, or if --strict
+finds a variable that no law tests.
 """
 
 import argparse
@@ -26,6 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="the chance, at most, that a correct sweep fails (default: 0.01)",
     )
+    parser.add_argument(
+        "--strict",
+        action="store_true",
+        help="exit with 3 unless a law tests every variable at every point",
+    )
     selection.add_argument(parser, "by default all are checked together")
     parser.add_argument(
         "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
@@ -35,11 +41,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     from sweep184.analysis.checks import check
     from sweep184.execution.progress import counted
-    from sweep184.protocol.attributes import noun
+    from sweep184.protocol.attributes import noun, on_ring
 
     opened = results.open_results(args.store)
     ds = selection.select(opened.ds, args.select)
-    result = check(ds, level=args.level, model=args.model)
+    result = check(ds, level=args.level, model=args.model, strict=args.strict)
     if opened.missing:
         lacking = counted(opened.missing, noun(ds.attrs))
         print(f"The store still lacks {lacking}. The verdict is on the rest.", file=sys.stderr)
@@ -47,25 +53,25 @@ def execute(args: argparse.Namespace) -> int:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     else:
         if args.all:
-            _list(result.to_dict()["checks"])
+            _list(result.to_dict()["checks"], "ring" if on_ring(ds.attrs) else "system")
         print(result)
     return _STATUS[result.verdict]
 
 
-def _list(checks: list[dict[str, Any]]) -> None:
+def _list(checks: list[dict[str, Any]], lattice: str) -> None:
     from itertools import groupby
 
     from sweep184.protocol.declarations import describe
 
     width = max((len(found["observable"]) for found in checks), default=0)
     for point, findings in groupby(checks, key=lambda found: found["point"]):
-        print(describe(point))
+        print(describe(point) or "the one point")
         for found in findings:
             line = f"  {found['observable']:{width}}  {found['verdict']:13}  {found['detail']}"
             if found["infinite_ring"] == "shifted":
                 at = f" at {found['shift_at']}" if found["shift_at"] else ""
                 line += f"; shifted by {found['shift']:.2g} ({found['shift_in_errors']:.1f}σ){at}"
             elif found["infinite_ring"]:
-                line += f"; infinite ring {found['infinite_ring']}"
+                line += f"; infinite {lattice} {found['infinite_ring']}"
             print(line)
         print()

@@ -12,7 +12,23 @@ class Loaded(toys.Dice):
         yield Prediction("relaxation_time", 5)
 
 
-LOADED = Loaded()
+class Fair(toys.Dice):
+    def predictions(self, point, ensemble):
+        yield Prediction("relaxation_time", 3.5)
+
+
+class Plain(Fair):
+    variables = toys.DICE.variables[:1]
+
+
+LOADED, FAIR, PLAIN = Loaded(), Fair(), Plain()
+
+
+@pytest.mark.parametrize(("name", "strict"), [("FAIR", 3), ("PLAIN", 0)])
+def test_strict_wants_a_law_for_every_variable(command, store, name, strict):
+    toys.run(toys.spec(globals()[name]), store)
+    line = ("check", store, "--model", f"{__name__}:{name}")
+    assert (command(*line).status, command(*line, "--strict").status) == (0, strict)
 
 
 def test_a_pass_exits_with_0_in_every_style(command, store):
