@@ -1,7 +1,9 @@
-"""Measured values with their standard errors. The independent unit is the ring."""
+"""Measured values with their standard errors. The independent unit is one seed's sample."""
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -9,86 +11,128 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from sweep184.analysis import measures
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import block_terms, quantities, variables_of
-from sweep184.errors import InputError
-from sweep184.protocol.declarations import BLOCKS, Point, ring_count
+from sweep184.analysis.quantities import quantities, variables_of
+from sweep184.analysis.ranges import Ranges
+from sweep184.errors import InputError, SweepWarning
+from sweep184.protocol.attributes import noun
+from sweep184.protocol.declarations import BLOCKS, describe
 from sweep184.protocol.model import Model
-from sweep184.protocol.quantity import Quantity, ratio
-from sweep184.protocol.registry import builtin, model_of
+from sweep184.protocol.quantity import Quantity
+from sweep184.protocol.registry import model_of
+from sweep184.statistics import moments
+from sweep184.statistics.exceptions import Exceptions
+from sweep184.statistics.jackknife import jackknife as jackknife
+from sweep184.statistics.means import Mean
+from sweep184.statistics.moments import Statistic
 
-_LEAST_BLOCKS = 10
-"""A condition that few blocks meet gives errors that are often several times too small."""
-_LEAST_CARS = 100
-"""The same for a second moment, whose error rests on the fourth."""
+_STATISTICS = {"mean": None, "variance": moments.variance, "binder": moments.binder}
 
 
 def estimate(
-    ds: xr.Dataset, name: str, *, conditional: bool = False, model: Any = None
+    ds: xr.Dataset,
+    name: str,
+    *,
+    conditional: bool = False,
+    statistic: str | Statistic = "mean",
+    model: Model | str | None = None,
 ) -> xr.Dataset:
     """A Dataset of `value` and its standard `error`, at every point of a sweep.
 
-    `name` is any variable of the dataset, which gives its mean for one ring. For the built-in
-    models it may also name a law of `sweep184.theory`, such as "stopping_probability",
-    "first_stop" or "mean_last_stop"; a wrong name gets the whole list. With `conditional`, a
-    distribution is over the cars that stop at least once.
+    `name` is a variable of the dataset, which gives its mean for one sample, or one of the model's
+    `quantities`. A wrong name gets the whole list. `conditional` picks a quantity's conditional
+    form. `model` is needed for the quantities and bounds of a model of your own: the object, or
+    "module:attribute".
 
-    A histogram's value is the fraction in the bin, whose width is a coordinate. The value is NaN
-    where there is no data, and the error is NaN where too few rings or cars add to the value.
+    For a variable that is kept for each seed, `statistic` may also be "variance", "binder", or a
+    function of the moments m(k) = ⟨y^k⟩, such as `lambda m: m(2) / m(1) ** 2`.
+
+    The error is widened where the samples may have missed a long tail. It is NaN, with a warning,
+    where they cannot tell how far. The value is NaN where there is no data, or where a sample is
+    censored: the result then has `censored`, and for a mean `lower_bound` and `lower_bound_error`.
     """
     points = Points(ds)
     model = model_of(ds.attrs, model)
+    quantity = _quantity(ds, name, model, conditional)
+    function = _function(statistic)
+    if function and (quantity or points.is_summed(name)):
+        raise InputError(
+            f"{name} comes from sums over blocks of seeds, which keep no moments of single "
+            f"{noun(ds.attrs)}s. Leave out statistic=, or name a variable of each seed"
+        )
+    ranges = Ranges(points, model)
+    if model and quantity:
+        grid = _Grid(points, quantity.axes, quantity.long_name, quantity.units)
+        source = _source(points, model, name, quantity)
+        grid.fill(source, lambda at: measures.of_quantity(points, ranges, model, quantity, at))
+        result = grid.dataset()
+        for axis in quantity.from_one:
+            np.moveaxis(grid.needed, grid.dims.index(axis), 0)[0] = 0
+        result = result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
+    else:
+        grid = _Grid(points, points.axes(name), *_words(ds, name, function))
+        if points.is_summed(name):
+            grid.fill(name, lambda at: measures.of_sums(points, ranges, name, at))
+        else:
+            _fill_from_seeds(grid, ranges, name, function)
+        result = grid.dataset()
+        if flag := _censor(ds, name, model):
+            result = _censored(grid, result, name, flag, is_mean=function is None)
+    _warn_of_withheld(grid, name, declarable=not quantity)
+    return result
+
+
+def _quantity(ds: xr.Dataset, name: Any, model: Model | None, conditional: bool) -> Quantity | None:
+    """None for a variable."""
     known = quantities(model)
     if not isinstance(name, str) or (name not in ds.data_vars and name not in known):
-        raise _unknown(name, [*known, *map(str, ds.data_vars)], ds)
+        choices = [*known, *map(str, ds.data_vars)]
+        close = get_close_matches(str(name), choices, n=1)
+        raise InputError(
+            f"there is no estimate {name!r} for the model {ds.attrs.get('model')!r}"
+            f"{f' (did you mean {close[0]!r}?)' if close else ''}. Use one of: {', '.join(choices)}"
+            + ("" if model else ". For a quantity that your model declares, give model=")
+        )
     quantity = None if name in ds.data_vars else known[name]
-    if conditional:
-        if not (quantity and quantity.conditional):
-            choices = ", ".join(key for key in known if known[key].conditional)
-            raise InputError(
-                f"{name} has no conditional form: leave out conditional=True"
-                + (f", which is for {choices}" if choices else "")
-            )
-        quantity = quantity.conditional
-    if model and quantity:
-        return _of_quantity(points, model, name, quantity)
-    about = {"long_name": name, "units": "1"} | ds[name].attrs
-    return _collect(
-        points,
-        name,
-        points.axes(name),
-        lambda index: _of_variable(points, name, index),
-        about["long_name"],
-        about["units"],
+    if not conditional:
+        return quantity
+    if not (quantity and quantity.conditional):
+        listed = ", ".join(key for key in known if known[key].conditional)
+        raise InputError(
+            f"{name} has no conditional form: leave out conditional=True"
+            + (f", which is for {listed}" if listed else "")
+        )
+    return quantity.conditional
+
+
+def _function(statistic: Any) -> Statistic | None:
+    """None for the mean."""
+    if callable(statistic):
+        return statistic
+    if statistic is None or (isinstance(statistic, str) and statistic.lower() in _STATISTICS):
+        return _STATISTICS[(statistic or "mean").lower()]
+    raise InputError(
+        f'there is no statistic {statistic!r}. Use "mean", "variance", "binder", or a function of '
+        "the moments m(k), as in statistic=lambda m: m(2) / m(1) ** 2"
     )
 
 
-def _unknown(name: Any, choices: list[str], ds: xr.Dataset) -> InputError:
-    close = get_close_matches(str(name), choices, n=1)
-    return InputError(
-        f"there is no estimate {name!r} for the model {ds.attrs.get('model')!r}"
-        f"{f' (did you mean {close[0]!r}?)' if close else ''}. Use one of: {', '.join(choices)}"
-    )
+def _words(ds: xr.Dataset, name: str, function: Statistic | None) -> tuple[str, str]:
+    """The long name and the units."""
+    attrs = ds.variables[name].attrs
+    long_name, units = attrs.get("long_name", name), attrs.get("units", "1")
+    if function is moments.variance:
+        squared = f"{units}^2" if units.isalpha() else f"({units})^2"
+        return f"variance of {long_name}", "1" if units == "1" else squared
+    if function:
+        what = "Binder cumulant" if function is moments.binder else "function of the moments"
+        return f"{what} of {long_name}", "1"
+    return long_name, units
 
 
-def jackknife(
-    formula: Callable[..., Array], rings: Array, terms: Sequence[Array]
-) -> tuple[Array, Array]:
-    """A function of sums over blocks, and its error from leaving out each block in turn.
-
-    Each block is weighted by the share of rings that remain, which keeps the variance of a mean
-    unbiased however unequal the blocks are.
-    """
-    sums = [term.sum(axis=0) for term in terms]
-    value = formula(*sums)
-    without = formula(*(total - term for total, term in zip(sums, terms, strict=True)))
-    # Not a matrix product: BLAS skips a weight of 0, and so would lose the NaN of a lone block.
-    weights = (1 - rings / rings.sum()).reshape(-1, *[1] * np.ndim(value))
-    variance = (weights * np.square(without - value)).sum(axis=0)
-    return value, np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
-
-
-def _of_quantity(points: Points, model: Model, name: str, quantity: Quantity) -> xr.Dataset:
+def _source(points: Points, model: Model, name: str, quantity: Quantity) -> str:
+    """The variable that says where a quantity has been computed."""
     variables = variables_of(model, quantity)
     if missing := [variable for variable in variables if variable not in points.ds]:
         group = next(v.group for v in model.variables if v.name == variables[0])
@@ -97,99 +141,134 @@ def _of_quantity(points: Points, model: Model, name: str, quantity: Quantity) ->
             f'"{group}" to the observables of the sweep and run it again: '
             "only that group is computed"
         )
-
-    def measure(index: Index) -> tuple[Array, Array]:
-        rings, terms = block_terms(points, model, quantity, index)
-        _refuse_selected_seeds(points, variables[0], rings)
-        value, error = jackknife(quantity.formula, rings, terms)
-        open_ = _uncertain(points, points.point(index), variables, quantity.axes)
-        count = terms[1].sum(axis=0)
-        error = np.where((error == 0) & open_, 1 / count, error)
-        thin = (terms[1] > 0).sum(axis=0) < min(len(rings), _LEAST_BLOCKS)
-        if quantity.formula is not ratio:
-            thin |= count < _LEAST_CARS
-        return value, np.where(thin, np.nan, error)
-
-    result = _collect(
-        points, variables[0], quantity.axes, measure, quantity.long_name, quantity.units
-    )
-    return result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
+    return variables[0]
 
 
-def _of_variable(points: Points, name: str, index: Index) -> tuple[Array, Array]:
-    rows, axes = points.read(name, index), points.axes(name)
-    if points.is_summed(name):
-        rings = points.read(points.counter(name), index)
-        rows, rings = rows[rings > 0], rings[rings > 0]
-        _refuse_selected_seeds(points, name, rings)
-        count = rings.sum()
-        value, error = jackknife(ratio, rings, [rows, rings.reshape(-1, *[1] * len(axes))])
-        counted = any(f"{axis}_width" in points.ds.coords for axis in axes)
-    else:
-        if points.ds.sizes.get("block", BLOCKS) < BLOCKS:
-            raise InputError(
-                f"{name} is kept for each seed, so selecting blocks does not select its rings. "
-                f"Select seeds instead, as in ds.sel(seed=ds.seed % {BLOCKS} < 16)"
-            )
-        present = ~np.isnan(rows)
-        count = present.sum(axis=0)
-        value = rows.sum(axis=0, where=present) / count
-        error = np.sqrt(np.square(rows - value).sum(axis=0, where=present) / count / (count - 1))
-        counted = name in ("relaxation_time", "total_delay")
-    if name != "cars" and not name.startswith(ring_count("")):
-        counted = counted | (value == 0) | (value == 1)  # as for an event that is merely rare
-    if (doubtful := counted & (error == 0)).any():
-        open_ = _uncertain(points, points.point(index), [name], axes)
-        error = np.where(doubtful & open_, 1 / count, error)
-    return value, error
+class _Grid:
+    """The results at all points, as they are gathered."""
 
+    def __init__(self, points: Points, axes: Sequence[str], long_name: str, units: str) -> None:
+        self.points, self.axes, self.dims = points, axes, (*points.dims, *axes)
+        self.long_name, self.units = long_name, units
+        shape = (*points.shape, *(points.ds.sizes.get(axis, 1) for axis in axes))
+        self.value, self.error = np.full(shape, np.nan), np.full(shape, np.nan)
+        self.needed = np.zeros(shape)
+        self.filled: list[Index] = []
 
-def _refuse_selected_seeds(points: Points, name: str, rings: Array) -> None:
-    """Else a selection that was meant to leave out rings would quietly give the value of all."""
-    if rings.sum() > points.ds.sizes.get("seed", np.inf):
-        raise InputError(
-            f"{name} is summed over blocks of seeds, so selecting seeds does not select its rings. "
-            "Keep all seeds, and select blocks instead, as in ds.isel(block=slice(16))"
+    def fill(self, source: str, measure: Callable[[Index], Mean]) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for index in self.points.occupied(source):
+                found = measure(index)
+                self.value[index], self.error[index] = found.value, found.error
+                if found.needed.any():  # so that its pages are never touched otherwise
+                    self.needed[index] = found.needed
+                self.filled.append(index)
+
+    def variable(self, values: Array, long_name: str) -> xr.Variable:
+        """It repeats what a fit needs of the model, as a store's variables do."""
+        attrs = self.points.ds.attrs
+        shared = {key: attrs[key] for key in ("ensemble", "control", "lattice") if key in attrs}
+        return xr.Variable(
+            self.dims, values, {"long_name": long_name, "units": self.units} | shared
         )
 
+    def dataset(self) -> xr.Dataset:
+        variables = {
+            "value": self.variable(self.value, self.long_name),
+            "error": self.variable(self.error, f"standard error of {self.long_name}"),
+        }
+        return xr.Dataset(variables, self.points.coordinates(self.axes), dict(self.points.ds.attrs))
 
-def _uncertain(points: Points, point: Point, names: Sequence[str], axes: Sequence[str]) -> Any:
-    """Where a count on which all rings agree might yet differ on the next ring.
-
-    There the error is that of one count, since an error of 0 would claim that it cannot.
-    """
-    model = builtin(points.ds.attrs.get("model", ""))
-    if model is None or "lattice_size" not in point:
-        return True
-    reaches = {a.name: a.reach for v in model.variables if v.name in names for a in v.axes}
-    grids = np.ix_(*(points.ds[axis].values for axis in axes))
-    result: Any = point.get("density") not in (0, 1)
-    for axis, labels in zip(axes, grids, strict=True):
-        if reach := reaches.get(axis):
-            result = result & (labels <= reach(point))
-    return result
+    def where(self, chosen: Array) -> tuple[str, Index]:
+        """In words, the points that are chosen, and the first of them."""
+        places = np.argwhere(chosen)
+        first = tuple(places[0].tolist())
+        point = self.points.point(first)
+        named = describe({name: point[name] for name in self.points.parameters})
+        if len(places) == 1:
+            return f" at {named}" if named else "", first
+        return f" at {len(places):,} of {len(self.filled):,} points, such as {named}", first
 
 
-def _collect(
-    points: Points,
-    source: str,
-    axes: Sequence[str],
-    measure: Callable[[Index], tuple[Array, Array]],
-    long_name: str,
-    units: str,
-) -> xr.Dataset:
-    shape = (*points.shape, *(points.ds.sizes.get(axis, 1) for axis in axes))
-    value, error = np.full(shape, np.nan), np.full(shape, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for index in points.occupied(source):
-            value[index], error[index] = measure(index)
-    dims, attributes = (*points.dims, *axes), dict(points.ds.attrs)
-    about = {"units": units} | {k: attributes[k] for k in ["ensemble"] if k in attributes}
-    return xr.Dataset(
-        {
-            "value": (dims, value, {"long_name": long_name} | about),
-            "error": (dims, error, {"long_name": f"standard error of {long_name}"} | about),
-        },
-        points.coordinates(axes),
-        attributes,
+def _fill_from_seeds(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) -> None:
+    points = grid.points
+    if points.ds.sizes.get("block", BLOCKS) < BLOCKS:
+        raise InputError(
+            f"{name} is kept for each seed, so selecting blocks does not select its "
+            f"{noun(points.ds.attrs)}s. Select seeds instead, as in "
+            f"ds.sel(seed=ds.seed % {BLOCKS} < 16)"
+        )
+    if function:
+        grid.fill(name, lambda at: measures.of_statistic(points, ranges, name, at, function))
+        return
+    exceptions = Exceptions()
+
+    def measure(index: Index) -> Mean:
+        seeds = measures.tally(points, name, index)
+        if not grid.axes and not np.isfinite(ranges.of(name, index)).all():
+            exceptions.note(index, seeds)
+        return measures.of_seeds(points, ranges, name, index, seeds)
+
+    grid.fill(name, measure)
+    for index, error in exceptions.errors():
+        grid.error[index] = np.maximum(grid.error[index], error)
+
+
+def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
+    """The variable that says which samples of this one are censored."""
+    declared = [v.censored_by for v in (model.variables if model else ()) if v.name == name]
+    flag = ds.variables[name].attrs.get("censored_by", next(iter(declared), None))
+    if flag and flag not in ds.variables:
+        raise InputError(
+            f"{name} is censored where {flag} is 1, so it needs that variable too: "
+            "keep it in the dataset"
+        )
+    return flag
+
+
+def _censored(grid: _Grid, result: xr.Dataset, name: str, flag: str, is_mean: bool) -> xr.Dataset:
+    points, samples = grid.points, f"{noun(grid.points.ds.attrs)}s"
+    points.refuse_other_axes(flag, grid.axes)
+    censored, counts = np.full(points.shape, np.nan), np.zeros(points.shape, dtype=int)
+    for index in grid.filled:
+        rows = points.read(name, index)
+        present = ~np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+        flags = points.read(flag, index).reshape(len(rows), -1)
+        censored[index], counts[index] = (flags[present] > 0).any(axis=1).sum(), present.sum()
+    about = {"long_name": f"{samples} in which {name} is censored", "units": samples}
+    result = result.assign(censored=xr.Variable(points.dims, censored, about))
+    if is_mean:
+        bound = f"lower bound on the mean of {grid.long_name}"
+        result["lower_bound"] = grid.variable(grid.value, bound)
+        result["lower_bound_error"] = grid.variable(grid.error, f"standard error of the {bound}")
+    else:
+        grid.needed[censored > 0] = 0
+    if (censored > 0).any():
+        where, first = grid.where(censored > 0)
+        warnings.warn(
+            f"{name} is censored{where}, where {flag} is 1 in {censored[first]:,.0f} of "
+            f"{counts[first]:,} {samples}. Its {'mean' if is_mean else 'statistic'} is unknown "
+            "there, and is given as NaN. Raise the cap and run again"
+            + (", or use the estimate's lower_bound" if is_mean else ""),
+            SweepWarning,
+            stacklevel=3,
+        )
+    complete = ~(result.censored > 0)
+    return result.assign({key: result[key].where(complete) for key in ("value", "error")})
+
+
+def _warn_of_withheld(grid: _Grid, name: str, declarable: bool) -> None:
+    if not grid.needed.any():
+        return
+    needed = grid.needed.reshape(*grid.points.shape, -1).max(axis=-1)
+    where, first = grid.where(needed > 0)
+    unit = 10 ** int(math.log10(needed[first]))
+    bins = f" in {np.count_nonzero(grid.needed):,} entries" if grid.axes else ""
+    warnings.warn(
+        f"the error of {name} is NaN{bins}{where}: a few rare {noun(grid.points.ds.attrs)}s carry "
+        "its spread, and larger ones may not have been seen. Run at least "
+        f"{math.ceil(needed[first] / unit) * unit:,} seeds there"
+        + (", or declare the variable's minimum and maximum" if declarable else ""),
+        SweepWarning,
+        stacklevel=3,
     )

@@ -11,8 +11,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep184.analysis.repeats import refuse_repeats
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Point, ring_count
+from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
+from sweep184.protocol.stored import Stored, stored
 
 Array: TypeAlias = NDArray[Any]
 Index: TypeAlias = tuple[int, ...]
@@ -37,8 +40,9 @@ class Points:
         self.ds = ds
         self.declared = json.loads(ds.attrs.get("parameters", "{}"))
         self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
-        names = self.declared or ["density", "lattice_size"]
+        names = self.declared if "parameters" in ds.attrs else [DENSITY.name, LATTICE_SIZE.name]
         self.parameters = [name for name in names if name in ds.coords]
+        refuse_repeats(ds, ["seed", "block", *self.parameters])
         self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)
         sizes = dict(zip(self.dims, self.shape, strict=True))
@@ -64,7 +68,7 @@ class Points:
         return tuple(str(dim) for dim in dims if dim not in (*self.dims, "seed", "block"))
 
     def counter(self, name: str) -> str:
-        """The variable that counts the rings in the blocks of a summed one."""
+        """The variable that counts the samples in the blocks of a summed one."""
         attrs = self.ds.variables[name].attrs
         counter = attrs.get("count") or ring_count(attrs.get("group", "<group>"))
         if counter not in self.ds:
@@ -80,6 +84,9 @@ class Points:
         """The points at which this variable has been computed, in the order quickest to read."""
         summed = self.is_summed(name)
         name = self.counter(name) if summed else name
+        if source := self._stored(name):
+            yield from sorted(source.occupied(), key=lambda index: index[::-1])
+            return
         for reverse in np.ndindex(self.shape[::-1]):
             rows = self.read(name, reverse[::-1])
             if (rows > 0).any() if summed else not np.isnan(rows).all():
@@ -87,6 +94,8 @@ class Points:
 
     def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
         """One point's rows, for seeds or blocks, with its axes cut off at `stops`."""
+        if source := self._stored(name):
+            return source[(*index, slice(None), *map(slice, stops))]
         first, key = index[0] if index else 0, (index[1:], tuple(stops))
         held, start, slab = self._slabs.get(name, (None, 0, np.empty(0)))
         if held != key or not start <= first < start + len(slab):
@@ -108,6 +117,12 @@ class Points:
             self._slabs[name] = key, start, slab
         return slab[first - start]
 
+    def _stored(self, name: str) -> Stored | None:
+        """The store's own array, if the variable is still that, and its points are these."""
+        variable, count = self.ds.variables[name], len(self.dims)
+        heads = [(*self.dims, "seed"), (*self.dims, "block")]
+        return stored(variable) if variable.dims[: count + 1] in heads else None
+
     def coordinates(self, axes: Sequence[str] = ()) -> xr.Coordinates:
         """Those that still apply once the seeds are averaged over."""
         other = [dim for dim in self.ds.dims if dim not in (*self.dims, *axes)]
@@ -117,7 +132,7 @@ class Points:
 def _spread(name: str, over: str) -> InputError:
     return InputError(
         f"{name} has been spread over {over}, as .where() and concat() do to a whole Dataset. "
-        "Select with .sel(), or mask the result. Sums over blocks cannot be filtered by ring"
+        "Select with .sel(), or mask the result. Sums over blocks cannot be filtered by seed"
     )
 
 

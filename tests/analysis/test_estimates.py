@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import sweep184
 from sweep184 import Variable, estimate, theory
-from sweep184.analysis.estimates import jackknife
 from sweep184.errors import InputError
 from sweep184.protocol.quantity import ratio
+from sweep184.statistics.jackknife import jackknife
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -143,11 +143,12 @@ def test_a_rare_condition_has_no_error_rather_than_a_false_one(store, moment):
     assert (abs(found.value - exact) / found.error).max() < 5
 
 
-def test_an_empty_bin_has_the_error_of_one_count_unless_it_must_be_empty(ds):
+def test_an_empty_bin_has_the_error_of_a_few_counts_unless_it_must_be_empty(ds):
     point = ds.sel(density=0.4, lattice_size=SIZE)
     found = estimate(point, "first_stop")
     assert found.value.sel(time=[20, 30]).values.tolist() == [0, 0]
-    assert_allclose(found.error.sel(time=[20, 30]), [1 / point.cars.sum(), 0])
+    # With 4.84 counts to be expected, under 1% of samples have none.
+    assert_allclose(3 * found.error.sel(time=[20, 30]), [4.84 / point.cars.sum(), 0])
     assert (estimate(ds, "velocity").error.sel(density=1, lattice_size=SIZE) == 0).all()
 
 
@@ -180,7 +181,11 @@ def test_seeds_and_blocks_can_be_selected(ds):
         (lambda p: p.where(p.cars > 0), "jam_cars", "spread over both"),
         (lambda p: p.where(p.block < 9), "cars", "spread over both"),
         (lambda p: p.where(p.time > 0), "first_stop", "spread over `time`"),
-        (lambda p: xr.concat([p, p], "seed", data_vars="all"), "flow", "spread over both"),
+        (
+            lambda p: xr.concat([p.sel(seed=[0]), p.sel(seed=[1])], "seed", data_vars="all"),
+            "flow",
+            "spread over both",
+        ),
         (lambda p: p.isel(seed=slice(20)), "flow", "select blocks instead"),
         (lambda p: p.sel(seed=3), "jam_cars", "select blocks instead"),
         (lambda p: p.sel(block=3), "cars", "Select seeds instead"),
@@ -200,7 +205,8 @@ def test_rings_can_be_filtered_for_a_variable_of_each_seed(ds):
     point = ds.sel(density=0.5, lattice_size=SIZE)
     kept = point.total_delay.values[(point.cars < 20).values]
     found = estimate(point.where(point.cars < 20), "total_delay")
-    assert_allclose([found.value, found.error], [kept.mean(), kept.std(ddof=1) / len(kept) ** 0.5])
+    alone = point[["total_delay"]].sel(seed=(point.cars < 20).values)
+    assert_allclose([found.value, found.error], [kept.mean(), estimate(alone, "total_delay").error])
 
 
 def test_bins_that_are_needed_cannot_be_selected_away(ds):
@@ -234,10 +240,12 @@ class OwnFlow:
         return {"flow": list(batch.seeds)}
 
 
-@pytest.mark.parametrize(("constant", "error"), [(0, 1 / 40), (1, 1 / 40), (2.5, 0)])
-def test_an_event_that_was_never_or_always_seen_is_not_certain(store, constant, error):
+@pytest.mark.parametrize(("constant", "counts"), [(0, 4.84), (1, 4.84), (7, 4.84), (0.1, 0)])
+def test_an_event_that_was_never_or_always_seen_is_not_certain(store, constant, counts):
     ds = toys.run(toys.spec(observables=["ring"]), store)
-    assert (estimate(ds.assign(third=ds.third * 0 + constant), "third").error == error).all()
+    found = estimate(ds.assign(third=ds.third * 0 + constant), "third")
+    assert (found.value == constant).all()
+    assert_allclose(3 * found.error, counts / 40)
 
 
 def test_a_models_own_flow_wins(store):
