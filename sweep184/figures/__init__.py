@@ -4,13 +4,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sweep184.figures.canvas import save
+from sweep184.figures.distribution import plot_distribution
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
+from sweep184.figures.views import (
+    plot_crossings,
+    plot_effective_exponents,
+    plot_residuals,
+    plot_smallest_size,
+)
 
 if TYPE_CHECKING:
     from sweep184.models.rule184.figures import plot_height, plot_spacetime
 
-__all__ = ["plot_collapse", "plot_estimate", "plot_height", "plot_spacetime", "plot_tau", "save"]
+__all__ = [
+    "plot_collapse",
+    "plot_crossings",
+    "plot_distribution",
+    "plot_effective_exponents",
+    "plot_estimate",
+    "plot_height",
+    "plot_residuals",
+    "plot_smallest_size",
+    "plot_spacetime",
+    "plot_tau",
+    "save",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,16 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from sweep184.analysis.scaling import Scaling
+from sweep184.analysis.scaling.control import NO_CONTROL
 from sweep184.analysis.scaling.tables import quoted
 from sweep184.errors import InputError
-from sweep184.figures.canvas import axes, series_style
+from sweep184.figures.canvas import axes, plain, series_style
+
+SYMBOLS = {"critical_point": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
+
+
+def require_collapse(fit: Scaling) -> Scaling:
+    if not isinstance(fit, Scaling) or fit.points is None:
+        raise InputError(f"there is no collapse to plot: {_why_not(fit, 'nu')}")
+    return fit
+
+
+def label_x(ax: Axes, fit: Scaling) -> None:
+    """With an axis that widens the centre, if the wings of a plain grid would squeeze it."""
+    points = cast(xr.Dataset, fit.points)
+    distance = np.abs(points.x.values[points.used.values])
+    reach, width = distance.max(), np.quantile(distance, 0.4)
+    if reach > 20 * width > 0:
+        ax.set_xscale("asinh", linear_width=width)
+        ticks = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(reach))
+        ax.set_xticks([*-ticks[::-1], 0, *ticks])
+        ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_formatter("{x:g}")
+    control = "" if fit.control in ("p", NO_CONTROL) else f", where $p$ is the {plain(fit.control)}"
+    ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$" + control)
 
 
 def plot_collapse(
@@ -21,29 +46,23 @@ def plot_collapse(
     """The points of a collapse, y / L^z against x, with the fitted corrections divided out.
 
     Pale points are the same before that. `limit` is a function of x to draw over them, such as
-    `theory.scaling_function` for T_R in the `fixed` ensemble.
+    `theory.scaling_function`.
     """
-    if not isinstance(fit, Scaling) or fit.points is None:
-        raise InputError(f"there is no collapse to plot: {_why_not(fit, 'nu')}")
-    ax = axes(ax)
-    points = fit.points.isel(point=fit.points.used.values)
+    points = cast(xr.Dataset, require_collapse(fit).points)
+    points, ax = points.isel(point=points.used.values), axes(ax)
     sizes, corrected = np.unique(points.lattice_size), "omega" in fit
     for i, size in enumerate(sizes):
         one = points.isel(point=points.lattice_size.values == size)
         style = series_style(i, len(sizes))
         if corrected:
             ax.errorbar(one.x, one.value, **style, markerfacecolor="none", alpha=0.35, zorder=1)
-        value, error = one.value / one.correction, one.error / one.correction
-        ax.errorbar(one.x, value, error, label=f"L = {size:,}", **style)
+        ax.errorbar(
+            one.x, one.corrected, abs(one.error / one.correction), label=f"L = {size:,}", **style
+        )
     reach = float(np.abs(points.x).max())
-    width = float(np.abs(points.x).where(points.value > points.value.max() / 4).max())
-    if reach > 8 * width > 0:  # the wings of a plain grid would squeeze the peak into a line
-        ax.set_xscale("asinh", linear_width=width)
-        ticks = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(reach))
-        ax.set_xticks([*-ticks[::-1], 0, *ticks])
-        ax.xaxis.set_minor_locator(NullLocator())
-        ax.xaxis.set_major_formatter("{x:g}")
-        ax.set_yscale("log", nonpositive="mask")
+    label_x(ax, fit)
+    if points.corrected.min() > 0 and points.corrected.max() > 30 * points.corrected.min():
+        ax.set_yscale("log" if ax.get_xscale() == "asinh" else "linear")
     if limit is not None:
         # Closer near 0, for a cusp, and mirrored, so that an even function's work can be shared.
         half = reach * np.linspace(0, 1, 25) ** 2
@@ -51,12 +70,11 @@ def plot_collapse(
         margins = ax.get_xlim()
         ax.plot(x, limit(x), color="black", linewidth=1, zorder=1.5, label="exact limit")
         ax.set_xlim(margins)
-    ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$")
-    ax.set_ylabel(r"mean / $L^z$" + ", less corrections" * corrected)
-    ax.legend(fontsize="small", frameon=False)
-    symbols = {"critical_point": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
-    lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in symbols.items() if name in fit]
-    ax.text(0.02, 0.98, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")
+    ax.set_ylabel(f"{plain(fit.variable or 'value')} / $L^z$" + ", less corrections" * corrected)
+    lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in SYMBOLS.items() if name in fit]
+    # Above the axes, where no shape of curve can run into them.
+    ax.set_title(",  ".join(lines[:2]) + "\n" + ",  ".join(lines[2:]), fontsize="small")
+    ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
     return ax
 
 

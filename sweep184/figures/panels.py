@@ -20,10 +20,16 @@ from sweep184.figures.canvas import new_figure
 from sweep184.figures.curves import about_lines, curve_panels
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
+from sweep184.figures.views import draw_effective, draw_smallest, plot_crossings, plot_residuals
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
 
 _MOST_OF_A_KIND = 8
+_EFFECTIVE = (
+    "Effective exponents, from a plain collapse of each two successive sizes, with statistical "
+    "errors. Their drift is the corrections to scaling."
+)
+_SMALLEST = "The result against the smallest size kept. A sound one stays within its errors."
 
 Drawn = tuple[str, Figure]
 
@@ -91,6 +97,31 @@ def model_panels(ds: xr.Dataset, model: Model | None) -> Iterator[Drawn]:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
 
 
+def _view_panels(fit: Scaling) -> Iterator[Drawn]:
+    figure = new_figure()
+    plot_residuals(fit, ax=figure.subplots())
+    yield (
+        "The residuals of the collapse. A trend in x or in L means that the form is wrong.",
+        figure,
+    )
+    if fit.crossings().value.notnull().sum() > 1:
+        figure = new_figure()
+        plot_crossings(fit, ax=figure.subplots())
+        yield "Where the curves of successive sizes cross. They tend to the critical point.", figure
+    for table, draw, caption in [
+        (fit.effective_exponents(), draw_effective, _EFFECTIVE),
+        (fit.by_smallest_size(), draw_smallest, _SMALLEST),
+    ]:
+        if names := table["name"].values[table.value.count(SIZE) > 1].tolist():
+            figure = new_figure()
+            rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+            for name, ax in zip(names, rows, strict=True):
+                draw(fit, table, name, ax).label_outer()
+                if ax is not rows[0] and (legend := ax.get_legend()):
+                    legend.remove()
+            yield caption, figure
+
+
 def fit_panels(fit: Scaling) -> Iterator[Drawn]:
     if fit.points is not None:
         figure, limit = new_figure(), fit.declared["z"].curve
@@ -102,6 +133,7 @@ def fit_panels(fit: Scaling) -> Iterator[Drawn]:
             + " The line is F(x), with no free parameter." * bool(limit)
         )
         yield caption, figure
+        yield from _view_panels(fit)
     if fit.tau is not None and "critical_point" in fit:
         figure = new_figure()
         plot_tau(fit, ax=figure.subplots())

@@ -31,5 +31,5 @@ def list_presets() -> str:
     lines = []
     for name, path in presets().items():
         description = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        lines.append(f"  {name:<10} {description}")
+        lines.append(f"  {name:<{max(map(len, presets()))}} {description}")
     return "\n".join(lines)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
@@ -77,11 +78,18 @@ def collapse_of(
     corrections: bool = True,
 ) -> Scaling:
     samples = read_samples(with_control(data, control), ensemble, control)
-    refit = partial(_from_size, samples, held, corrections)
+    refit = partial(_of_sizes, samples, held, corrections)
     return replace(fit_collapse(samples, held, corrections), refit=refit)
 
 
-def _from_size(
-    samples: Samples, held: Mapping[str, float], corrections: bool, smallest: float
+def _of_sizes(
+    samples: Samples,
+    held: Mapping[str, float],
+    corrections: bool,
+    sizes: Sequence[float],
+    plain_at: float | None = None,
 ) -> Scaling:
-    return fit_collapse(samples[samples.size >= smallest], held, corrections, alone=False)
+    chosen = samples[np.isin(samples.size, sizes)]
+    if plain_at is not None:
+        held = {name: held[name] for name in held.keys() - {"omega"}} | {"critical_point": plain_at}
+    return fit_collapse(chosen, held, corrections and plain_at is None, alone=False)

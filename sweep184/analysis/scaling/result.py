@@ -93,8 +93,8 @@ class Scaling(Mapping[str, Fitted]):
     variable: str | None = None
     declared: Mapping[str, Exponent] = field(default_factory=dict)
     """What the model says of each number. It is added once the fits are done."""
-    refit: Callable[[float], Scaling] | None = None
-    """The collapse again, of the sizes from this one up."""
+    refit: Callable[..., Scaling] | None = None
+    """The collapse again, of some sizes. With `plain_at`, a plain one at that critical point."""
 
     def __post_init__(self) -> None:
         # Where the control is the density, its critical point goes by that name too.
@@ -143,6 +143,43 @@ class Scaling(Mapping[str, Fitted]):
                 for i in range(self.tau.sizes["point"])
             ]
         return result
+
+    def effective_exponents(self) -> xr.Dataset:
+        """z and ν from each two successive sizes alone, with statistical errors.
+
+        Each pair gets a plain collapse at the fitted critical point. The result has `value` and
+        `error` over `name` and `lattice_size`, which is the pair's geometric mean. A drift with
+        the size is the corrections to scaling.
+        """
+        from sweep184.analysis.scaling.views import effective_exponents
+
+        return effective_exponents(self)
+
+    def crossings(self) -> xr.Dataset:
+        """Where the curves y / L^z of each two successive sizes cross.
+
+        The result has `value` and `error` over `lattice_size`, the pair's geometric mean. They are
+        NaN where the two curves do not clearly cross.
+        """
+        from sweep184.analysis.scaling.views import crossings
+
+        return crossings(self)
+
+    def residuals(self) -> xr.Dataset:
+        """For each point that the collapse used: its `x`, and its `residual` in its own errors."""
+        from sweep184.analysis.scaling.views import residuals
+
+        return residuals(self)
+
+    def by_smallest_size(self) -> xr.Dataset:
+        """The collapse again, with the small sizes left out one by one until three remain.
+
+        The result has `value`, `error` and `poor` over `name` and `lattice_size`, which is the
+        smallest size kept. A sound result stays within its errors.
+        """
+        from sweep184.analysis.scaling.views import by_smallest_size
+
+        return by_smallest_size(self)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each fitted number, with its errors, and its exact value if one is known."""

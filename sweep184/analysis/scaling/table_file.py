@@ -95,7 +95,7 @@ def _columns(table: Table, names: list[str], control: str | None, variable: str 
     """By their headings, and else by the usual order: size, control, value, error."""
     left = [i for i in range(len(names)) if table.is_numeric(i)]
     # Row numbers, as pandas and R write them under an empty heading.
-    left = [i for i in left if not re.fullmatch(r"unnamed_0|index|", _word(names[i]))] or left
+    left = [i for i in left if not re.fullmatch(r"unnamed: 0|index|", names[i].lower())] or left
 
     def take(candidates: Sequence[int]) -> int | None:
         found = next((i for i in candidates if i in left), None)

@@ -1,0 +1,46 @@
+"""The collapse of a variable's whole distribution."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sweep184.analysis.scaling import Scaling
+from sweep184.analysis.scaling.distribution import scaled_distributions
+from sweep184.errors import InputError
+from sweep184.figures.canvas import axes, plain, series_style
+
+
+def plot_distribution(
+    data: xr.DataArray,
+    fit: Scaling,
+    limit: Callable[[Any, float], Any] | None = None,
+    *,
+    x: float = 0.0,
+    ax: Axes | None = None,
+) -> Axes:
+    """P(value ≤ y L^z) against y, for each size at the point that is nearest to this x.
+
+    `data` has a `seed` dimension, and `fit` is its collapse. Error bars are binomial. `limit(y, x)`
+    is drawn over the points, such as `theory.scaling_cdf`.
+    """
+    if not (isinstance(x, Real) and math.isfinite(x)):
+        raise InputError(f"x must be one finite number, not {x!r}")
+    table, ax = scaled_distributions(data, fit, x), axes(ax)
+    sizes = table.lattice_size.values
+    for i, size in enumerate(sizes):
+        one = table.sel(lattice_size=size)
+        entry = f"L = {size:,}, x = {round(float(one.x), 2) + 0.0:g}"
+        ax.errorbar(one.y, one.value, one.error, label=entry, **series_style(i, len(sizes)))
+    if limit is not None:
+        y = np.linspace(float(table.y.min()), float(table.y.max()), 200)
+        ax.plot(y, limit(y, x), color="black", linewidth=1, label=f"exact limit at x = {x:g}")
+    ax.set(xlabel=f"$y$ = {plain(data.name or 'value')} / $L^z$", ylabel="fraction at or below $y$")
+    ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
+    return ax
