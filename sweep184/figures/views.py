@@ -21,7 +21,7 @@ def plot_effective_exponents(fit: Scaling, name: str = "nu", *, ax: Axes | None 
 
 
 def plot_smallest_size(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
-    """`name`, "nu", "z" or "critical_point", against the smallest size kept. Poor fits are hollow."""
+    """`name`, "nu", "z" or "critical_point", against the smallest size kept. Poor is hollow."""
     return draw_smallest(fit, require_collapse(fit).by_smallest_size(), name, ax)
 
 
