@@ -15,6 +15,7 @@ T_LS and N_S exist only for p < ½, or on finite rings with 2N ≤ L, on which t
 conditioned.
 """
 
+from sweep184.theory.city import city_velocity
 from sweep184.theory.laws import (
     count_given_last_stop,
     first_stop,
@@ -50,6 +51,7 @@ from sweep184.theory.series import asymptote, generating_function
 
 __all__ = [
     "asymptote",
+    "city_velocity",
     "count_given_last_stop",
     "first_stop",
     "flow",

@@ -1,0 +1,46 @@
+"""The city's figures in a report: its fates, and its way toward free flow."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import islice
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep184.analysis.estimates import estimate
+from sweep184.figures.canvas import new_figure
+from sweep184.figures.curves import curve_panel
+from sweep184.figures.estimates import plot_estimate
+from sweep184.figures.layout import MOST_SECTIONS, layout
+from sweep184.models.biham_middleton_levine.model import MODEL
+from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY
+from sweep184.protocol.declarations import describe
+
+
+def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+    plan = layout(ds)
+    for at in islice(plan.sections(ds), MOST_SECTIONS):
+        section = ds.sel(at)
+        if plan.plane and all(fate in ds for fate in FATES) and section.free.notnull().any():
+            place = f" at {describe(at)}" * bool(at)
+            caption = f"The share of cities with each fate{place}. Lines only guide the eye."
+            yield caption, _fates(section, plan.plane)
+    yield from curve_panel(ds, MODEL, HISTORY[0], xscale="log")
+    for name in HISTORY[1:]:
+        yield from curve_panel(ds, MODEL, name, xscale="log", yscale="symlog")
+
+
+def _fates(ds: xr.Dataset, plane: tuple[str, ...]) -> Figure:
+    figure = new_figure()
+    x = next((name for name in plane if ds.sizes[name] > 1), plane[0])
+    for ax, fate in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, FATES, strict=True):
+        plot_estimate(estimate(ds, fate), x=x, ax=ax)
+        for container in list(ax.containers):
+            points = container[0]
+            ax.plot(*points.get_xydata().T, color=points.get_color(), linewidth=0.6)
+        ax.set(title=fate, ylabel="share of cities", ylim=(-0.05, 1.05))
+        ax.label_outer()
+        if fate != FATES[-1] and (legend := ax.get_legend()):
+            legend.remove()
+    return figure
