@@ -3,6 +3,7 @@
 A commit needs a chunk's bytes before it writes them, which the zarr library does not offer.
 """
 
+import math
 from typing import Any
 
 import google_crc32c
@@ -10,7 +11,11 @@ import numpy as np
 from numcodecs import VLenUTF8, zstd
 from numpy.typing import NDArray
 
+from sweep184.store.frames import SHORTEST_GAP, with_gaps, without_gaps
+
 _LEVEL = 1
+_SPARSE_VALUES = 2**13
+"""In a chunk with longer rows than this, the zeros at their ends are worth passing over."""
 
 CODECS = [
     {"name": "bytes", "configuration": {"endian": "little"}},
@@ -51,6 +56,36 @@ def encode(values: NDArray[Any]) -> bytes:
         return seal(zstd.compress(VLenUTF8().encode(values), _LEVEL))
     little = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
     return seal(zstd.compress(little, _LEVEL))
+
+
+def encode_corner(corner: NDArray[np.float64], shape: tuple[int, ...]) -> bytes:
+    """A chunk of this shape that has `corner` at the start of each row, and zeros elsewhere."""
+    if math.prod(shape[1:]) >= _SPARSE_VALUES:
+        used = np.flatnonzero(corner.any(axis=(0, *range(2, corner.ndim))))
+        piece = np.zeros((used[-1] + 1 if len(used) else 0, *shape[2:]), "<f8")
+        if (gap := 8 * math.prod(shape[1:]) - piece.nbytes) >= SHORTEST_GAP:
+            frames = []
+            for row in corner[:, : len(piece)]:
+                piece[tuple(map(slice, row.shape))] = row
+                frames.append(zstd.compress(piece, _LEVEL) if piece.size else b"")
+            return seal(with_gaps(frames, 8 * math.prod(shape), gap))
+    return encode(padded(corner, shape))
+
+
+def padded(corner: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.float64]:
+    if corner.shape == shape:
+        return corner
+    values = np.zeros(shape)
+    values[tuple(map(slice, corner.shape))] = corner
+    return values
+
+
+def decode_corner(sealed: bytes, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """Like `decode`, but it may leave out zeros at the end of the second axis. Read-only."""
+    if (content := without_gaps(sealed[:-4], 8 * math.prod(shape), shape[0])) is None:
+        return decode(sealed, shape)
+    rows = np.frombuffer(content, "<f8").reshape(shape[0], -1)[:, : -SHORTEST_GAP // 8]
+    return rows.reshape(shape[0], rows.shape[1] // math.prod(shape[2:]), *shape[2:])
 
 
 def decode(sealed: bytes, shape: tuple[int, ...]) -> NDArray[np.float64]:

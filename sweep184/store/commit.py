@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.protocol.declarations import BLOCKS
-from sweep184.store.codec import decode, encode
+from sweep184.store.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.ledger import Draft, Ledger
 from sweep184.store.manifest import Array, Place
 from sweep184.store.record import Record, Work
@@ -48,10 +48,19 @@ def commit(
     return ledger.change(place, add, waiting)
 
 
-def _chunk(draft: Draft, array: Array, number: int) -> NDArray[np.float64]:
+def _rows_so_far(draft: Draft, array: Array, number: int) -> NDArray[np.float64]:
     if (array.name, number) in draft.record.stamps:
         return decode(draft.chunk((array.name, number)), array.chunk)
-    return np.zeros(array.chunk) if array.summed else np.full(array.chunk, np.nan)
+    return np.full(array.chunk, np.nan)
+
+
+def _sums_so_far(draft: Draft, array: Array, rows: NDArray[Any]) -> NDArray[np.float64]:
+    """With room for the rows, but without the bins beyond, which may be millions of zeros."""
+    shape = array.chunk if array.by_site else (BLOCKS, *rows.shape[1:])
+    if (array.name, 0) not in draft.record.stamps:
+        return np.zeros(shape)
+    sums = decode_corner(draft.chunk((array.name, 0)), array.chunk)
+    return np.require(padded(sums, tuple(map(max, shape, sums.shape))), requirements="W")
 
 
 def _corner(rows: NDArray[Any]) -> tuple[slice, ...]:
@@ -63,7 +72,7 @@ def _put_rows(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> Non
     size, stop = array.chunk[0], start + len(rows)
     for number in range(start // size, -(-stop // size)):
         low, high = max(start, number * size), min(stop, (number + 1) * size)
-        chunk = _chunk(draft, array, number)
+        chunk = _rows_so_far(draft, array, number)
         target = chunk[low - number * size : high - number * size]
         target[...] = np.nan if array.by_site else 0
         target[:, *_corner(rows)] = rows[low - start : high - start]
@@ -72,33 +81,31 @@ def _put_rows(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> Non
 
 def _add_sums(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> None:
     """Add exactly, so that the sums do not depend on how the seeds were split or ordered."""
-    record, chunk = draft.record, _chunk(draft, array, 0)
+    record, chunk = draft.record, _sums_so_far(draft, array, rows)
     if array.by_site:
         absent = np.ones(array.chunk, bool)
         absent[:, *_corner(rows)] = False
         chunk[absent] = np.nan
     residues = dict(record.residues.get(array.name, []))
-    for i, row in enumerate(rows):
-        block = (start + i) % BLOCKS
-        target = chunk[block : block + 1, *_corner(rows)]
-        if not residues and _largest(target) + _largest(np.asarray(row)) < _EXACT:
-            target += np.asarray(row, float)
-            continue
-        row = np.asarray(row)[np.newaxis]
-        where = np.nonzero(row)
-        flat = np.ravel_multi_index((where[0] + block, *where[1:]), array.chunk)
-        before, terms = target[where], row[where]
-        small = np.abs(before) + np.abs(terms.astype(float)) < _EXACT / 2
-        chunk.flat[flat[small]] += terms[small].astype(float)
-        for index, term in zip(flat[~small].tolist(), terms[~small].tolist(), strict=True):
-            exact = int(chunk.flat[index]) + residues.pop(index, 0) + term
-            chunk.flat[index] = float(exact)
+    blocks = (start + np.arange(len(rows))) % BLOCKS
+    target = chunk[:, *_corner(rows)]
+    if not residues and _largest(target) + _largest(rows) < _EXACT:
+        target[blocks] += rows.astype(float)  # there is at most one row for each block
+    else:
+        where = np.nonzero(rows)
+        terms, where = rows[where], (blocks[where[0]], *where[1:])
+        small = np.abs(chunk[where]) + np.abs(terms.astype(float)) < _EXACT / 2
+        chunk[tuple(axis[small] for axis in where)] += terms[small].astype(float)
+        for *at, term in zip(*(one[~small].tolist() for one in (*where, terms)), strict=True):
+            index = int(np.ravel_multi_index(at, array.chunk))
+            exact = int(chunk[*at]) + residues.pop(index, 0) + term
+            chunk[*at] = float(exact)
             if residue := exact - int(float(exact)):
                 residues[index] = residue
     record.residues.pop(array.name, None)
     if residues:
         record.residues[array.name] = sorted(residues.items())
-    record.pending[array.name, 0] = encode(chunk)
+    record.pending[array.name, 0] = encode_corner(chunk, array.chunk)
 
 
 def _largest(values: NDArray[Any]) -> int:

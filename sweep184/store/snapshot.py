@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sweep184.errors import DamageError, SweepError
 from sweep184.protocol.declarations import describe
-from sweep184.store.codec import decode
+from sweep184.store.codec import decode, decode_corner
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Array, Place
 from sweep184.store.record import Record
@@ -28,8 +28,13 @@ class Snapshot:
     record: Record | None = field(repr=False)
     """None if it is damaged or gone."""
 
-    def read(self, array: Array, start: int, stop: int) -> NDArray[np.float64] | None:
-        """Rows of seeds or blocks, with all bins. None if none has been computed."""
+    def read(
+        self, array: Array, start: int, stop: int, all_bins: bool = True
+    ) -> NDArray[np.float64] | None:
+        """Rows of seeds or blocks. None if none has been computed.
+
+        Without `all_bins`, sums may lack empty bins at the end, and may be read-only.
+        """
         if (record := self.record) is None:
             raise self.ledger.record_damage(self.place)
         size = array.chunk[0]
@@ -37,18 +42,19 @@ class Snapshot:
         if not any((array.name, number) in record.stamps for number in numbers):
             return None
         if array.summed:
-            return self._chunk(record, array, 0)[start:stop]
+            unpack = decode if all_bins else decode_corner
+            return unpack(self._chunk(record, array, 0), array.chunk)[start:stop]
         rows = np.empty((stop - start, *array.chunk[1:]))
         for number in numbers:
             if (array.name, number) in record.stamps:
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
-                chunk = self._chunk(record, array, number)
+                chunk = decode(self._chunk(record, array, number), array.chunk)
                 rows[low - start : high - start] = chunk[low - number * size : high - number * size]
         for low, high in gaps(record.done[array.group], (start, stop)):
             rows[low - start : high - start] = np.nan
         return rows
 
-    def _chunk(self, record: Record, array: Array, number: int) -> NDArray[np.float64]:
+    def _chunk(self, record: Record, array: Array, number: int) -> bytes:
         try:
             latest, data = self.ledger.latest(self.place, record, (array.name, number))
         except DamageError:
@@ -58,7 +64,7 @@ class Snapshot:
             self._refuse_if_replaced()
             if array.summed:
                 raise self._outdated()
-        return decode(data, array.chunk)
+        return data
 
     def _refuse_if_replaced(self) -> None:
         try:
