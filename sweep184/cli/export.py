@@ -1,6 +1,7 @@
-"""Write a store as tidy CSV or as NetCDF.
+"""Write a store as one zip file, as tidy CSV, or as NetCDF.
 
-A .csv file is one table. By default it has a row for each ring that has been computed; with
+A .zip file is the whole store, for a data archive: every command that reads a store takes it.
+A .csv file is one table. By default it has a row for each sample that has been computed; with
 --variable it can hold a histogram, with a row for each bin of a block that is not empty.
 A .nc file has every variable, as `open_sweep` shows it. An existing file is never overwritten.
 """
@@ -8,6 +9,7 @@ A .nc file has every variable, as `open_sweep` shows it. An existing file is nev
 import argparse
 
 EXAMPLE = """\
+sweep184 export sweep.zarr -o sweep.zip
 sweep184 export sweep.zarr -o rings.csv
 sweep184 export sweep.zarr -o lifetimes.csv --variable jam_lifetimes
 sweep184 export sweep.zarr -o sweep.nc"""
@@ -15,13 +17,13 @@ sweep184 export sweep.zarr -o sweep.nc"""
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
-    parser.add_argument("-o", "--output", required=True, metavar="FILE", help=".csv or .nc")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help=".zip, .csv or .nc")
     parser.add_argument(
         "--variable",
         action="append",
         default=[],
         metavar="NAME",
-        help="export only this variable; may be repeated",
+        help="export only this variable, with its flag if it is censored; may be repeated",
     )
 
 

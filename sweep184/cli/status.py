@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 
 EXAMPLE = "sweep184 status sweep.zarr"
 _LISTED = 10
@@ -23,8 +24,11 @@ def execute(args: argparse.Namespace) -> int:
     manifest = store.manifest
     points = survey_store(store)
     unfinished = [point for point in points if point.missing]
-    causes = read_failures(store.ledger)
-    failed = [point.place for point in unfinished if point.place.name in causes]
+    places = [point.place for point in unfinished]
+    causes = read_failures(store.ledger, places)
+    failed = [place for place in places if place.name in causes]
+    records = store.ledger.records(places)
+    damaged = [place for place, record in zip(places, records, strict=True) if record is None]
     done, missing = totals(points)
 
     if args.json:
@@ -34,6 +38,7 @@ def execute(args: argparse.Namespace) -> int:
             "missing": missing,
             "unfinished": [{"point": p.place.point, "missing": p.lacking} for p in unfinished],
             "failed": [{"point": place.point, "cause": causes[place.name]} for place in failed],
+            "damaged": [{"point": place.point} for place in damaged],
         }
         print(json.dumps(report, indent=2))
         return 0
@@ -50,6 +55,9 @@ def execute(args: argparse.Namespace) -> int:
         print(f"  {where}: {point.lacking:,} of {point.wanted:,}")
     if len(unfinished) > _LISTED:
         print(f"  and {len(unfinished) - _LISTED:,} more points, which --json lists")
+    if damaged:
+        print(f"damaged  {counted(len(damaged), 'point')} of these, whose records are lost")
+        print(f"  To compute them again, run: sweep184 verify {shlex.quote(args.store)} --repair")
     print(f"failed   {counted(len(failed), 'point')}")
     for place in failed:
         print(f"  {causes[place.name]}")

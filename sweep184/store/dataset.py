@@ -14,17 +14,24 @@ from sweep184.protocol.stored import BY_DASK_NAME
 from sweep184.store import metadata
 from sweep184.store.folder import Location
 from sweep184.store.lazy import LazyArray, Recent
+from sweep184.store.saved import UnverifiedError
 from sweep184.store.snapshot import take_snapshots
 from sweep184.store.store import Store, open_store
+from sweep184.store.unverified import open_unverified
 
 
 def open_sweep(store: Location) -> xr.Dataset:
     """The results at a path or URL, as they are now, with sorted coordinates.
 
     Values are read when they are needed, and checked as they are read: what has not been computed
-    is NaN, and what has been damaged raises a `SweepError`.
+    is NaN, and what has been damaged raises a `SweepError`. The store may be a folder or a zip
+    file. A saved selection or a NetCDF export opens too, with a warning that it is unverified.
     """
-    return dataset_of(open_store(store))
+    try:
+        opened = open_store(store)
+    except UnverifiedError as found:
+        return open_unverified(found)
+    return dataset_of(opened)
 
 
 def dataset_of(opened: Store) -> xr.Dataset:
@@ -62,5 +69,7 @@ def dataset_of(opened: Store) -> xr.Dataset:
         )
 
     ds = xr.Dataset(variables, coordinates, metadata.attributes(manifest))
+    for name, notes in opened.notes().items():
+        (ds.variables[name] if name else ds).attrs.update(notes)
     ds.encoding["source"] = opened.folder.location
     return ds

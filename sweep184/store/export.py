@@ -1,12 +1,13 @@
-"""A store as tidy CSV or as NetCDF, written one chunk at a time."""
+"""A store as tidy CSV, as NetCDF or as a zip file, written one chunk at a time."""
 
 from __future__ import annotations
 
 import io
+import json
 import math
 import os
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,10 +18,11 @@ from numpy.typing import NDArray
 from sweep184.errors import InputError, SweepError, import_extra
 from sweep184.spec.names import choose
 from sweep184.store import metadata
+from sweep184.store.archive import write_zip
 from sweep184.store.folder import Location
 from sweep184.store.manifest import Array, Manifest
 from sweep184.store.snapshot import Snapshot, take_snapshots
-from sweep184.store.store import open_store
+from sweep184.store.store import Store, open_store
 
 _ROWS_AT_ONCE = 2**14
 _NETCDF_CHUNK = 2**17
@@ -28,29 +30,39 @@ _COMPRESSION = {"compression": "gzip", "compression_opts": 3, "shuffle": True, "
 
 
 def export(store: Location, output: str, variables: Sequence[str] = ()) -> list[str]:
-    """Write a new .csv or .nc file, and return the names of the variables in it."""
+    """Write a new .csv, .nc or .zip file, and return the names of the variables in it."""
     path = Path(os.path.expanduser(output))
     kind = path.suffix.lower()
-    if kind not in (".csv", ".nc") or "://" in output:
-        raise InputError(f"cannot export to {output}: name a local file that ends in .csv or .nc")
+    if kind not in (".csv", ".nc", ".zip") or "://" in output:
+        raise InputError(
+            f"cannot export to {output}: name a local file that ends in .zip, .csv or .nc"
+        )
+    if kind == ".zip" and variables:
+        raise InputError("a .zip file holds the whole store. Leave out --variable, or write a .nc")
     _refuse_existing(path)
     if kind == ".nc":
         for module in ("h5netcdf", "h5py"):
             import_extra(module, "netcdf", "NetCDF")
     opened = open_store(store)
-    manifest = opened.manifest
-    names = dict.fromkeys(choose("--variable", name, manifest.arrays) for name in variables)
-    if kind == ".nc":  # sums mean nothing without their numbers of rings
-        summed = [manifest.arrays[name] for name in names if manifest.arrays[name].summed]
-        names |= dict.fromkeys(array.count for array in summed)
-    arrays = [manifest.arrays[name] for name in names or manifest.arrays]
-    write: Callable[..., None] = _write_netcdf
-    if kind == ".csv":
-        write, arrays = _write_csv, _one_table(arrays, chosen=bool(names))
-    snapshots = sorted(take_snapshots(opened), key=lambda s: tuple(s.place.point.values()))
+    arrays = _chosen(opened.manifest, variables, as_table=kind == ".csv")
     with _new_file(path) as file:
-        write(file, manifest, arrays, snapshots)
+        if kind == ".zip":
+            write_zip(file, opened)
+        else:
+            snapshots = sorted(take_snapshots(opened), key=lambda s: tuple(s.place.point.values()))
+            (_write_csv if kind == ".csv" else _write_netcdf)(file, opened, arrays, snapshots)
     return [array.name for array in arrays]
+
+
+def _chosen(manifest: Manifest, variables: Sequence[str], as_table: bool) -> list[Array]:
+    """With what they would mislead without: a censored one's flag, and a sum's count."""
+    names = [choose("--variable", name, manifest.arrays) for name in variables]
+    arrays = [manifest.arrays[name] for name in names or manifest.arrays]
+    if as_table:
+        arrays = _one_table(arrays, chosen=bool(names))
+    companions = [array.censored_by for array in arrays if array.censored_by]
+    companions += [array.count for array in arrays if array.summed and not as_table]
+    return list(dict.fromkeys([*arrays, *(manifest.arrays[name] for name in companions)]))
 
 
 def _refuse_existing(path: Path) -> None:
@@ -82,22 +94,28 @@ def _new_file(path: Path) -> Iterator[BinaryIO]:
 def _pieces(
     manifest: Manifest, arrays: Sequence[Array], snapshot: Snapshot
 ) -> Iterator[tuple[int, list[NDArray[np.float64]]]]:
-    """For variables of one shape: the first seed or block of each stored chunk, and its values."""
-    rows, *bins = list(metadata.dimensions(manifest, arrays[0]).values())[
-        len(manifest.coordinates) :
-    ]
+    """The first seed or block of each stored chunk, and the values in the first variable's shape.
+
+    The others have that shape too, but for a flag of censoring, which is repeated along the axes.
+    """
+    sizes = metadata.dimensions(manifest, arrays[0])
+    rows, *bins = list(sizes.values())[len(manifest.coordinates) :]
     if snapshot.record and not arrays[0].summed:
-        rows = max(
-            (end for a in arrays for _, end in snapshot.record.done.get(a.group, [])), default=0
-        )
+        ends = (end for a in arrays for _, end in snapshot.record.done.get(a.group, []))
+        rows = min(rows, max(ends, default=0))
     step = arrays[0].chunk[0]
     for start in range(0, rows, step):
-        stop = min(start + step, rows)
-        found = [snapshot.read(array, start, stop) for array in arrays]
+        shape = (min(step, rows - start), *bins)
+        found = [snapshot.read(array, start, start + shape[0]) for array in arrays]
         if any(values is not None for values in found):
-            shown = tuple(map(slice, (stop - start, *bins)))
-            absent = np.broadcast_to(np.nan, (stop - start, *bins))
-            yield start, [absent if values is None else values[shown] for values in found]
+            yield start, [_shaped(values, shape) for values in found]
+
+
+def _shaped(values: NDArray[np.float64] | None, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    if values is None:
+        return np.broadcast_to(np.nan, shape)
+    values = np.expand_dims(values, tuple(range(values.ndim, len(shape))))
+    return np.broadcast_to(values[tuple(map(slice, shape))], shape)
 
 
 def _one_table(arrays: list[Array], chosen: bool) -> list[Array]:
@@ -113,8 +131,9 @@ def _one_table(arrays: list[Array], chosen: bool) -> list[Array]:
 
 
 def _write_csv(
-    file: BinaryIO, manifest: Manifest, arrays: Sequence[Array], snapshots: Sequence[Snapshot]
+    file: BinaryIO, store: Store, arrays: Sequence[Array], snapshots: Sequence[Snapshot]
 ) -> None:
+    manifest = store.manifest
     first, coordinates = arrays[0], metadata.coordinates(manifest)
     labels = [
         (name, place, np.array([str(value) for value in coordinate.values], object))
@@ -126,10 +145,12 @@ def _write_csv(
     header += [*(name for name, _, _ in labels), *(array.name for array in arrays)]
     file.write(f"{','.join(header)}\n".encode())
     for snapshot in snapshots:
-        point = ",".join(str(snapshot.place.point[name]) for name in manifest.coordinates)
+        point = "".join(f"{snapshot.place.point[name]}," for name in manifest.coordinates)
         for start, pieces in _pieces(manifest, arrays, snapshot):
             wanted = [
-                _has_row(manifest, *pair, snapshot) for pair in zip(arrays, pieces, strict=True)
+                _has_row(manifest, array, piece, snapshot)
+                for array, piece in zip(arrays, pieces, strict=True)
+                if array.axes == first.axes
             ]
             places = np.flatnonzero(np.any(wanted, axis=0))
             for low in range(0, len(places), _ROWS_AT_ONCE):
@@ -138,19 +159,19 @@ def _write_csv(
                 columns += [texts[index[place]] for _, place, texts in labels]
                 for array, piece in zip(arrays, pieces, strict=True):
                     columns.append(_texts(array, piece[index], index, snapshot))
-                lines = (f"{point},{','.join(row)}\n" for row in zip(*columns, strict=True))
+                lines = (f"{point}{','.join(row)}\n" for row in zip(*columns, strict=True))
                 file.write("".join(lines).encode())
 
 
 def _has_row(manifest: Manifest, array: Array, values: Any, snapshot: Snapshot) -> Any:
-    """Not for what was never computed, a block with no ring, or a histogram's empty bin."""
+    """Not for what was never computed, a block with no sample, or a histogram's empty bin."""
     known = ~np.isnan(values)
     if not array.summed or not known.any():
         return known
-    if array.axes:
+    if array.axes and not array.by_site:
         return known & (values != 0)
-    rings: Any = snapshot.read(manifest.arrays[array.count], 0, len(values))
-    return known & (rings > 0)
+    samples: Any = snapshot.read(manifest.arrays[array.count], 0, len(values))
+    return (known.T & (samples > 0)).T
 
 
 def _texts(array: Array, values: NDArray[np.float64], index: Any, snapshot: Snapshot) -> Any:
@@ -191,10 +212,22 @@ class _PatientFile(io.FileIO):
             raise self.error
 
 
+def _flat(value: Any) -> Any:
+    """A user's attribute may be any JSON, and NetCDF has only text and numbers."""
+    is_number = type(value) is float or (type(value) is int and abs(value) < 2**63)
+    return value if is_number or isinstance(value, str) else json.dumps(value)
+
+
 def _write_netcdf(
-    file: BinaryIO, manifest: Manifest, arrays: Sequence[Array], snapshots: Sequence[Snapshot]
+    file: BinaryIO, store: Store, arrays: Sequence[Array], snapshots: Sequence[Snapshot]
 ) -> None:
     import h5netcdf
+    import h5py
+
+    manifest, notes = store.manifest, store.notes()
+
+    def noted(name: str, ours: dict[str, Any]) -> dict[str, Any]:
+        return ours | {key: _flat(value) for key, value in notes.get(name, {}).items()}
 
     used = {name for array in arrays for name in metadata.dimensions(manifest, array)}
     coordinates = {
@@ -208,14 +241,16 @@ def _write_netcdf(
     }
     patient = _PatientFile(file.fileno(), "r+", closefd=False)
     with h5netcdf.File(patient, "w") as netcdf:
-        netcdf.attrs.update(metadata.attributes(manifest))
+        netcdf.attrs.update(noted("", metadata.attributes(manifest)))
         netcdf.dimensions = {c.dimension: len(c.values) for c in coordinates.values()}
         for name, (dimension, values, dtype, about) in coordinates.items():
             step = min(len(values), _NETCDF_CHUNK)
+            packing = {"dtype": dtype, "chunks": (step,), **_COMPRESSION}
+            words = {"dtype": h5py.string_dtype()}
             target = netcdf.create_variable(
-                name, (dimension,), dtype, chunks=(step,), **_COMPRESSION
+                name, (dimension,), **(words if dtype == "object" else packing)
             )
-            target.attrs.update(about)
+            target.attrs.update(noted(name, about))
             for start in range(0, len(values), step):
                 target[start : start + step] = np.array(values[start : start + step], dtype)
                 patient.confirm()
@@ -228,7 +263,7 @@ def _write_netcdf(
             target = netcdf.create_variable(
                 array.name, tuple(sizes), "float64", fillvalue=np.nan, chunks=chunks, **_COMPRESSION
             )
-            target.attrs.update(metadata.array_attributes(manifest, array))
+            target.attrs.update(noted(array.name, metadata.array_attributes(manifest, array)))
             if widths := [n for n, c in coordinates.items() if c.dimension in {*array.axes} - {n}]:
                 target.attrs["coordinates"] = " ".join(widths)
             for snapshot in snapshots:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 
 from sweep184.store.files import AccessError
@@ -21,8 +22,9 @@ def clear_failure(ledger: Ledger, place: Place) -> None:
         ledger.folder.delete(f"{FAILURES}/{place.name}")
 
 
-def read_failures(ledger: Ledger) -> dict[str, str]:
-    """The causes, by the names of the places."""
+def read_failures(ledger: Ledger, likely: Iterable[Place] = ()) -> dict[str, str]:
+    """The causes, by the names of the places. What cannot be listed is asked for `likely` ones."""
     names = [name for name in ledger.folder.names(FAILURES) if re.fullmatch("[0-9a-f]+", name)]
+    names = names if ledger.folder.can_list else [place.name for place in likely]
     causes = ledger.folder.read_many([f"{FAILURES}/{name}" for name in names])
     return {n: c.decode(errors="replace") for n, c in zip(names, causes, strict=True) if c}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypeVar
 
-from sweep184.errors import SweepError
+from sweep184.errors import InputError, SweepError
 
 A = TypeVar("A")
 B = TypeVar("B")
@@ -15,6 +16,10 @@ B = TypeVar("B")
 
 class AccessError(SweepError):
     """The store cannot be read or written, so there is no sense in going on."""
+
+
+class ReadOnlyError(AccessError, InputError):
+    """The store is in a zip file, or on a web server."""
 
 
 class Seen(NamedTuple):
@@ -95,7 +100,13 @@ class Folder:
         """Keep out whoever would lock this file, if it exists, or raise `Busy`."""
         return nullcontext()
 
+    def refuse_if_read_only(self) -> None:
+        """For those who would rather know before they compute anything."""
+        if type(self).write is Folder.write:
+            raise self._read_only()
+
     def _read_only(self) -> AccessError:
-        return AccessError(
-            f"cannot write to {self.location}: it can only be read. Unpack or copy it to a folder."
+        return ReadOnlyError(
+            f"cannot write to {self.location}: it can only be read. Nothing was changed. Copy it "
+            f"to a folder first: sweep184 merge {shlex.quote(self.location)} --store NEW.zarr"
         )

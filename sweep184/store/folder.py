@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from sweep184.errors import InputError
 from sweep184.store.files import Folder
 from sweep184.store.local import LocalFolder
+from sweep184.store.readonly import readonly_folder
 from sweep184.store.remote import RemoteFolder, S3Folder
 
 Location = str | os.PathLike[str]
@@ -38,15 +39,15 @@ def folder_at(location: Location | Folder) -> Folder:
         text = text if os.path.exists(text) else unquote(text)
     elif scheme := re.match(r"([a-zA-Z][\w+.-]+)://", text):
         kind = S3Folder if scheme[1].lower() in ("s3", "s3a") else RemoteFolder
-        return kind(scheme[0].lower() + text[scheme.end() :].rstrip("/"))
+        url = scheme[0].lower() + text[scheme.end() :].rstrip("/")
+        return readonly_folder(url) or kind(url)
     elif (scheme := re.match(r"[a-zA-Z][\w+.:-]+:/", text)) and not os.path.isdir(scheme[0]):
         # as pathlib leaves a URL
         raise InputError(f"{text} looks like a URL. Give it as a string, like s3://bucket/a.zarr")
     path = os.path.expanduser(text)
     # After a symbolic link, ".." is not the folder that the text suggests.
-    return LocalFolder(
-        (os.path.realpath if ".." in PurePath(path).parts else os.path.abspath)(path)
-    )
+    path = (os.path.realpath if ".." in PurePath(path).parts else os.path.abspath)(path)
+    return readonly_folder(path) or LocalFolder(path)
 
 
 def is_litter(name: str) -> bool:

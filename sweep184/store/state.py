@@ -12,6 +12,7 @@ from sweep184.store.files import Folder, Seen
 from sweep184.store.folder import is_litter
 from sweep184.store.manifest import FORMAT, Manifest
 from sweep184.store.metadata import LEDGER, ROOT, attributes_in, parsed
+from sweep184.store.saved import refuse_saved
 
 MANIFEST = f"{LEDGER}/manifest"
 """Writing it commits a creation or a growth."""
@@ -57,6 +58,7 @@ def read_state(folder: Folder) -> State | None:
             manifest, sealed, first, first.data == copy, is_shown, shorter(found[copy], manifest)
         )
 
+    refuse_saved(folder)
     if "sweep184_format" in root or any(sealed is not None for sealed in found):
         raise DamageError(
             f"the store at {folder.location} has lost both copies of {MANIFEST}, or was "

@@ -5,9 +5,12 @@ import sys
 import pandas as pd
 import pytest
 import xarray as xr
+from merged import Sites, filled
+from own_models import PERCOLATION, WALK
 from toys import run, spec, start
 
 import sweep184
+from sweep184.errors import SweepWarning
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +68,7 @@ def test_netcdf_reads_back_as_the_dataset(ragged, tmp_path, command, names):
         (["-o", "nowhere/out.csv"], "nowhere"),
         (["-o", "out.csv", "--variable", "face"], "Did you mean faces?"),
         (["-o", "out.csv", "--variable", "faces", "--variable", "third"], "different dimensions"),
+        (["-o", "out.zip", "--variable", "faces"], "whole store"),
         (["-o", "out.nc"], "[netcdf]"),
     ],
 )
@@ -77,7 +81,7 @@ def test_a_refusal_changes_nothing(ragged, tmp_path, command, monkeypatch, argum
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"mine.csv": "mine"}
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.nc"])
+@pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.zip"])
 def test_a_lost_chunk_leaves_no_file(store, tmp_path, command, name):
     run(spec(), store)
     max((store / "third").glob("c.*")).unlink()
@@ -86,7 +90,7 @@ def test_a_lost_chunk_leaves_no_file(store, tmp_path, command, name):
     assert list(tmp_path.iterdir()) == [store]
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.nc"])
+@pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.zip"])
 def test_running_out_of_room_leaves_no_file(ragged, tmp_path, name):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
@@ -95,3 +99,34 @@ def test_running_out_of_room_leaves_no_file(ragged, tmp_path, name):
     _, errors = process.communicate()
     assert (process.returncode, errors.count("\n")) == (1, 1), errors
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("model", "grid", "name", "columns"),
+    [
+        (
+            PERCOLATION,
+            {"occupation": 0.6, "lattice_size": 4, "neighbours": ["four", "eight"]},
+            "spans",
+            ["spans"],
+        ),
+        (WALK, {"down": [0.3, 0.5]}, "passage", ["passage", "capped"]),
+        (Sites(), {}, "height", ["height"]),
+        (Sites(), {"width": [2, 5]}, "height", ["height"]),
+        (Sites(), {"width": [2, 5]}, "heights", ["heights"]),
+    ],
+)
+def test_a_model_with_no_ring_is_exported(command, store, tmp_path, model, grid, name, columns):
+    filled(store, sweep={"model": model, "grid": [grid | {"seeds": 32}]})
+    ds = sweep184.open_sweep(store).load()
+    assert "ring" not in command("status", store).out.replace(str(store), "")
+
+    command("export", store, "-o", tmp_path / "a.csv", "--variable", name)
+    expected = ds[columns].to_dataframe(ds[name].dims).dropna().astype(int).reset_index()
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a.csv"), expected, check_dtype=False)
+
+    command("export", store, "-o", tmp_path / "a.nc", "--variable", name)
+    with pytest.warns(SweepWarning, match="unverified"):
+        xr.testing.assert_identical(sweep184.open_sweep(tmp_path / "a.nc")[columns], ds[columns])
+    command("export", store, "-o", tmp_path / "a.zip")
+    xr.testing.assert_identical(sweep184.open_sweep(tmp_path / "a.zip").load(), ds)

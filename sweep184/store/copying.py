@@ -1,0 +1,34 @@
+"""Takes verified chunks out of a store, as they were at one moment, while runs may add to it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sweep184.store.codec import encode
+from sweep184.store.manifest import Array
+from sweep184.store.snapshot import Snapshot, with_sums
+
+
+def steadied(snapshot: Snapshot) -> Snapshot:
+    """A snapshot that carries its sums, so that no run can outdate it. It may be a newer one."""
+    ledger, place = snapshot.ledger, snapshot.place
+    if snapshot.record is None:
+        raise ledger.record_damage(place)
+    record = replace(
+        snapshot.record, pending=dict(snapshot.record.pending)
+    )  # the original stays small
+    return Snapshot(ledger, place, with_sums(ledger, place, record))
+
+
+def sealed_chunk(snapshot: Snapshot, array: Array, number: int) -> bytes:
+    """Of a steadied snapshot. A chunk that has gained seeds since is written anew without them."""
+    assert snapshot.record
+    ledger, place, chunk = snapshot.ledger, snapshot.place, (array.name, number)
+    if array.summed:
+        return ledger.chunk(place, snapshot.record, chunk)
+    latest, data = ledger.latest(place, snapshot.record, chunk)
+    if latest is snapshot.record:
+        return data
+    rows = snapshot.read(array, number * array.chunk[0], (number + 1) * array.chunk[0])
+    assert rows is not None
+    return encode(rows)

@@ -1,0 +1,37 @@
+"""Results that xarray or `export` has saved: they have a sweep's attributes, but no ledger."""
+
+from __future__ import annotations
+
+from sweep184.errors import InputError
+from sweep184.store.files import Folder
+from sweep184.store.metadata import LEDGER, ROOT, attributes_in, children_in, parsed
+
+SELECTION = "a saved selection"
+
+
+class UnverifiedError(InputError):
+    """A store is needed, and the location has only values."""
+
+    def __init__(self, location: str, kind: str, source: Folder | str) -> None:
+        super().__init__(location, kind, source)
+        self.location, self.kind, self.source = location, kind, source
+
+    def __str__(self) -> str:
+        return (
+            f"{self.location} is {self.kind}, not a sweep184 store: it has no record of what was "
+            "computed. check, scaling, report, show and open_sweep read it, as unverified data. "
+            "For anything else, give the store that it came from. Nothing was changed."
+        )
+
+
+def refuse_saved(folder: Folder) -> None:
+    """For a folder that has no manifest: raise if xarray wrote it from a sweep's Dataset."""
+    if folder.read(f"{LEDGER}/{ROOT}") is not None:
+        return
+    root = parsed(folder.read(ROOT))
+    attributes = attributes_in(root) or parsed(folder.read(".zattrs"))  # of Zarr's format 2
+    # A store that has lost its ledger is told by its chunks' names: c.0.0, where xarray has c/0/0.
+    keys = [child.get("chunk_key_encoding") for child in children_in(root).values()]
+    ours = {"name": "default", "configuration": {"separator": "."}}
+    if "sweep184_format" in attributes and ours not in keys:
+        raise UnverifiedError(folder.location, SELECTION, folder)
