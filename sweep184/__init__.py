@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sweep184.analysis.scaling import Scaling, collapse, scaling
     from sweep184.analysis.single import initial_state, measure
     from sweep184.errors import SweepError
+    from sweep184.execution.merge import merge
     from sweep184.execution.run import run
     from sweep184.protocol.batch import Batch
     from sweep184.protocol.declarations import Axis, Parameter, Variable
@@ -43,6 +44,7 @@ _HOMES = {
     "estimate": "analysis.estimates",
     "initial_state": "analysis.single",
     "measure": "analysis.single",
+    "merge": "execution.merge",
     "open_sweep": "store.dataset",
     "run": "execution.run",
     "scaling": "analysis.scaling",
@@ -67,6 +69,7 @@ __all__ = [
     "figures",
     "initial_state",
     "measure",
+    "merge",
     "open_sweep",
     "run",
     "scaling",

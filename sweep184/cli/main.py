@@ -24,6 +24,7 @@ COMMANDS = (
     "run",
     "status",
     "verify",
+    "merge",
     "check",
     "scaling",
     "report",

@@ -1,0 +1,196 @@
+"""Merges stores, and computes again what their sums do not give apart."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sweep184.errors import InputError, SweepError, SweepWarning
+from sweep184.execution.cluster import Cluster, local_threads, of_client
+from sweep184.execution.progress import Display, counted
+from sweep184.execution.recompute import recompute_sample
+from sweep184.execution.run import Outcome, complete
+from sweep184.execution.survey import Share, survey_store, totals
+from sweep184.protocol.fingerprint import fingerprints, same_kernel
+from sweep184.protocol.model import Model
+from sweep184.protocol.registry import model_of
+from sweep184.spec.sweep import Demand, Values
+from sweep184.store import metadata
+from sweep184.store.folder import Location, folder_at
+from sweep184.store.growth import refuse_conflicts
+from sweep184.store.merging.seeds import Seeds, size
+from sweep184.store.merging.stores import Merge, open_all
+from sweep184.store.store import Store, grow_store
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+class Merged(NamedTuple):
+    store: Store
+    computed: int
+    """Samples that were computed again."""
+    left: int
+    """Samples that some source has, but that could neither be taken nor computed."""
+    stopped: Outcome | None
+    """The computation, if it failed or was interrupted."""
+
+    def describe(self) -> str:
+        manifest, location = self.store.manifest, self.store.folder.location
+        points = survey_store(self.store)
+        done, missing = totals(points)
+        again = f" ({self.computed:,} computed again)" * bool(self.computed)
+        lines = [
+            f"Merged: {counted(done, manifest.noun)} of a sweep of "
+            f"{counted(len(points), 'point')}{again}, in {location}"
+        ]
+        if not missing:
+            return f"{lines[0]}\nIt lacks nothing."
+        lines.append(
+            f"It still lacks {counted(missing, manifest.noun)} at "
+            f"{counted(sum(bool(point.missing) for point in points), 'point')}, which `sweep184 "
+            "status` lists. Merge the stores that have them, or run the sweep on this store."
+        )
+        if self.left and not self.stopped:
+            lines.append(
+                f"The sources have {self.left:,} of these, but only within sums that overlap "
+                "others, or in part. To compute them now, merge again with --model "
+                "MODULE:ATTRIBUTE (model= in Python)."
+            )
+        return "\n".join(lines)
+
+
+def merge(
+    sources: Sequence[Location],
+    store: Location,
+    client: Client | None = None,
+    *,
+    model: Model | str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Make `store` the union of itself and the `sources`, and return `open_sweep(store)`.
+
+    The sources are never changed. They may overlap: each sample is counted once. Where sums overlap
+    and cannot be taken apart, the rest is computed again, by `client`'s cluster or by `workers`
+    threads. A model of your own must be given for that, or the rest is left for the next `run`.
+    """
+    if client is not None and workers is not None:
+        raise InputError("give a client or a number of workers, not both")
+    cluster = local_threads(workers) if client is None else of_client(client)
+    merged = merge_stores(sources, store, cluster, model, progress)
+    if progress:
+        print(merged.describe(), file=sys.stderr)
+    if merged.stopped and merged.stopped.signal:
+        signal.raise_signal(merged.stopped.signal)
+    if merged.stopped and merged.stopped.failures:
+        raise SweepError(merged.stopped.describe_failures())
+
+    from sweep184.store.dataset import open_sweep
+
+    return open_sweep(merged.store.folder.location)
+
+
+def merge_stores(
+    locations: Sequence[Location], target: Location, cluster: Cluster, given: Any, progress: bool
+) -> Merged:
+    locations = [locations] if isinstance(locations, str | PathLike) else locations
+    if isinstance(locations, Mapping) or not hasattr(locations, "__iter__"):
+        kind = type(locations).__name__
+        raise InputError(f'sources must be paths or URLs, as in ["a.zarr", "b.zip"], not a {kind}')
+    if not (locations := list(locations)):
+        raise InputError('there is nothing to merge: give sources, as in ["a.zarr", "b.zip"]')
+    folder = folder_at(target)
+    sources, own = open_all(locations, folder)
+    stores = [*([own] if own else []), *sources]
+    model = _model_of(stores, given)
+    merging = Merge(sources, own, folder, model)
+
+    computed = 0
+    with tempfile.TemporaryDirectory(prefix="sweep184-") as scratch:
+        worth = merging.compare(partial(_watched, progress, "compared"))
+        _look_for_edits(stores, model)
+        if model and worth:
+            aside = grow_store(scratch, lambda old: old or replace(merging.manifest, id="aside"))
+            computed, stopped = _compute(aside, model, worth, cluster, progress)
+            if stopped and own:
+                return Merged(own, 0, 0, stopped)
+            merging.draw_on(aside)
+            merging.compare(partial(_watched, progress, "compared"))
+        store, rest = merging.write(partial(_watched, progress, "merged"))
+    if not (model and rest):
+        return Merged(store, computed, sum(map(size, rest.values())), None)
+    more, stopped = _compute(store, model, rest, cluster, progress)
+    return Merged(store, computed + more, 0, stopped)
+
+
+def _watched(shown: bool, step: str, results: Iterable[Any], points: int) -> Iterator[Any]:
+    with closing(Display(shown)) as display:
+        display.expect(points, points)
+        for result in results:
+            display.advance(1, 1)
+            display.refresh()
+            yield result
+
+
+def _model_of(stores: Sequence[Store], given: Any) -> Model | None:
+    if (model := model_of(metadata.attributes(stores[0].manifest), given)) is None:
+        return None
+    try:
+        for store in stores:
+            refuse_conflicts(store.manifest, model, store.folder.location)
+    except InputError:
+        if given is not None:
+            raise
+        return None  # a later sweep184 has added to the built-in model, which hinders no merge
+    return model
+
+
+def _look_for_edits(stores: Sequence[Store], model: Model | None) -> None:
+    """Stores that share no sample cannot be compared, but each can be with the model."""
+
+    def differ(ours: Sequence[Mapping[str, str]], store: Store) -> bool:
+        verdicts = [same_kernel(one, other) for one in ours for other in store.manifest.libraries]
+        return False in verdicts and True not in verdicts
+
+    if model:
+        running = [fingerprints(model)]
+        for store in stores:
+            if differ(running, store) and (wrong := recompute_sample(store, model).differences):
+                raise InputError(
+                    f"the kernel of {model.name!r} has been edited, and now gives other values "
+                    f"than {store.folder.location} has, as for {wrong[0]}. Give the model as it "
+                    "was then, or leave that store out. Nothing was changed."
+                )
+    elif others := [store for store in stores if differ(stores[0].manifest.libraries, store)]:
+        warnings.warn(
+            f"{stores[0].folder.location} and {others[0].folder.location} were made by different "
+            f"kernels of {stores[0].manifest.model!r}, under one version. To test that both give "
+            "the same results, merge with --model MODULE:ATTRIBUTE",
+            SweepWarning,
+            stacklevel=2,
+        )
+
+
+def _compute(
+    store: Store, model: Model, seeds: Mapping[Values, Seeds], cluster: Cluster, progress: bool
+) -> tuple[int, Outcome | None]:
+    """A share is one span of seeds, so points with several take several rounds."""
+    computed = 0
+    for turn in range(max(map(len, seeds.values()))):
+        spans = {values: wanted[turn] for values, wanted in seeds.items() if turn < len(wanted)}
+        shares = {values: Share(Demand(stop), start) for values, (start, stop) in spans.items()}
+        outcome = complete(store, model, cluster, shares, progress=progress)
+        computed += outcome.computed
+        if outcome.signal or outcome.lacking:
+            return computed, outcome
+    return computed, None

@@ -1,0 +1,1 @@
+"""Makes one store the union of several."""
