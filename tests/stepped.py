@@ -11,6 +11,7 @@ from sweep184.models.rule184.stepper import observe, step
 from sweep184.protocol.batch import Batch
 
 GROUPS = frozenset({"ring", "jams", "stops"})
+VARIABLES = [variable for variable in MODEL.variables if variable.group in GROUPS]
 
 
 def bin_of(value):
@@ -72,7 +73,7 @@ def stepped(cells):
             out["last_stop_sums"].update({(s, 0): time, (s, 1): time**2})
             out["stop_count_sums"].update({(t, 0): stops, (t, 1): stops**2})
             out["stop_product_sum"][()] += time * stops
-    return {variable.name: dict(+out[variable.name]) for variable in MODEL.variables}
+    return {variable.name: dict(+out[variable.name]) for variable in VARIABLES}
 
 
 def sparse(row):

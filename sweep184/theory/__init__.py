@@ -48,6 +48,7 @@ from sweep184.theory.laws import (
 from sweep184.theory.other_models import fukui_ishibashi_flow, tasep_flow
 from sweep184.theory.scaling_limit import scaling_function
 from sweep184.theory.series import asymptote, generating_function
+from sweep184.theory.surfaces import height_variance, tasep_width
 
 __all__ = [
     "asymptote",
@@ -57,6 +58,7 @@ __all__ = [
     "flow",
     "fukui_ishibashi_flow",
     "generating_function",
+    "height_variance",
     "jam_lifetime",
     "last_stop",
     "last_stop_and_count",
@@ -76,6 +78,7 @@ __all__ = [
     "stop_count",
     "stopping_probability",
     "tasep_flow",
+    "tasep_width",
     "tau",
     "variance_count_given_last_stop",
     "variance_first_stop",

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep184.analysis.estimates import estimate
 from sweep184.figures.canvas import new_figure
-from sweep184.figures.curves import curve_panel
+from sweep184.figures.curves import curve_panel, curve_panels
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.layout import MOST_SECTIONS, layout
 from sweep184.models.biham_middleton_levine.model import MODEL
@@ -27,8 +28,13 @@ def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
             caption = f"The share of cities with each fate{place}. Lines only guide the eye."
             yield caption, _fates(section, plan.plane)
     yield from curve_panel(ds, MODEL, HISTORY[0], xscale="log")
-    for name in HISTORY[1:]:
-        yield from curve_panel(ds, MODEL, name, xscale="log", yscale="symlog")
+    yield from curve_panels(
+        ds,
+        MODEL,
+        HISTORY[1:],
+        lambda data, name, axis: data.where(data.value > data.error),
+        lambda ax, name: ax.set(xscale="log", yscale="log"),
+    )
 
 
 def _fates(ds: xr.Dataset, plane: tuple[str, ...]) -> Figure:
@@ -37,8 +43,8 @@ def _fates(ds: xr.Dataset, plane: tuple[str, ...]) -> Figure:
     for ax, fate in zip(figure.subplots(2, 2, sharex=True, sharey=True).flat, FATES, strict=True):
         plot_estimate(estimate(ds, fate), x=x, ax=ax)
         for container in list(ax.containers):
-            points = container[0]
-            ax.plot(*points.get_xydata().T, color=points.get_color(), linewidth=0.6)
+            points, colour = container[0].get_xydata(), container[0].get_color()
+            ax.plot(*points[np.isfinite(points[:, 1])].T, color=colour, linewidth=0.6)
         ax.set(title=fate, ylabel="share of cities", ylim=(-0.05, 1.05))
         ax.label_outer()
         if fate != FATES[-1] and (legend := ax.get_legend()):

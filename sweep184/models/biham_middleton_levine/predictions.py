@@ -41,6 +41,7 @@ def _binomial(name: str, cells: int, chance: float) -> Prediction:
         cells * chance,
         variance=cells * chance * (1 - chance),
         cdf=lambda x: binomial_cdf(np.floor(x), cells, chance),
+        initial=True,
     )
 
 

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
+from sweep184.models.nagel_schreckenberg.even import as_to_cars
+from sweep184.models.nagel_schreckenberg.width_laws import width_bounds, width_identities
 from sweep184.models.traffic.bounds import car_bounds, car_identities, most_pairs
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
 
 def bounds(point: Point, ensemble: str) -> Bounds:
+    ensemble = as_to_cars(ensemble)
     # A car that always slows down never gets going.
     advance = most_pairs(point, ensemble, point["max_speed"]) * (point["slowdown"] < 1)
     return {
@@ -18,11 +21,13 @@ def bounds(point: Point, ensemble: str) -> Bounds:
         "steady_flow": (0, advance / point["lattice_size"]),
         "distance": (0, advance),
         "stepped_rings": (0, 1),
+        **width_bounds(point),
     }
 
 
 def identities(point: Point, values: Values) -> Iterator[Identity]:
     yield from car_identities(values)
+    yield from width_identities(point, values)
     size, speed, steps = point["lattice_size"], point["max_speed"], point["steps"]
     cars, flow = values["cars"], values["steady_flow"]
     most = np.minimum(speed * cars, size - cars) / size

@@ -5,6 +5,7 @@ Changing how tosses are dealt to cars changes every stored result.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from sweep184.compiled.source import Source, Words, coin, ring_buffer
 from sweep184.compiled.streams import open_stream
 from sweep184.compiled.tally import BIN_STARTS, Counts, bins_within
 from sweep184.compiled.vectors import store
+from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
+from sweep184.models.nagel_schreckenberg.width import relaxation, width_times
 from sweep184.protocol.batch import Batch, source_of
 from sweep184.protocol.declarations import BLOCKS
 
@@ -59,6 +62,19 @@ def _step(cars: int, limit: int, gaps: Any, speeds: Any, tosses: Any, bit: int) 
     return np.int64(distance)
 
 
+@inner
+def _squared_width(cars: int, size: int, gaps: Any) -> float:
+    """From N times each car's lead over its even place, which is a whole number and so exact."""
+    if not cars:
+        return 0.0
+    lead = total = squares = 0.0
+    for i in range(cars):
+        lead += (gaps[i] + 1.0) * cars - size
+        total += lead
+        squares += lead * lead
+    return (squares * cars - total * total) / float(cars) ** 4
+
+
 @jit
 def _run(
     source: Source,
@@ -68,7 +84,10 @@ def _run(
     words: Words,
     results: Counts,
     distance: Counts,
+    marks: Counts,
+    widths: NDArray[np.float64],
 ) -> None:
+    """`marks` are the times at which to take the width. The last is never reached."""
     key = source.key[0] ^ DYNAMICS, source.key[1]
     for ring in range(source.rings):
         cars = draw(source, ring, words)
@@ -78,8 +97,13 @@ def _run(
         tossed = np.empty(4 * ((cars + 7) >> 3), np.uint64)
         tosses = tossed.view(np.uint32)
         stream = open_stream(key, source.first_seed + np.uint64(ring))
-        label, late = 1, np.int64(0)
-        for done in range(steps):
+        label, mark, late = 1, 0, np.int64(0)
+        for done in range(steps + 1):
+            if done == marks[mark]:
+                widths[ring, mark] = _squared_width(cars, source.size, gaps)
+                mark += 1
+            if done == steps:
+                break
             if done & 31 == 0:
                 for block in range(len(tossed) >> 2):
                     stream, bits = toss(stream, slowdown)
@@ -94,11 +118,16 @@ def _run(
 
 
 def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
+    if batch.ensemble == EVEN and batch.cells is None:
+        batch = replace(batch, cells=even_cells(batch.point))
     source, point = source_of(batch), batch.point
     steps, words = point["steps"], ring_buffer(source.size)
     results = np.empty((2, source.rings), np.int64)
     distance = np.zeros((min(source.rings, BLOCKS), bins_within(steps)), np.int64)
-    _run(source, point["max_speed"], coin(point["slowdown"]), steps, words, results, distance)
+    times = width_times(point) if "width" in batch.groups else np.empty(0, np.int64)
+    widths = np.empty((source.rings, len(times)))
+    rule = point["max_speed"], coin(point["slowdown"])
+    _run(source, *rule, steps, words, results, distance, np.append(times, -1), widths)
     cars, late = results
     stepped_rings = np.zeros_like(distance)
     stepped_rings[:, 1:] = np.bincount(np.arange(source.rings) % BLOCKS)[:, None]
@@ -108,4 +137,5 @@ def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
         "jam_cars": cars,
         "distance": distance,
         "stepped_rings": stepped_rings,
+        **({"squared_width": widths, **relaxation(point, cars, widths)} if len(times) else {}),
     }

@@ -7,10 +7,15 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
+from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.models.nagel_schreckenberg.bounds import bounds, identities
+from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
 from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
+from sweep184.models.nagel_schreckenberg.width import THRESHOLD, WIDTH_VARIABLES, width_times
 from sweep184.models.traffic.declarations import CARS, JAM_CARS, MAX_SPEED, TIME
+from sweep184.models.traffic.exponents import jam_exponents
 from sweep184.protocol.declarations import Parameter, Point, Variable
+from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import CORRELATION
 
 if TYPE_CHECKING:
@@ -27,6 +32,8 @@ _STEP = replace(TIME, long_name="step", reach=itemgetter("steps"))
 class NagelSchreckenberg:
     name = "nagel_schreckenberg"
     version = 1
+    ensembles = (*ENSEMBLES, EVEN)
+    default_observables = ("jams",)
     parameters = (
         MAX_SPEED,
         Parameter("slowdown", "chance of slowing down in a step", minimum=0, maximum=1),
@@ -40,6 +47,7 @@ class NagelSchreckenberg:
             units="steps",
         ),
         CORRELATION,
+        THRESHOLD,
     )
     variables = (
         CARS,
@@ -61,21 +69,38 @@ class NagelSchreckenberg:
             axes=[_STEP],
             summed=True,
         ),
+        *WIDTH_VARIABLES,
     )
     quantities = QUANTITIES
+
+    def initial_state(self, batch: Batch, seed: int) -> ArrayLike:
+        from sweep184.protocol.batch import byte_rings
+
+        if batch.ensemble == EVEN:
+            return even_cells(batch.point)
+        return next(byte_rings(replace(batch, seeds=range(seed, seed + 1))))
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
         from sweep184.models.nagel_schreckenberg.kernel import measure_batch
 
         return measure_batch(batch)
 
+    def validate(self, point: Point, ensemble: str) -> None:
+        if ensemble == EVEN and point["correlation"]:
+            raise ValueError(
+                f'correlation {point["correlation"]} needs ensemble = "bernoulli", since "even" '
+                "spaces its cars evenly: change the ensemble, or leave the correlation at 0"
+            )
+
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         cars = point["density"] * point["lattice_size"]
-        return 3e-7 + 3e-9 * cars + point["steps"] * (2e-8 + 3e-10 * cars)
+        looks = len(width_times(point)) if "width" in groups else 0
+        return 3e-7 + (3 + 1.5 * looks) * 1e-9 * cars + point["steps"] * (2e-8 + 3e-10 * cars)
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
-        # The packed ring; and a gap, a speed and 32 tosses for each car.
-        return point["lattice_size"] * (0.125 + 12 * point["density"])
+        # The packed ring; and a gap, a speed and 32 tosses for each car. An even ring is also
+        # held at a byte a cell.
+        return point["lattice_size"] * (0.125 + 12 * point["density"] + 1.125 * (ensemble == EVEN))
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:
         return bounds(point, ensemble)
@@ -88,10 +113,20 @@ class NagelSchreckenberg:
 
         return predictions(point, ensemble)
 
+    def exponents(self, point: Point, ensemble: str) -> list[Exponent]:
+        if ensemble != EVEN:
+            return jam_exponents({})
+        # Above speed 1 the default threshold is reached long before the ring has relaxed.
+        kpz = 0 < point["slowdown"] < 1 and (point["max_speed"] == 1 or point["width_threshold"])
+        exact = 1.5 if kpz else None
+        return [Exponent("z", "dynamic exponent z", variable="relaxation_time", exact=exact)]
+
     def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         from sweep184.models.traffic.panels import time_panels
+        from sweep184.models.traffic.widths import width_panels
 
-        return time_panels(ds, self, ["flow"])
+        yield from time_panels(ds, self, ["flow"])
+        yield from width_panels(ds, self)
 
 
 MODEL = NagelSchreckenberg()

@@ -8,6 +8,8 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
+from sweep184.models.nagel_schreckenberg.even import EVEN, as_to_cars
+from sweep184.models.nagel_schreckenberg.width_laws import width_predictions
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
@@ -18,7 +20,8 @@ _WIDEST_TOLERANCE = 0.1
 
 
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    yield from start_predictions(point, ensemble)
+    yield from start_predictions(point, as_to_cars(ensemble))
+    yield from width_predictions(point, ensemble)
     ran = np.sign(TIME_STARTS[: bisect_right(TIME_STARTS, point["steps"])])
     yield Prediction("stepped_rings", ran, variance=0, initial=True)
     if point["correlation"]:
@@ -26,13 +29,17 @@ def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
             yield Prediction(name, reason="no law is known for a correlated start")
         return
     size, p = point["lattice_size"], point["density"]
-    cars = fixed_cars(p, size) if ensemble == "fixed" else None
-    flow = early_flow(p, point["max_speed"], point["slowdown"], size, cars)[: point["steps"]]
+    cars, b = fixed_cars(p, size), point["slowdown"]
+    known = None if ensemble == "bernoulli" else cars
+    if ensemble == EVEN:  # every car has a hole ahead, unless there are too few to go round
+        flow = [(1 - b) * min(cars, size - cars) / size]
+    else:
+        flow = early_flow(p, point["max_speed"], b, size, known)[: point["steps"]]
     yield Prediction("flow", [math.nan, *flow])
-    yield _steady_flow(point, cars)
+    yield _steady_flow(point, known, ensemble == EVEN)
 
 
-def _steady_flow(point: Point, cars: int | None) -> Prediction:
+def _steady_flow(point: Point, cars: int | None, even: bool) -> Prediction:
     if point["max_speed"] > 1:
         return Prediction("steady_flow", reason="no exact law is known for max_speed above 1")
     size, slowdown, steps = point["lattice_size"], point["slowdown"], point["steps"]
@@ -40,7 +47,8 @@ def _steady_flow(point: Point, cars: int | None) -> Prediction:
     flow = float(
         tasep_flow(p if cars is None else None, slowdown=slowdown, lattice_size=size, cars=cars)
     )
-    lag = tasep_lag(p, size) if flow else 0.0  # where nothing can move, nothing has to relax
+    # Even gaps vary less than random ones, but for the rounding of places to cells.
+    lag = tasep_lag(p, size) + even if flow else 0.0  # where nothing moves, nothing has to relax
     tolerance = lag / (steps - steps // 2)
     if tolerance > _WIDEST_TOLERANCE * flow:
         needed = 2 * math.ceil(lag / (_WIDEST_TOLERANCE * flow))

@@ -25,15 +25,18 @@ def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:
         free = excess <= 0 if ensemble == "fixed" else math.erfc(excess * root * math.sqrt(2)) / 2
         nanoseconds += draw + (8 + 25 * free * density) * root * mixed
         nanoseconds += size * (1.02 + free * (1.9 * density - 0.15))
+    if "width" in groups:  # a pass for each checkpoint until the ring is steady
+        nanoseconds += draw + size * (2 + 1.5 * 4 * math.log2(1 + queue**2 * mixed))
     return 1e-9 * nanoseconds
 
 
 def peak_bytes(point: Point, groups: Collection[str]) -> int:
     size = point["lattice_size"]
+    heights = 16 * size * ("width" in groups)
     if not {"jams", "stops"} & set(groups):
-        return size // 8 + 2**16
+        return heights + size // 8 + 2**16
     # The stack follows the walk's deepest fall: a few standard deviations, or half the ring.
     correlation = point.get("correlation", 0)
     spread = size * (1 + correlation) / (1 - correlation) if correlation < 1 else 0
     stack = 6 * min(4 * math.sqrt(spread), size / 2)
-    return int(2 * size // 8 + stack) + 2**21
+    return heights + int(2 * size // 8 + stack) + 2**21

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from sweep184.models.rule184.bounds import bounds, identities
 from sweep184.models.rule184.cost import peak_bytes, seconds
 from sweep184.models.rule184.quantities import QUANTITIES
-from sweep184.models.rule184.variables import VARIABLES
+from sweep184.models.rule184.variables import VARIABLES, width_times
+from sweep184.models.rule184.width_laws import width_bounds, width_identities, width_prediction
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.ring import CORRELATION
 
@@ -29,6 +30,7 @@ class Rule184:
     parameters = (CORRELATION,)
     variables = VARIABLES
     quantities = QUANTITIES
+    default_observables = ("jams", "stops")
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
         """Each group draws the rings anew, which costs little and lets it be compiled alone."""
@@ -45,6 +47,10 @@ class Rule184:
             from sweep184.models.rule184.stops import measure_stops
 
             results |= measure_stops(source)
+        if "width" in batch.groups:
+            from sweep184.models.rule184.widths import measure_widths
+
+            results |= measure_widths(source, width_times(batch.point))
         return results
 
     def cost(self, point: Point, ensemble: str, groups: Collection[str]) -> float:
@@ -54,15 +60,16 @@ class Rule184:
         return peak_bytes(point, groups)
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:
-        return bounds(point, ensemble)
+        return {**bounds(point, ensemble), **width_bounds(point)}
 
     def identities(self, point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
-        return identities(point, values)
+        yield from identities(point, values)
+        yield from width_identities(point, values)
 
     def predictions(self, point: Point, ensemble: str) -> Iterable[Prediction]:
         from sweep184.models.rule184.predictions import predictions
 
-        return predictions(point, ensemble)
+        return [*predictions(point, ensemble), width_prediction(point, ensemble)]
 
     def exponents(self, point: Point, ensemble: str) -> list[Exponent]:
         from sweep184.models.rule184.exponents import exponents
@@ -71,8 +78,10 @@ class Rule184:
 
     def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         from sweep184.models.rule184.panels import panels
+        from sweep184.models.traffic.widths import width_panels
 
-        return panels(self, ds)
+        yield from panels(self, ds)
+        yield from width_panels(ds, self)
 
     def show(self, state: Any, point: Point, kind: str, steps: int | None, window: Any) -> Any:
         from sweep184.models.rule184.panels import show

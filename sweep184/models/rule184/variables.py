@@ -1,11 +1,14 @@
 """Everything that is recorded of rule 184. A free ring is one with 2N ≤ L."""
 
+from bisect import bisect_left
 from dataclasses import replace
 from functools import partial
 
 from sweep184.compiled.bins import DELAY_STARTS
+from sweep184.models.traffic.checkpoints import checkpoints
 from sweep184.models.traffic.declarations import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
-from sweep184.protocol.declarations import Axis, Variable
+from sweep184.protocol.declarations import Axis, Point, Variable
+from sweep184.protocol.ring import MAX_LATTICE_SIZE
 
 STOPS = replace(TIME, name="stops", long_name="first number of stops of the bin", units="stops")
 DELAY = Axis(
@@ -16,6 +19,18 @@ DELAY = Axis(
     reach=lambda point: point["lattice_size"] ** 2 // 8,
 )
 POWER = Axis("power", "power to which each term is raised", (1, 2))
+
+_TIMES = checkpoints(4, MAX_LATTICE_SIZE // 2)
+
+
+def width_times(point: Point) -> tuple[int, ...]:
+    """Up to the first at which every ring is steady."""
+    return _TIMES[: bisect_left(_TIMES, point["lattice_size"] // 2) + 1]
+
+
+CHECKPOINT = Axis(
+    "checkpoint", "steps taken", _TIMES, units="steps", length=lambda point: len(width_times(point))
+)
 
 _jams = partial(Variable, group="jams", summed=True)
 _stops = partial(Variable, group="stops", summed=True)
@@ -57,4 +72,5 @@ VARIABLES = (
         axes=[TIME, POWER],
     ),
     _stops("stop_product_sum", "sum of T_LS × N_S over cars of free rings", units="steps stops"),
+    Variable("squared_width", "squared width of the surface", group="width", axes=[CHECKPOINT]),
 )

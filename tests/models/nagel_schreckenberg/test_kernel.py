@@ -7,7 +7,8 @@ from toys import assert_same, run
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.nagel_schreckenberg.kernel import DYNAMICS
 from sweep184.models.nagel_schreckenberg.model import MODEL
-from sweep184.models.nagel_schreckenberg.stepper import advances
+from sweep184.models.nagel_schreckenberg.stepper import advances, positions, squared_width
+from sweep184.models.nagel_schreckenberg.width import width_times
 from sweep184.models.rule184.stepper import history
 from sweep184.protocol.batch import Batch
 
@@ -52,6 +53,28 @@ def test_the_kernel_equals_literal_stepping(case):
         assert list(found["distance"][i]) == [0, *(stepped[step - 1] for step in labels)]
         assert list(found["stepped_rings"][i]) == [0, *[1] * len(labels)]
         assert found["steady_flow"][i] == pytest.approx(np.mean(stepped[steps // 2 :]) / size)
+
+
+@pytest.mark.parametrize("ensemble", ["even", "bernoulli"])
+@pytest.mark.parametrize(
+    "case",
+    [(0.5, 64, 1, 0.25, 200), (0.17, 301, 5, 0.3, 96), (0.7, 33, 2, 0.5, 7), (0, 5, 1, 0, 1)],
+)
+def test_the_width_equals_that_of_literal_stepping_and_changes_nothing_else(case, ensemble):
+    plain = replace(batch_of(*case), ensemble=ensemble)
+    batch = replace(plain, point=plain.point | {"width_threshold": 0.05}, groups={"width"})
+    found, times = MODEL.kernel(batch), width_times(batch.point)
+    for name, values in MODEL.kernel(plain).items():
+        assert np.array_equal(found[name], values)
+    for i, seed in enumerate(batch.seeds):
+        cells, (_, size, speed, _, steps) = MODEL.initial_state(batch, seed), case
+        cars = int(cells.sum())
+        tosses = slowdowns(replace(batch, ensemble="bernoulli"), seed, cars)
+        widths = np.array([squared_width(x, size) for x in positions(cells, speed, tosses)])[times]
+        assert found["squared_width"][i] == pytest.approx(widths)
+        reached = times[widths >= 0.05 * cars].tolist()
+        assert found["relaxation_time"][i] == [*reached, steps][0]
+        assert found["unrelaxed"][i] == (not reached)
 
 
 def test_speed_one_with_no_slowdown_is_rule_184():

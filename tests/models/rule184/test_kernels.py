@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from stepped import GROUPS, kernel_results, sparse, stepped
+from stepped import GROUPS, VARIABLES, kernel_results, sparse, stepped
 
 from sweep184.compiled.tally import TALLIED
 from sweep184.models.rule184.line import CHUNK
@@ -115,7 +115,7 @@ def test_kernels_equal_the_stepper_on_a_queue_deeper_than_a_chunk(extra_cars):
 def test_a_batch_adds_its_ith_ring_to_row_i_modulo_the_blocks(ensemble, seeds):
     drawn = batch(700, 0.5, seeds, ensemble)
     results, singly = MODEL.kernel(drawn), [kernel_results(ring) for ring in drawn.rings()]
-    for variable in MODEL.variables:
+    for variable in VARIABLES:
         rows = results[variable.name]
         assert len(rows) == (min(len(seeds), BLOCKS) if variable.summed else len(seeds))
         for i, row in enumerate(rows):
@@ -137,7 +137,7 @@ def test_threads_share_no_state():
 def test_histograms_end_within_their_reach(size, density):
     drawn = batch(size, density, range(40), "fixed")
     results = MODEL.kernel(drawn)
-    for variable in MODEL.variables:
+    for variable in VARIABLES:
         for axis, length in zip(variable.axes, results[variable.name].shape[1:], strict=True):
             if axis.reach:
                 assert axis.labels[length - 1] <= axis.reach(drawn.point)

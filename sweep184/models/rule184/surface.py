@@ -1,0 +1,46 @@
+"""Rule 184 as a surface that steps up at a car and down at a hole.
+
+A move turns a peak into a valley. So h_t(i) + t is the largest of h_0(i − t), h_0(i − t + 2), …,
+h_0(i + t), where h_0(i + L) = h_0(i) + 2N − L.
+"""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import maximum_filter1d
+
+from sweep184.analysis.single import read_cells
+from sweep184.errors import InputError
+
+_LATEST = 2**61
+"""Heights then still fit in 63 bits."""
+
+
+def height_profile(cells: ArrayLike | str, time: int = 0) -> NDArray[np.int64]:
+    """The surface of a ring after `time` steps of rule 184, in O(L) however late that is.
+
+    It has L + 1 heights, one for each edge of a cell, and at time 0 the first is 0. Cell i then
+    holds a car if the surface rises from edge i to edge i + 1. An edge has come down by 2 for each
+    car that has crossed it.
+    """
+    ring = read_cells(cells)
+    if getattr(time, "ndim", None) == 0:  # a number of NumPy's or xarray's
+        time = np.asarray(time).item()
+    if isinstance(time, float) and time.is_integer():  # as a stored relaxation time is
+        time = int(time)
+    if isinstance(time, bool) or not isinstance(time, Integral) or not 0 <= time <= _LATEST:
+        raise InputError(f"time must be one whole number from 0 to 2**61, not {time!r:.60}")
+    size, tilt = len(ring), 2 * int(np.count_nonzero(ring)) - len(ring)
+    start = np.append(0, np.cumsum(2 * ring[:-1].astype(np.int64) - 1))
+
+    # Every ring is steady by L/2. Its surface then only slides, with the cars or with the holes.
+    reach = min(int(time), size // 2)
+    laps, shift = divmod((int(time) - reach) * (1 if tilt > 0 else -1), size)
+    turns, edges = np.divmod(np.arange(shift - reach, shift + size + reach + 1), size)
+    heights = start[edges] + tilt * turns
+    for alternate in (heights[::2], heights[1::2]):
+        alternate[:] = maximum_filter1d(alternate, reach + 1, origin=-((reach + 1) // 2))
+    return heights[: size + 1] + (tilt * laps - int(time))
