@@ -1,224 +1,405 @@
-"""The scaling form, and its least-squares fit to many data sets at once.
+"""The scaling form, as a linear model about one collapse.
 
-    y = L^z exp f(u) · [1 + L^(−ω) g₁(u) + L^(−1) g₂(u) + L^(−ω−1) g₃(u)]
-    u = asinh(x / width),  x = (p − p_c) (L / pivot)^(1/ν)
+    asinh(y / (knee · e^height)) = f(u) + corrections to the shape
+    u = asinh((p − centre) · e^stretch / width)
 
-Power-law wings are straight lines in u. The functions are polynomials on each side of u = 0, so
-neither symmetry nor smoothness is assumed. L^(−1) is the analytic correction that any lattice has,
-from an offset in L. The coefficients and z enter ln y almost linearly and are solved for at each
-step (variable projection), which leaves four numbers to search for.
+Without corrections, height = z ln L, stretch = ln L / ν and centre = p_c. The left side is ln y for
+values that are far from zero, and y itself near zero. Power-law wings are straight lines in u.
+
+f is a Gaussian process, written as a cosine series whose coefficients fall off. Every other
+coefficient has a Gaussian prior too. So all can be integrated out, and one Cholesky factor gives
+the three numbers, their errors, and the evidence for the priors.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.special import erf
 
-from sweep184.analysis.scaling.result import OMEGA_RANGE, Floats
+from sweep184.analysis.scaling.corrections import LOGARITHM, Hypothesis, widths
+from sweep184.analysis.scaling.result import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 
-CENTRE, INVERSE_NU, OMEGA, LOG_WIDTH = range(4)
-"""Places in a vector of the nonlinear parameters."""
-
+CENTRE, INVERSE_NU, Z = range(3)
+"""Places in a vector of the three numbers. The centre, stretch and height follow the same order."""
 INVERSE_NU_RANGE = (0.05, 5.0)
 
-_LOWER = np.array([-np.inf, INVERSE_NU_RANGE[0], OMEGA_RANGE[0], -40])
-_UPPER = np.array([np.inf, INVERSE_NU_RANGE[1], OMEGA_RANGE[1], 40])
-_RIDGE = 1e-3
-"""Keeps coefficients that no point constrains finite, and is too weak to move the others."""
-_CORRECTION_SCALE = 0.3
-"""The leading correction is taken to be about this or less at the smallest size, and half as much
-for each power of u. One of any size could stand in for the leading power itself."""
-_LATTICE_SCALE = 30.0
-"""The coefficients of the analytic terms are lengths, taken to be about this many cells or fewer.
-Without that, a term that must be tiny on large rings would swallow what they know."""
-_BATCH_ELEMENTS = 1_000_000
+_WAVES, _CUSP_WAVES = 36, 12
+_SHAPES, _CUSP_SHAPES = 8, 4
+_MARGIN = 0.3
+"""The cosines have zero slope at their ends, so those lie this share of the range outside it."""
+_PRECISION = 3e-6
+"""No error counts as less than this share of the range of f: rounding would take over."""
+_SHARED_OVER = 0.25
+"""Noise that points share is taken to reach over this much of the range of u."""
+_POWERS = np.array([1, 2, 3, 4])
+"""Of p − p_c, in the analytic corrections to the height and the stretch."""
 
 
 class Form(NamedTuple):
-    order: int
-    """The degree of f."""
-    corrections: tuple[int, ...]
-    """The degree of each g."""
-    cusp: bool
+    """The priors of f and of the analytic corrections."""
 
-
-class Solution(NamedTuple):
-    """The first axis of every field runs over the data sets."""
-
-    parameters: Floats
-    z: Floats
-    chi2: Floats
-    correction: Floats
-    """The bracket, at each point."""
-    unknowns: Floats
-    """How many of the linear parameters the points, and not the ridge, decide."""
-    curvature: Floats
-    """Of χ²/2 in the nonlinear parameters, with the linear ones following them."""
-    gradient: Floats
-    z_slope: Floats
-    """How z follows the nonlinear parameters."""
-    z_variance: Floats
-    """With the nonlinear parameters held."""
+    width: float
+    detail: float = 2.0
+    """The coefficients of f fall by a factor e over this many terms."""
+    cusp: bool = True
+    analytic: float = 0.1
+    """The size of the terms in p − p_c alone, at the farthest p."""
 
 
 @dataclass(frozen=True)
-class Ansatz:
+class Collapse:
+    """Where one collapse puts the points."""
+
     samples: Samples
-    form: Form
-    reach: tuple[int, int]
-    """The highest degree that the points can support, below and above p_c."""
     pivot: float
-    z: float | None
-    """None if it is to be fitted."""
+    knee: float
+    form: Form
+    numbers: Floats
+    moves: Floats
+    """What the corrections add to the centre, the stretch and the height of each point."""
+    noise: float = 1.0
+    """The factor by which the scatter exceeds the stated errors."""
+    blur: float = 0.0
+    """The error of p_c."""
+    shared: float = 0.0
+    """The share of a point's variance that it has in common with its neighbours at that size."""
 
-    def scaled(self, parameters: Floats, samples: Samples) -> Floats:
-        """x / width."""
-        p = parameters[..., None]
-        stretch = p[..., INVERSE_NU, :] * np.log(samples.size / self.pivot) - p[..., LOG_WIDTH, :]
-        return (samples.density - p[..., CENTRE, :]) * np.exp(stretch)
+    def __getitem__(self, mask: Mask) -> Collapse:
+        return replace(self, samples=self.samples[mask], moves=self.moves[:, mask])
 
-    def columns(self) -> list[tuple[int, int, int]]:
-        """The (correction term, side, power) of each coefficient. Side 0 is both sides."""
-        columns = []
-        for term, order in enumerate((self.form.order, *self.form.corrections)):
-            columns += [(term, 0, 0)]
-            if order and any(self.reach) and not self.form.cusp:
-                columns += [(term, 0, 1)]
-            for side, reach in zip((-1, 1), self.reach, strict=True):
-                powers = range(1 if self.form.cusp else 2, min(order, reach) + 1)
-                columns += [(term, side, power) for power in powers]
+    def with_numbers(self, numbers: Floats) -> Collapse:
+        """With every point where it is, so that the difference goes into the moves."""
+        moves = self.moves + (self.numbers - numbers)[:, None] * self.levers
+        return replace(self, numbers=numbers, moves=moves)
+
+    @property
+    def levers(self) -> Floats:
+        """How the centre, the stretch and the height follow the three numbers."""
+        return np.array([np.ones(len(self.samples)), self.log_size, self.log_size])
+
+    @property
+    def log_size(self) -> Floats:
+        return np.log(self.samples.size / self.pivot)
+
+    @property
+    def stretch(self) -> Floats:
+        return np.exp(self.numbers[INVERSE_NU] * self.log_size + self.moves[INVERSE_NU])
+
+    @property
+    def x(self) -> Floats:
+        return (self.samples.position - self.numbers[CENTRE] - self.moves[CENTRE]) * self.stretch
+
+    @property
+    def u(self) -> Floats:
+        return np.arcsinh(self.x / self.form.width)
+
+    @property
+    def unit(self) -> Floats:
+        """What each value is divided by."""
+        return self.knee * np.exp(self.numbers[Z] * self.log_size + self.moves[Z])
+
+    def heights(self) -> tuple[Floats, Floats]:
+        """The left side, and its stated error."""
+        value, error = self.samples.value / self.unit, self.samples.error / self.unit
+        error = error / np.hypot(1, value)
+        # The logarithm of a noisy mean is low by half its variance.
+        height = np.arcsinh(value) + np.minimum(error, 0.5) ** 2 / 2 * value / np.hypot(1, value)
+        return height, np.maximum(error, _PRECISION * np.ptp(height))
+
+
+class Curve:
+    """The basis of f, over the range of one collapse."""
+
+    def __init__(self, x: Floats, height: Floats, form: Form) -> None:
+        self.form, self.mean = form, height.mean()
+        self.low, high = np.arcsinh(np.array([x.min(), x.max()]) / form.width)
+        self.flat = high == self.low
+        self.span = high - self.low or 1.0
+        self.range = 1.0 if self.flat else max(float(np.ptp(height)), 1e-9)
+
+    def basis(self, x: Floats, blur: Floats | float = 0.0) -> tuple[Floats, Floats]:
+        """Each function and its slope in x. The slope at a cusp is averaged over `blur`."""
+        u = np.arcsinh(x / self.form.width)[:, None]
+        rate = np.arange(_WAVES) * np.pi / (1 + 2 * _MARGIN) / self.span
+        phase = rate * (u - self.low + _MARGIN * self.span)
+        waves, slopes = np.cos(phase), -rate * np.sin(phase)
+        side = erf(x / np.maximum(np.sqrt(2) * blur, 1e-100))[:, None]
+        kink, few = 2 * np.abs(u) / self.span, slice(_CUSP_WAVES)
+        kink_slopes = 2 * side / self.span * waves[:, few] + kink * slopes[:, few]
+        values = np.hstack([waves, u / self.span, kink * waves[:, few]])
+        slopes = np.hstack([slopes, np.ones_like(u) / self.span, kink_slopes])
+        return values, slopes / np.hypot(self.form.width, x)[:, None]
+
+    def priors(self, form: Form) -> Floats:
+        falling = 2 * self.range * np.exp(-np.arange(_WAVES) / form.detail)
+        priors = np.concatenate([falling, falling[:1], falling[:_CUSP_WAVES] * form.cusp])
+        priors[1:] *= not self.flat
+        priors[0] *= 1 + 100 * self.flat
+        return priors
+
+    def shapes(self, x: Floats) -> Floats:
+        """The ways in which a correction can change the shape, the finer ones weaker."""
+        u = np.arcsinh(x / self.form.width)[:, None]
+        k = np.arange(_SHAPES)
+        waves = np.cos((k + 1) * np.pi * (0.1 + 0.8 * (u - self.low) / self.span)) * 0.6**k
+        kinks = np.tanh(2 * np.abs(u) / self.span) * np.hstack([np.ones_like(u), waves])
+        kinks = kinks[:, : _CUSP_SHAPES * self.form.cusp]
+        return np.hstack([waves, kinks]) * min(1, self.range) * (not self.flat)
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """One row for each hypothesis."""
+
+    deviance: Floats
+    """−2 ln(evidence)."""
+    numbers: Floats
+    errors: Floats
+
+    def __add__(self, other: Verdicts) -> Verdicts:
+        return Verdicts(*(np.concatenate([v, vars(other)[k]]) for k, v in vars(self).items()))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One hypothesis, solved in full."""
+
+    hypothesis: Hypothesis
+    collapse: Collapse
+    """Moved to the solution."""
+    errors: Floats
+    deviance: float
+    misfit: float
+    """χ² with the priors' share in it, in units of the stated errors."""
+    residuals: Floats
+    """In stated errors."""
+    independent: Floats
+    """The same, less the noise that each shares with its neighbours."""
+    leverage: Floats
+    """The fitted values are `leverage.T @ leverage` times the data."""
+    gain: Floats
+    """How the three numbers follow the noise of each point."""
+    coefficients: Floats
+
+    @property
+    def chi2(self) -> float:
+        return float(self.independent @ self.independent)
+
+    @property
+    def dof(self) -> float:
+        return len(self.residuals) - float((self.leverage**2).sum())
+
+
+class Ansatz:
+    """The linear model about one collapse.
+
+    Its columns are those of f, the analytic corrections, a hypothesis, and the three numbers.
+    """
+
+    def __init__(self, collapse: Collapse, free: Mask) -> None:
+        self.collapse, self.free = collapse, free
+        samples, x, stretch = collapse.samples, collapse.x, collapse.stretch
+        height, error = collapse.heights()
+        self.curve = curve = Curve(x, height, collapse.form)
+        self.waves, slopes = curve.basis(x, collapse.blur * stretch)
+        self.error = error
+        self.smallest = samples.size.min()
+
+        # The slope of f comes from a fit of f alone, with room for the corrections to its shape.
+        shapes = curve.shapes(x)
+        room = self._centred(np.array([(samples.size / self.smallest) ** -k for k in (0.4, 1)]))
+        design = np.hstack([self.waves, *(shapes * term[:, None] for term in room)])
+        priors = np.append(curve.priors(collapse.form), np.full(2 * shapes.shape[1], 0.1))
+        design = design * priors / (error * collapse.noise)[:, None]
+        factor = _factor(design.T @ design, np.ones(len(priors)))
+        target = (height - curve.mean) / (error * collapse.noise)
+        f = (cho_solve((factor, True), design.T @ target) * priors)[: self.waves.shape[1]]
+        slope, level = slopes @ f, np.tanh(curve.mean + self.waves @ f)
+
+        self.response = np.array([-slope * stretch, slope * x, level])
+        """How the left side follows the centre, the stretch and the height."""
+        self.target = height - curve.mean + (self.response * collapse.moves).sum(axis=0)
+        # A shift counts as large if it changes the curve by as much as a large change of height.
+        shift = min(min(1, curve.range) / max(np.abs(slope).max(), 1e-300), np.ptp(x))
+        self.units = np.array([shift / stretch, np.ones_like(x), np.ones_like(x)])
+        self.channels = np.hstack([(self.response * self.units).T, shapes])
+        self.kinds = np.array([1, 1, 0] + [2] * shapes.shape[1])
+        """Which of a hypothesis's widths each channel has."""
+
+        distance = samples.position - collapse.numbers[CENTRE]
+        self.powers = (distance / (np.abs(distance).max() or 1))[:, None] ** _POWERS
+        self.background = np.hstack(
+            [
+                self.waves,
+                self.powers * self.response[INVERSE_NU, :, None],
+                self.powers * self.response[Z, :, None],
+            ]
+        )
+        self.slopes = (self.response * collapse.levers).T
+        # These only limit one step, since they are centred on the numbers as they stand.
+        self.steps = np.array([np.ptp(samples.position), 1.0, 10.0]) * free
+
+    def _centred(self, terms: Floats) -> Floats:
+        """Less their mean over the sizes, which f can take up."""
+        return terms - terms.sum(axis=1, keepdims=True) / terms.shape[1]
+
+    def _factors(self, terms: Floats) -> Floats:
+        """(point, term, channel). A cusp cannot take up a shift, since it lies at u = 0."""
+        factors = np.repeat(self._centred(terms).T[..., None], len(self.kinds), axis=2)
+        if self.collapse.form.cusp:
+            factors[..., CENTRE] = terms.T
+        return factors
+
+    def _columns(self, terms: Floats) -> Floats:
+        return (self._factors(terms) * self.channels[:, None]).reshape(len(self.target), -1)
+
+    def _terms(self, hypothesis: Hypothesis) -> Floats:
+        return hypothesis.terms(self.collapse.samples.size, self.smallest)
+
+    def _background_priors(self, form: Form) -> Floats:
+        return np.append(self.curve.priors(form), np.full(2 * len(_POWERS), form.analytic))
+
+    def _priors(self, alike: Sequence[Hypothesis]) -> Floats:
+        """Of the columns after the background, with a 1 for the data."""
+        own = widths(alike)[..., self.kinds]
+        priors = np.ones((len(alike), own[0].size + 4))
+        priors[:, :-4], priors[:, -4:-1] = own.reshape(len(alike), -1), self.steps
+        return priors
+
+    def _all_priors(self, hypothesis: Hypothesis, form: Form) -> Floats:
+        return np.append(self._background_priors(form), self._priors([hypothesis]))
+
+    def _design(self, hypothesis: Hypothesis) -> Floats:
+        """With the data as the last column."""
+        columns = [self.background, self._columns(self._terms(hypothesis)), self.slopes]
+        return np.column_stack([*columns, self.target])
+
+    def _whitened(self, columns: Floats, mask: Mask | slice = slice(None)) -> Floats:
+        """These rows, in units in which their noise is independent and has variance 1."""
+        collapse = self.collapse
+        columns = columns[mask] / (self.error[mask] * collapse.noise)[:, None]
+        if collapse.shared:
+            size, u = collapse.samples.size[mask], collapse.u[mask]
+            for here in size == np.unique(size)[:, None]:
+                near = np.exp(-np.abs(u[here, None] - u[here]) / (_SHARED_OVER * self.curve.span))
+                matrix = collapse.shared * near + (1 - collapse.shared) * np.eye(len(near))
+                columns[here] = np.linalg.solve(np.linalg.cholesky(matrix), columns[here])
         return columns
 
-    def _basis(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Each coefficient's function, and its derivative in u: (data set, coefficient, point)."""
-        samples = self.samples
-        u = np.arcsinh(self.scaled(parameters, samples))
-        log_size = np.log(samples.size / samples.size.min())
-        slow, fast = np.exp(-parameters[:, OMEGA, None] * log_size), 1 / samples.size
-        factors = (1.0, slow, fast, slow * fast)
-        sides = {-1: u < 0, 0: np.isfinite(u), 1: u > 0}
-        powers = [np.ones_like(u)]
-        for _ in range(max((self.form.order, *self.form.corrections))):
-            powers.append(powers[-1] * u)
-        columns = self.columns()
-        values, slopes = np.empty((2, len(u), len(columns), len(samples)))
-        for i, (term, side, power) in enumerate(columns):
-            factor = factors[term] * sides[side]
-            values[:, i] = factor * powers[power]
-            slopes[:, i] = power * factor * powers[power - 1]
-        return values, slopes
+    def _deviance(self, factor: Floats) -> Floats:
+        diagonal = np.diagonal(factor, axis1=-2, axis2=-1)
+        noise = 2 * len(self.target) * np.log(self.collapse.noise)
+        return diagonal[..., -1] ** 2 + 2 * np.log(diagonal[..., :-1]).sum(axis=-1) + noise
 
-    def solve(self, parameters: Floats, logs: Floats, correction: Floats | None) -> Solution:
-        """The best coefficients for each row of `parameters` and `logs`, from a guessed bracket."""
-        samples, weight = self.samples, 1 / self.samples.sigma
-        plain, slopes = self._basis(parameters)
-        sets, count, points = plain.shape
-        terms, _, powers = np.array(self.columns()).T
-        log_size = np.log(samples.size / self.pivot)
-        linear = count + (self.z is None)
-        ridge = np.choose(
-            np.minimum(terms, 2), [_RIDGE, 2.0**powers / _CORRECTION_SCALE, 1 / _LATTICE_SCALE]
+    def compare_forms(self, forms: Sequence[Form], hypothesis: Hypothesis) -> Floats:
+        """The deviance of each. They must have this collapse's width."""
+        design = self._whitened(self._design(hypothesis))
+        priors = np.array([self._all_priors(hypothesis, form) for form in forms])
+        return self._deviance(_factor(design.T @ design, priors))
+
+    def compare(self, hypotheses: Sequence[Hypothesis]) -> Verdicts:
+        """What each gives. Those with the same exponents should be next to each other."""
+        background = self._whitened(self.background * self._background_priors(self.collapse.form))
+        vectors, values, _ = np.linalg.svd(background, full_matrices=False)
+        shrink = vectors * (1 - 1 / np.hypot(1, values))
+        common = np.column_stack([self.slopes, self.target])
+        corners, deviances = [], []
+        for _, group in groupby(hypotheses, lambda one: (one.omega, one.second, one.crossover)):
+            alike = list(group)
+            design = self._whitened(np.hstack([self._columns(self._terms(alike[0])), common]))
+            design -= shrink @ (vectors.T @ design)  # which integrates the background out
+            factor = _factor(design.T @ design, self._priors(alike))
+            corners.append(factor[:, -4:, -4:-1])
+            deviances.append(self._deviance(factor) + [one.cost for one in alike])
+        corner = np.concatenate(corners)
+        inverse = np.linalg.inv(corner[:, :3])
+        return Verdicts(
+            np.concatenate(deviances) + np.log1p(values**2).sum(),
+            self.collapse.numbers + (corner[:, 3:] @ inverse)[:, 0] * self.steps,
+            np.linalg.norm(inverse, axis=1) * self.steps,
         )
-        ridge = np.append(ridge, _RIDGE)[:linear]
-        design = np.zeros((sets, linear, points + linear))
-        design[:, count:, :points] = log_size * weight
-        design[:, :, points:] = np.diag(ridge)
-        target = np.zeros((sets, points + linear, 1))
-        logs = logs - samples.log.mean() - (self.z or 0) * log_size
 
-        bracket = np.ones((sets, points)) if correction is None else correction
-        for _ in range(6):  # ln(bracket) is linearised about the last guess
-            scale = np.where(terms[:, None] > 0, 1 / bracket[:, None], 1)
-            values = plain * scale
-            design[:, :count, :points] = values * weight
-            target[:, :points, 0] = (logs - np.log(bracket) + 1 - 1 / bracket) * weight
-            q, r = np.linalg.qr(design.mT)
-            inside = q.mT @ target
-            solved = np.linalg.solve(r, inside)[..., 0]
-            coefficients = solved[:, :count]
-            exact = 1 + ((coefficients * (terms > 0))[:, None] @ plain)[:, 0]
-            change = exact / bracket - 1
-            bracket = np.clip(exact, np.maximum(bracket / 2, 0.05), np.minimum(2 * bracket, 20))
-            if np.max(change**2 * weight) < 0.02:
-                break
-        residual = target - q @ inside
-        residual[:, :points, 0] += (change - np.log1p(np.maximum(change, -0.999))) * weight
+    def misfits(self, masks: Sequence[Mask], hypothesis: Hypothesis) -> Floats:
+        """`Solution.misfit`, had only these points been there."""
+        design, priors = self._design(hypothesis), self._all_priors(hypothesis, self.collapse.form)
+        grams = np.array([part.T @ part for part in (self._whitened(design, m) for m in masks)])
+        return (_factor(grams, priors)[:, -1, -1] ** 2 - 1) * self.collapse.noise**2
 
-        x = self.scaled(parameters, samples)
-        by_x = (coefficients[:, None] @ (slopes * scale))[:, 0] / np.hypot(1, x)
-        slow = terms % 2
-        stretch = parameters[:, INVERSE_NU, None] * log_size - parameters[:, LOG_WIDTH, None]
-        jacobian = np.zeros((sets, points + linear, 4))
-        jacobian[:, :points, CENTRE] = -by_x * np.exp(stretch)
-        jacobian[:, :points, INVERSE_NU] = by_x * x * log_size
-        jacobian[:, :points, OMEGA] = ((coefficients * slow)[:, None] @ values)[:, 0] * np.log(
-            samples.size.min() / samples.size
-        )
-        jacobian[:, :points, LOG_WIDTH] = -by_x * x
-        jacobian[:, :points] *= weight[:, None]
-        absorbed = q.mT @ jacobian
-        jacobian -= q @ absorbed
-        # z is the last linear parameter, so the last row of r holds all there is to know of it.
-        z_spread = (self.z is None) / r[:, -1, -1]
+    def solve(self, hypothesis: Hypothesis) -> Solution:
+        collapse, priors = self.collapse, self._all_priors(hypothesis, self.collapse.form)
+        plain = self._design(hypothesis) * priors
+        design = self._whitened(plain)
+        whole = _factor(design.T @ design, np.ones(design.shape[1]))
+        factor = whole[:-1, :-1]
+        leverage = solve_triangular(factor, design[:, :-1].T, lower=True, check_finite=False)
+        solved = solve_triangular(factor.T, whole[-1, :-1], check_finite=False)
+        left = np.append(-solved, 1)
+        inverse, coefficients = np.linalg.inv(factor[-3:, -3:]), solved * priors[:-1]
+        errors = np.linalg.norm(inverse, axis=0) * self.steps
+
+        analytic, changes = self._split(coefficients)[1:]
+        terms = self._terms(hypothesis)
+        moves = (self._factors(terms) * changes).sum(axis=1).T[:3] * self.units
+        moves[1:] += analytic @ self.powers.T
+        numbers = collapse.numbers + coefficients[-3:]
         return Solution(
-            parameters=parameters,
-            z=solved[:, -1] if self.z is None else np.full(sets, self.z),
-            chi2=(residual**2).sum(axis=(1, 2)),
-            correction=bracket,
-            unknowns=(q[:, :points] ** 2).sum(axis=(1, 2)),
-            curvature=jacobian.mT @ jacobian,
-            gradient=(jacobian.mT @ residual)[..., 0],
-            z_slope=-absorbed[:, -1] * z_spread[:, None],
-            z_variance=z_spread**2,
+            hypothesis,
+            replace(collapse, numbers=numbers, moves=moves, blur=errors[CENTRE]),
+            errors,
+            float(self._deviance(whole)) + hypothesis.cost,
+            float(whole[-1, -1] ** 2 - 1) * collapse.noise**2,
+            plain @ left / self.error,
+            design @ left * collapse.noise,
+            leverage,
+            self.steps[:, None] * (inverse.T @ leverage[-3:]),
+            coefficients,
         )
 
-    def fit(
-        self, starts: Floats, free: Mask, logs: Floats | None = None, guess: Floats | None = None
-    ) -> Solution:
-        """Minimise χ² over the `free` parameters, from each start and for each row of `logs`."""
-        starts, logs = np.atleast_2d(starts, self.samples.log if logs is None else logs)
-        sets = max(len(starts), len(logs))
-        starts = np.broadcast_to(starts, (sets, 4))
-        logs = np.broadcast_to(logs, (sets, len(self.samples)))
-        step = max(1, _BATCH_ELEMENTS // (len(self.samples) * len(self.columns())))
-        parts = [
-            self._descend(starts[i : i + step].copy(), free, logs[i : i + step], guess)
-            for i in range(0, sets, step)
-        ]
-        return Solution(*map(np.concatenate, zip(*parts, strict=True)))
+    def _split(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
+        """Those of f, of the powers of p − p_c, and of each function of the size."""
+        f, analytic, changes = np.split(
+            coefficients[:-3], np.cumsum([self.waves.shape[1], 2 * len(_POWERS)])
+        )
+        return f, analytic.reshape(2, -1), changes.reshape(-1, len(self.kinds))
 
-    def _descend(self, starts: Floats, free: Mask, logs: Floats, guess: Floats | None) -> Solution:
-        """Levenberg–Marquardt. SciPy's takes one data set a call, which is ten times slower."""
-        best = self.solve(starts, logs, guess)
-        damping = np.full(len(starts), 1e-4)
-        active = np.arange(len(starts) if free.any() else 0)
-        for _ in range(40):
-            here, gradient = best.parameters[active], best.gradient[active]
-            blocked = ((here <= _LOWER) & (gradient < 0)) | ((here >= _UPPER) & (gradient > 0))
-            moving = free & ~blocked
-            # A cusp puts a kink in χ²(p_c). Damping p_c first lets the rest converge at the kink.
-            extra = damping[active, None] * np.array([100, 1, 1, 1])
-            step = (inverse(best.curvature[active], moving, extra) @ gradient[..., None])[..., 0]
-            worthwhile = (step * gradient).sum(axis=1) > 1e-3
-            active, here, step = active[worthwhile], here[worthwhile], step[worthwhile]
-            if not len(active):
-                break
-            step /= np.maximum(1, 2 * np.abs(step).max(axis=1, keepdims=True))
-            moved = np.where(free, np.clip(here + step, _LOWER, _UPPER), here)
-            trial = self.solve(moved, logs[active], best.correction[active])
-            better = trial.chi2 < best.chi2[active]
-            for kept, new in zip(best, trial, strict=True):
-                kept[active[better]] = new[better]
-            damping[active] *= np.where(better, 0.3, 20)
-        return best
+    def gains(self, solution: Solution, omega_error: float) -> Floats:
+        """How the three numbers and ω follow the noise of each point, if ω is this free."""
+        hypothesis, changes = solution.hypothesis, self._split(solution.coefficients)[2]
+        nearby = hypothesis._replace(omega=hypothesis.omega * 1.001)
+        change = self._columns(self._terms(nearby) - self._terms(hypothesis)) @ changes.ravel()
+        column = self._whitened(change[:, None])[:, 0] / (0.001 * hypothesis.omega or 1)
+        new = column - solution.leverage.T @ (solution.leverage @ column)
+        omega = new * omega_error**2 / (1 + new @ column * omega_error**2)
+        return np.vstack([solution.gain - np.outer(solution.gain @ column, omega), omega])
+
+    def limit(self, solution: Solution) -> Floats:
+        """The value that each point would have if there were no corrections."""
+        f, _, changes = self._split(solution.coefficients)
+        collapse, hypothesis = solution.collapse, solution.hypothesis
+        terms = self._terms(hypothesis)
+        offsets = self._factors(terms)[0] - terms[:, :1]  # the factors where every term is 0
+        offsets[0] *= hypothesis.omega != LOGARITHM  # which has no limit
+        change = (offsets * changes).sum(axis=0)
+        collapse = replace(collapse, moves=change[:3, None] * self.units)
+        x = collapse.x
+        height = self.curve.mean + self.curve.basis(x)[0] @ f + self.curve.shapes(x) @ change[3:]
+        value = np.sinh(np.clip(height, -300, 300)) * collapse.unit
+        here = self.collapse.samples
+        slope = np.hypot(collapse.unit, value) / np.hypot(self.collapse.unit, here.value)
+        return value + solution.residuals * here.error * slope
 
 
-def inverse(curvature: Floats, free: Mask, damping: Floats | float = 0.0) -> Floats:
-    """The inverse among the `free` parameters, which differ in scale by many powers of ten."""
-    scale = free / np.sqrt(np.diagonal(curvature, axis1=-2, axis2=-1) + 1e-12)
-    outer = scale[..., :, None] * scale[..., None, :]
-    diagonal = np.asarray(damping + 1e-12 + ~free)
-    return np.linalg.inv(curvature * outer + diagonal[..., None] * np.eye(4)) * outer
+def _factor(gram: Floats, priors: Floats) -> Floats:
+    """The Cholesky factor of the posterior's precision, in units of the priors."""
+    matrix = gram * priors[..., None] * priors[..., None, :]
+    diagonal = np.einsum("...ii->...i", matrix)
+    diagonal *= 1 + 1e-13  # more than rounding can take away
+    diagonal += 1
+    return np.linalg.cholesky(matrix)

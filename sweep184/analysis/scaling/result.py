@@ -17,7 +17,7 @@ from sweep184.protocol.ring import DENSITY
 
 Floats = NDArray[np.float64]
 
-OMEGA_RANGE = (0.25, 4.0)
+OMEGA_RANGE = (2**-3.5, 4.0)
 """As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
 
 _DENSITY_NAME = "critical_density"

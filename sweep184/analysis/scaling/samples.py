@@ -1,8 +1,8 @@
-"""A labelled array → one mean for each point, with its error and its resamplings."""
+"""A labelled array → one value for each point, with its error."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor
 from typing import TypeVar
@@ -12,18 +12,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep184.analysis.repeats import refuse_repeats
 from sweep184.analysis.scaling.result import Floats, TooLittleData
 from sweep184.errors import InputError
+from sweep184.statistics.means import mean_of
+from sweep184.statistics.tally import Tally
 
 RESAMPLES = 200
 SIZE = "lattice_size"
 
-_BLOCKS = 64
-"""Seeds are resampled in this many interleaved blocks, so that no point is held in memory."""
-
-_TYPICAL_RINGS = 10
-"""A point's variance is pooled with this many rings of typical variance. A few seeds often miss
-the long tail of T_R at the critical point, and would then get far too much weight."""
+_TYPICAL_SEEDS = 10
+"""A point's variance is pooled with this many seeds of typical variance. A few seeds often show
+too little of it, and would then get far too much weight."""
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Mask = NDArray[np.bool_]
@@ -31,32 +31,45 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Samples:
-    """Positive means, as logarithms. The last axis of every field runs over the points."""
+    """The points that can be fitted."""
 
     label: Floats
-    """The density as the grid names it."""
-    density: Floats
-    """The density that the rings have."""
+    """The control as the grid names it."""
+    position: Floats
+    """The control as the samples have it."""
     size: Floats
     seeds: Floats
     """Infinite where only a value and its error are known."""
-    log: Floats
-    sigma: Floats
-    resampled: Floats
-    control: str = "density"
+    value: Floats
+    error: Floats
+    control: str
     """The name of the parameter that `label` holds."""
+    left_out: tuple[str, ...] = ()
+    """Which points of the data are not among these, and why."""
+    unsure: int = 0
+    """How many of those have a value, but an error that is not known."""
 
     def __len__(self) -> int:
-        return len(self.log)
+        return len(self.value)
 
     def __getitem__(self, mask: Mask) -> Samples:
-        return replace(
-            self, **{f.name: getattr(self, f.name)[..., mask] for f in fields(self)[:-1]}
-        )
+        arrays = {k: v[mask] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
     @property
     def sizes(self) -> Floats:
         return np.unique(self.size)
+
+    def named(self) -> str:
+        """How many they are, and where, as in "3 points (L = 8 at p 0.1, 0.2; L = 16 at p 0.1)"."""
+        places = []
+        for size in self.sizes:
+            labels = [f"{label:.8g}" for label in self.label[self.size == size]]
+            if len(labels) > 4:
+                labels = [f"{labels[0]}, {labels[1]}, …, {labels[-1]}"]
+            places.append(f"L = {size:.10g} at {self.control} {', '.join(labels)}")
+        places[6:] = ["…"] * (len(places) > 6)
+        return f"{len(self)} point{'s' * (len(self) != 1)} ({'; '.join(places)})"
 
 
 def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
@@ -84,7 +97,7 @@ def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
                 f"{data.sizes[dim]}. Choose one, as in .sel({dim}={first})"
             )
         data = data.squeeze(dim)
-    for name in plane:  # resamples are drawn in the order of the points
+    for name in plane:  # so that their order changes no result
         if not np.all(data[name].values[:-1] <= data[name].values[1:]):
             data = data.sortby(name)
     return data.transpose(*plane, ...)
@@ -101,91 +114,101 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
 def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> Samples:
     """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
     plane = (control, SIZE)
-    rng = np.random.default_rng(0)  # the same data always give the same errors
     if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
         data = data.expand_dims("seed")
     if isinstance(data, xr.DataArray) and "seed" in data.dims:
+        if flag := data.attrs.get("censored_by"):
+            raise InputError(
+                f"{data.name} is only a lower bound wherever {flag} is 1, and this array does not "
+                f"say where that is. Fit collapse(estimate(ds, {data.name!r})), which leaves out "
+                "the points that are not complete"
+            )
         data = on_plane(data, control, "seed")
-        where, seeds, mean, sigma, noise = _from_seeds(data, rng)
+        refuse_repeats(data, ["seed", *plane])
+        seeds, value, error = _from_seeds(data)
     elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
         data = on_plane(data[["value", "error"]], control).compute(scheduler="synchronous")
-        value, error = (a.transpose(*plane).values for a in xr.broadcast(data.value, data.error))
-        where = np.nonzero((value > 0) & (error > 0) & np.isfinite(value + error))
-        mean, sigma = value[where], error[where] / value[where]
-        seeds, noise = np.full(len(mean), np.inf), rng.standard_normal((RESAMPLES, len(mean)))
+        pair = xr.broadcast(data.value, data.error)
+        value, error = (array.transpose(*plane).values.astype(float) for array in pair)
+        seeds = np.where(np.isnan(value) & np.isnan(error), 0, np.inf)
     else:
         raise InputError(
-            "a scaling fit needs error bars: give an array with a 'seed' dimension, such as "
-            "ds.relaxation_time, or a Dataset of 'value' and 'error', such as estimate() returns"
+            "a scaling fit needs error bars: give an array with a 'seed' dimension, such as one "
+            "variable of a sweep, or a Dataset of 'value' and 'error', such as estimate() returns"
         )
+    where = np.nonzero(seeds)
     label, size = (data[dim].values.astype(float)[i] for dim, i in zip(plane, where, strict=True))
     if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
-        raise InputError("a scaling fit needs finite densities and positive lattice sizes")
-    log = np.log(mean) + sigma**2 / 2  # the logarithm of a mean is low by this much
-    density = realised_density(label, size, ensemble)
-    samples = Samples(label, density, size, seeds, log, sigma, log + sigma * noise, control)
-    samples = samples[(sigma > 0) & (sigma < 0.5)]
-    if not samples:
-        raise TooLittleData(
-            "no point has a positive mean with an error above zero and under half of it. "
-            "Run 20 seeds or more at each point"
-        )
-    return samples
+        raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
+    position = realised_density(label, size, ensemble)
+    return _usable(
+        Samples(label, position, size, seeds[where], value[where], error[where], control)
+    )
 
 
-def _from_seeds(
-    data: xr.DataArray, rng: np.random.Generator
-) -> tuple[tuple[NDArray[np.intp], ...], Floats, Floats, Floats, Floats]:
-    """Where the points are, their seeds, means and relative errors, and unit bootstrap noise."""
-    points = {
-        where: moments
-        for where, moments in sorted(_block_moments(data).items())
-        if moments[0].sum() >= 2 and moments[1].sum() > 0
+def _usable(samples: Samples) -> Samples:
+    rows = np.column_stack([samples.position, samples.size, samples.value, samples.error])
+    first = np.isin(np.arange(len(rows)), np.unique(rows, axis=0, return_index=True)[1])
+    faults = {
+        "with no finite value": ~np.isfinite(samples.value),
+        "whose error is not known": ~np.isfinite(samples.error),
+        "with no error above zero": ~(samples.error > 0),
+        "that only repeat others": ~first,
     }
-    totals = np.array([moments.sum(axis=1) for moments in points.values()]).reshape(-1, 3)
-    seeds, mean = totals[:, 0], totals[:, 1] / totals[:, 0]
-    scatter = totals[:, 2] / mean**2 - seeds
-    scatter[scatter < 1e-13 * seeds] = 0  # rounding, where all seeds agree
-    typical = np.median(scatter / (seeds - 1)) if points else 0
-    variance = (scatter + _TYPICAL_RINGS * typical) / (seeds - 1 + _TYPICAL_RINGS)
-
-    noise = np.empty((RESAMPLES, len(points)))
-    for i, moments in enumerate(points.values()):
-        count, total, _ = moments[:, moments[0] > 0]
-        picks = rng.integers(len(count), size=(RESAMPLES, len(count)))
-        shift = total[picks].sum(axis=1) / count[picks].sum(axis=1) / mean[i] - 1
-        spread = shift.std()
-        noise[:, i] = shift / spread if spread > 1e-13 else rng.standard_normal(RESAMPLES)
-    where = tuple(np.array(list(points), dtype=np.intp).reshape(-1, 2).T)
-    return where, seeds, mean, np.sqrt(variance / seeds), noise
+    keep, left_out = np.ones(len(samples), dtype=bool), []
+    for reason, mask in faults.items():
+        if (mask & keep).any():
+            left_out.append(f"{samples[mask & keep].named()} {reason}")
+        keep &= ~mask
+    if not keep.any():
+        raise TooLittleData(
+            "no point has a value with an error above zero. Run 20 seeds or more at each point"
+        )
+    unsure = np.sum(np.isfinite(samples.value) & np.isnan(samples.error))
+    return replace(samples[keep], left_out=tuple(left_out), unsure=int(unsure))
 
 
-def _block_moments(data: xr.DataArray) -> dict[tuple[int, int], Floats]:
-    """For each point with data: the count, sum and sum of squares of each block of seeds."""
-    if data.chunks is None:
-        parts = [_chunk_moments(data.values, (0, 0, 0))]
+def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
+    """The seeds, the mean and its error, on the plane."""
+    seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
+    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
+    for where, tally in _tallies(data).items():
+        mean = mean_of(tally, *ends)
+        seeds[where], value[where] = mean.samples, mean.value
+        plain[where], error[where] = mean.plain, mean.error
+    some = (seeds > 1) & (plain > 0)
+    if not some.any():
+        return seeds, value, np.zeros_like(value)
+    scatter = np.where(some, plain**2 * seeds, 0)
+    if abs(np.sign(value[some]).sum()) == some.sum():
+        typical = np.median(scatter[some] / value[some] ** 2) * value**2
     else:
-        starts = [np.cumsum((0, *lengths)).tolist() for lengths in data.chunks]
-        tasks = [
-            dask.delayed(_chunk_moments)(chunk, (starts[0][i], starts[1][j], starts[2][k]))
-            for (i, j, k), chunk in np.ndenumerate(data.data.to_delayed())
-        ]
-        parts = list(dask.compute(*tasks, scheduler="synchronous"))
-    moments: dict[tuple[int, int], Floats] = {}
-    for part in parts:
-        for where, sums in part.items():
-            moments[where] = moments.get(where, 0) + sums
-    return moments
+        typical = np.ma.median(np.ma.array(scatter, mask=~some), axis=0).filled(0)
+    pooled = ((seeds - 1) * scatter + _TYPICAL_SEEDS * typical) / (seeds - 1 + _TYPICAL_SEEDS)
+    return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
 
 
-def _chunk_moments(chunk: Floats, origin: tuple[int, int, int]) -> dict[tuple[int, int], Floats]:
+def _tallies(data: xr.DataArray) -> dict[tuple[int, int], Tally]:
+    """Of each point that has data. Only one chunk is in memory at a time."""
+    if data.chunks is None:
+        return _chunk_tallies(data.values, 0, 0)
+    starts = [np.cumsum((0, *lengths)).tolist() for lengths in data.chunks]
+    tasks = [
+        dask.delayed(_chunk_tallies)(chunk, starts[0][i], starts[1][j])
+        for (i, j, _), chunk in np.ndenumerate(data.data.to_delayed())
+    ]
+    tallies: dict[tuple[int, int], Tally] = {}
+    for part in dask.compute(*tasks, scheduler="synchronous"):
+        for where, tally in part.items():
+            tallies[where] = tallies[where] + tally if where in tallies else tally
+    return tallies
+
+
+def _chunk_tallies(chunk: Floats, row: int, column: int) -> dict[tuple[int, int], Tally]:
     if np.isinf(chunk).any():
         raise InputError("some seeds have an infinite value, so there is no mean to fit")
-    moments = {}
-    for i, j in np.ndindex(chunk.shape[:2]):
-        (seeds,) = np.nonzero(np.isfinite(chunk[i, j]))
-        if len(seeds):
-            values, block = chunk[i, j, seeds].astype(float), (seeds + origin[2]) % _BLOCKS
-            sums = [np.bincount(block, weights, _BLOCKS) for weights in (None, values, values**2)]
-            moments[origin[0] + i, origin[1] + j] = np.array(sums, dtype=float)
-    return moments
+    present = ~np.isnan(chunk)
+    return {
+        (row + i, column + j): Tally.of(chunk[i, j, present[i, j]].astype(float))
+        for i, j in np.argwhere(present.any(axis=2)).tolist()
+    }

@@ -1,281 +1,290 @@
-"""Chooses the points and the order of a collapse, from the data alone."""
+"""Chooses the points, the form and the corrections of a collapse, from the data alone."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from scipy.special import fdtrc
 
+from sweep184.analysis.scaling import corrections
 from sweep184.analysis.scaling.ansatz import (
     CENTRE,
-    LOG_WIDTH,
-    OMEGA,
+    INVERSE_NU,
+    INVERSE_NU_RANGE,
     Ansatz,
-    Form,
+    Collapse,
     Solution,
+    Verdicts,
 )
-from sweep184.analysis.scaling.result import OMEGA_RANGE, Floats, TooLittleData
+from sweep184.analysis.scaling.corrections import NARROW, NONE, STEP, USUAL, Hypothesis
+from sweep184.analysis.scaling.pilot import starts
+from sweep184.analysis.scaling.result import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 from sweep184.analysis.scaling.statistics import plausible
 
-OMEGAS = np.geomspace(*OMEGA_RANGE, 8)
-_MAX_ORDER = 8
-_WINGS = np.log(30)
-"""The far wings lie this much below the peak. They say little of it, and need a high order."""
+_DETAILS = (0.5, 0.8, 1.2, 1.8, 2.7, 4, 6, 9)
+_ANALYTIC = (0.003, 0.02, 0.1, 0.5)
+_CAUTION_COSTS = 2.0
+_STEPS = 25
+_LEAST_POINTS = 24
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One choice of points and form, fitted."""
+    """One choice of points, form and corrections, fitted."""
 
-    mask: Mask
     ansatz: Ansatz
-    free: Mask
     solution: Solution
+    settled: bool
 
     @property
-    def parameters(self) -> Floats:
-        return self.solution.parameters[0]
+    def collapse(self) -> Collapse:
+        return self.solution.collapse
 
     @property
-    def chi2(self) -> float:
-        return float(self.solution.chi2[0])
-
-    @property
-    def unknowns(self) -> float:
-        return float(self.solution.unknowns[0] + self.free.sum())
-
-    @property
-    def dof(self) -> int:
-        return max(0, round(len(self.ansatz.samples) - self.unknowns))
-
-    @property
-    def akaike(self) -> float:
-        return self.chi2 + 2 * self.unknowns
+    def samples(self) -> Samples:
+        return self.collapse.samples
 
     def fits(self, level: float) -> bool:
-        return plausible(self.chi2, self.dof, level)
+        return plausible(self.solution.chi2, round(self.solution.dof), level)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The trial under the best hypothesis, and what every hypothesis gives."""
+
+    search: Search
+    trial: Trial
+    hypotheses: list[Hypothesis]
+    verdicts: Verdicts
+
+    def allowed(self) -> tuple[list[Hypothesis], Floats]:
+        """The hypotheses within three standard deviations of the best, and their deviances."""
+        deviance = self.verdicts.deviance
+        (near,) = np.nonzero(deviance <= deviance.min() + 9)
+        return [self.hypotheses[i] for i in near], deviance[near]
+
+    def at(self, numbers: Floats) -> Trial:
+        """The best collapse that has these three numbers."""
+        held = dict(zip(("critical_point", "nu", "z"), numbers, strict=True))
+        search = Search(self.search.samples, held)
+        values, errors = self.verdicts.numbers, self.verdicts.errors
+        distance = ((values - numbers) / np.where(errors > 0, errors, np.inf)) ** 2
+        hypothesis = self.hypotheses[(self.verdicts.deviance + distance.sum(axis=1)).argmin()]
+        return search.settle(self.trial.collapse.with_numbers(numbers), hypothesis, 5)
 
 
 class Search:
-    """Fits of one set of samples, with the same quantities held."""
+    """Fits of one set of samples, with the same numbers held."""
 
-    def __init__(self, samples: Samples, held: Mapping[str, float]) -> None:
-        self.samples, self.held = samples, held
-        self.pivot = float(np.exp(np.log(samples.sizes).mean()))
-        self.free = np.array([k not in held for k in ("critical_point", "nu", "omega")] + [False])
+    def __init__(self, samples: Samples, held: Mapping[str, float], corrected: bool = True) -> None:
+        self.samples, self.held, self.corrected = samples, held, corrected
+        self.narrow = bool(samples.size.max() < NARROW * samples.size.min())
+        self.omegas = [held["omega"]] if "omega" in held else corrections.exponents(self.narrow)
+        centre, nu, z = (held.get(name, np.nan) for name in ("critical_point", "nu", "z"))
+        self.numbers = np.array([centre, 1 / nu, z])
+        self.free = np.isnan(self.numbers)
+        self.rivals: list[float] = []
+        """Other values of p_c at which the data collapse as well."""
 
-    def choose(self, corrections: bool) -> Trial:
-        """The most points that the form describes. A plain collapse gives none of them up."""
-        trial = self._first_fit(corrections)
-        ladder = [trial]
-        while corrections and not trial.fits(0.02):
-            cuts = [cut for cut in self._cuts(trial) if cut.dof >= min(5, trial.dof - 1) > 0]
-            if not cuts:
-                # Nothing fits. The smallest set would only hide that behind its few points.
-                return min(ladder, key=lambda t: t.chi2 / max(1, t.dof))
-            here = trial
-            trial = self._best_form(
-                max(cuts, key=lambda t: (here.chi2 - t.chi2) / (here.mask.sum() - t.mask.sum()))
-            )
-            ladder.append(trial)
+    def _choose(self) -> Trial:
+        """The most points that agree with each other. A plain collapse gives none of them up."""
+        first = Hypothesis(self.held.get("omega", 0.8), USUAL, 0.1, 0.05)
+        trials = []
+        for start in starts(self.samples, self.numbers):
+            if not self.corrected:
+                start = replace(start, form=start.form._replace(analytic=0))
+            trials.append(self.settle(start, first if self.corrected else NONE, steps=8))
+        trials.sort(key=lambda trial: trial.solution.deviance)
+        near = [t for t in trials if t.solution.deviance < trials[0].solution.deviance + 30]
+        trial, *others = sorted(map(self._tuned, near), key=lambda t: t.solution.deviance)
+        centre, error = trial.collapse.numbers[CENTRE], trial.solution.errors[CENTRE]
+        self.rivals = [
+            other.collapse.numbers[CENTRE]
+            for other in others
+            if other.solution.deviance < trial.solution.deviance + 9
+            and abs(other.collapse.numbers[CENTRE] - centre) > 4 * error
+        ]
+        if shared := _shared(trial):
+            collapse = replace(trial.collapse, shared=shared)
+            trial = self._tuned(self.settle(collapse, trial.solution.hypothesis, 3))
+        while self.corrected and (keep := self._cut(trial)) is not None:
+            trial = self._tuned(self.settle(trial.collapse[keep], trial.solution.hypothesis, 3))
         return trial
 
-    def variations(self, trial: Trial) -> list[Trial]:
-        """More cautious fits: without small sizes, in narrower windows, and of higher order."""
-        form, mask, sizes = trial.ansatz.form, trial.mask, trial.ansatz.samples.sizes
-        fewer = [mask & (self.samples.size > size) for size in sizes[: 1 + (len(sizes) > 6)]]
-        step = 1 if form.order < max(trial.ansatz.reach) else -1
-        forms = [
-            form._replace(order=max(1, form.order + step)),
-            form._replace(corrections=tuple(order + 1 for order in form.corrections)),
-            form._replace(corrections=(*form.corrections, 1) if form.corrections else (2, 2)),
-            form._replace(cusp=True),
+    def survey(self) -> Survey:
+        trial, hypotheses = self._choose(), [NONE]
+        for _ in range(3):
+            hypotheses = self._hypotheses() if self.corrected else hypotheses
+            verdicts = trial.ansatz.compare(hypotheses)
+            if self.corrected and "omega" not in self.held:
+                more = self._finer(hypotheses, verdicts.deviance)
+                hypotheses, verdicts = hypotheses + more, verdicts + trial.ansatz.compare(more)
+            before, best = trial, hypotheses[verdicts.deviance.argmin()]
+            trial = self.settle(trial.collapse, best)
+            # The verdicts hold for as long as the model that they were linear about.
+            same_noise = abs(trial.collapse.noise / before.collapse.noise - 1) < 0.1
+            if same_noise and abs(trial.solution.deviance - verdicts.deviance.min()) < 4:
+                break
+        return self._with_caution(Survey(self, trial, hypotheses, verdicts))
+
+    def _hypotheses(self) -> list[Hypothesis]:
+        found = corrections.singles(self.omegas, self.narrow)
+        found += corrections.pairs(self.omegas, self.narrow)
+        if not self.narrow and "omega" not in self.held:
+            found += corrections.crossovers(self.samples.size.max() / self.samples.size.min())
+        return found
+
+    def _with_caution(self, survey: Survey) -> Survey:
+        """What made points disagree may linger in their neighbours. So try without those too."""
+        trial = survey.trial
+        far = np.abs(trial.samples.position - trial.collapse.numbers[CENTRE])
+        mask = far <= np.quantile(far, 0.75)
+        if not far.any():
+            mask = trial.samples.size > trial.samples.size.min()
+        if len(trial.samples) == len(self.samples) or len(trial.samples[mask].sizes) < 3:
+            return survey
+        hypotheses, deviance = survey.allowed()
+        verdicts = Ansatz(trial.collapse[mask], self.free).compare(hypotheses)
+        verdicts = survey.verdicts + replace(verdicts, deviance=deviance + _CAUTION_COSTS)
+        return replace(survey, hypotheses=survey.hypotheses + hypotheses, verdicts=verdicts)
+
+    def following(self, other: Survey) -> Survey:
+        """Under the hypotheses that a survey of more points allows, and with its evidence."""
+        hypotheses, deviance = other.allowed()
+        (start,) = starts(self.samples, self.numbers)
+        start = replace(start, form=other.trial.collapse.form._replace(cusp=False))
+        trial = self.settle(start, other.trial.solution.hypothesis)
+        verdicts = replace(trial.ansatz.compare(hypotheses), deviance=deviance)
+        return Survey(self, trial, hypotheses, verdicts)
+
+    def _finer(self, hypotheses: list[Hypothesis], deviance: Floats) -> list[Hypothesis]:
+        """Values of ω between those tried, next to the best."""
+        ranked = [hypotheses[i] for i in np.argsort(deviance) if hypotheses[i].omega]
+        best = ranked[0]
+        kinds = [one for one in ranked if one.omega == best.omega and one[4:] == best[4:]][:4]
+        kinds += [one for one in ranked if one.omega == best.omega and not any(one[4:])][:3]
+        omegas = best.omega * STEP ** np.array([-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8])
+        low, high = min(one.omega for one in ranked), self.omegas[-1]
+        return [
+            one._replace(omega=omega)
+            for omega in omegas[(omegas >= low) & (omegas <= high)].tolist()
+            for one in dict.fromkeys(kinds)
         ]
-        jobs = [(cut, form) for cut in [*fewer, *self._windows(trial, 0.75)]]
-        jobs += [(mask, other) for other in forms if other != form]
-        attempts = [self.attempt(*job, trial.parameters, scan=not form.corrections) for job in jobs]
-        return [other for other in attempts if other]
 
-    def fits_at_an_end(self, trial: Trial) -> bool:
-        """Whether p_c could as well lie at an end of the grid that the largest size rises to.
+    def settle(self, collapse: Collapse, hypothesis: Hypothesis, steps: int = _STEPS) -> Trial:
+        """Gauss–Newton, in steps that move no point far."""
+        share, last = 1.0, np.zeros(2 * len(collapse.samples))
+        for _ in range(steps):
+            ansatz = Ansatz(collapse, self.free)
+            solution = ansatz.solve(hypothesis)
+            goal = solution.collapse
+            noise = np.sqrt(max(1, (solution.chi2 + 1) / (solution.dof + 1)))
+            change = goal.with_numbers(collapse.numbers).moves - collapse.moves
+            across = (change[1] * collapse.x - change[0] * collapse.stretch) / np.hypot(
+                collapse.x, collapse.form.width
+            )
+            step = np.append(across, change[2])
+            still = np.all(np.abs(goal.numbers - collapse.numbers) * share <= 0.1 * solution.errors)
+            if (
+                still
+                and np.abs(step).max() * share < 0.02
+                and abs(noise / collapse.noise - 1) < 0.03
+            ):
+                return Trial(ansatz, solution, True)
+            # A cusp puts a kink in χ², which full steps would cross for ever.
+            share = share / 2 if step @ last < -0.5 * (last @ last) else min(1, 1.3 * share)
+            part, last = min(share, 0.4 / max(np.abs(step).max(), 1e-9)), step
+            numbers = collapse.numbers + part * (goal.numbers - collapse.numbers)
+            if self.free[INVERSE_NU]:
+                numbers[INVERSE_NU] = np.clip(numbers[INVERSE_NU], *INVERSE_NU_RANGE)
+            moves = collapse.moves + part * (goal.moves - collapse.moves)
+            collapse = replace(goal, numbers=numbers, moves=moves, noise=noise)
+        return Trial(ansatz, replace(solution, collapse=collapse), False)
 
-        Values that only rise can have a critical point on the way, so the lack of a peak is no
-        fault by itself. But noise on the flank of a peak can pass for one.
-        """
-        largest = self.samples[self.samples.size == trial.ansatz.samples.sizes[-1]]
-        top = largest.log.argmax()
-        for end in (largest.density.argmin(), largest.density.argmax()):
-            if largest.log[top] - largest.log[end] < 2 * np.hypot(*largest.sigma[[top, end]]):
-                there = Search(self.samples, {**self.held, "critical_point": largest.density[end]})
-                with suppress(TooLittleData):
-                    if there._first_fit(corrections=True).fits(0.002):
-                        return True
-        return False
+    def _tuned(self, trial: Trial) -> Trial:
+        """With the form and the corrections that have the most evidence, each in turn."""
+        for _ in range(3):
+            before, hypothesis = trial.solution.deviance, trial.solution.hypothesis
+            if self.corrected:
+                some = corrections.singles(self.omegas[1::2] or self.omegas, self.narrow)
+                some = [one for one in some if one.height == USUAL] + [hypothesis]
+                hypothesis = some[trial.ansatz.compare(some).deviance.argmin()]
+            trial = self.settle(self._best_form(trial.collapse, hypothesis), hypothesis, 10)
+            if trial.solution.deviance > before - 10:
+                break
+        return trial
 
-    def _first_fit(self, corrections: bool) -> Trial:
-        mask = self._near_peak()
-        start, z = self._pilot(mask)
-        if (reaching := self._reaching_peak(mask, z)) is not None:
-            mask, start = reaching, self._pilot(reaching)[0]
-        return self._best_form(self._first_trial(mask, start, corrections))
+    def _best_form(self, collapse: Collapse, hypothesis: Hypothesis) -> Collapse:
+        form, edge = collapse.form, np.abs(collapse.x).max()
+        if np.ptp(collapse.x) == 0:
+            return replace(
+                collapse, form=form._replace(cusp=False, analytic=_ANALYTIC[0] * self.corrected)
+            )
+        here = _DETAILS.index(min(_DETAILS, key=lambda detail: abs(detail - form.detail)))
+        found = []
+        both_sides = collapse.x.min() < 0 < collapse.x.max()
+        jobs = [(form.width * 2.5**k, form.cusp and both_sides) for k in (0, -1, 1)]
+        for width, cusp in [*jobs, (form.width, both_sides and not form.cusp)]:
+            if width != form.width and not edge / 1000 < width < 2 * edge:
+                continue
+            other = replace(collapse, form=form._replace(width=width, cusp=cusp))
+            ansatz = Ansatz(other, self.free)
+            forms = [other.form._replace(detail=d) for d in _DETAILS[max(0, here - 2) : here + 3]]
+            deviances = ansatz.compare_forms(forms, hypothesis)
+            found.append((deviances.min(), len(found), forms[deviances.argmin()], ansatz))
+        *_, form, ansatz = min(found)
+        if self.corrected:
+            forms = [form._replace(analytic=analytic) for analytic in _ANALYTIC]
+            form = forms[ansatz.compare_forms(forms, hypothesis).argmin()]
+        return replace(collapse, form=form)
 
-    def attempt(self, mask: Mask, form: Form, start: Floats, scan: bool = False) -> Trial | None:
-        """Fit, unless there are too few points or sizes. `scan` tries every ω as a start."""
-        samples = self.samples[mask]
-        if len(samples.sizes) < 2:
+    def _cut(self, trial: Trial) -> Mask | None:
+        """The points to keep, if the smallest size or some outer points disagree with the rest."""
+        solution, count = trial.solution, len(trial.samples)
+        masks = [mask for mask in self._windows(trial.collapse) if self._enough(trial, mask)]
+        if not masks:
             return None
-        ansatz = Ansatz(samples, form, (0, 0), self.pivot, self.held.get("z"))
-        reach = _reach(np.arcsinh(ansatz.scaled(start, samples)))
-        ansatz = replace(ansatz, reach=reach, form=form._replace(cusp=form.cusp and all(reach)))
-        free = self.free.copy()
-        free[OMEGA] &= bool(form.corrections)
-        unbounded = sum(term == 0 for term, _, _ in ansatz.columns())
-        if len(samples) < unbounded + free[:OMEGA].sum() + (ansatz.z is None):
+        lost = np.array([count - mask.sum() for mask in masks])
+        gains = solution.misfit - trial.ansatz.misfits(masks, solution.hypothesis)
+        dof = np.maximum(solution.dof - lost, 1)
+        scatter = np.maximum(1, (solution.chi2 - gains) / dof)
+        ratios = gains / lost / scatter
+        chances = fdtrc(lost, np.where(scatter > 1, dof, 1e6), np.maximum(ratios, 0))
+        if chances.min() > (0.002 if trial.fits(0.01) else 0.02):
             return None
-        guess = None
-        if scan and free[OMEGA]:
-            profile = omega_profile(ansatz, start, free)
-            best = profile.chi2.argmin()
-            start, guess = profile.parameters[best], profile.correction[best : best + 1]
-        return Trial(mask, ansatz, free, ansatz.fit(start, free, guess=guess))
+        return masks[chances.argmin()]
 
-    def _near_peak(self) -> Mask:
-        """Leave out the far wings, where each size's values are a small part of its largest."""
-        mask = np.zeros(len(self.samples), dtype=bool)
-        for size in self.samples.sizes:
-            here = self.samples.size == size
-            logs = np.sort(self.samples.log[here])
-            mask |= here & (self.samples.log >= min(logs[-1] - _WINGS, logs[-7:][0]))
-        return mask
+    def _enough(self, trial: Trial, mask: Mask) -> bool:
+        sizes, least = len(trial.samples.sizes), _LEAST_POINTS * (np.ptp(trial.collapse.x) > 0)
+        return least <= mask.sum() < len(mask) and len(trial.samples[mask].sizes) >= min(sizes, 4)
 
-    def _reaching_peak(self, mask: Mask, z: float) -> Mask | None:
-        """Without any sizes that have only far wings, if enough others are left."""
-        scaled = self.samples.log - z * np.log(self.samples.size)
-        sizes = np.unique(self.samples.size[scaled > scaled.max() - _WINGS])
-        if 4 <= len(sizes) < len(self.samples.sizes):
-            return mask & np.isin(self.samples.size, sizes)
-        return None
-
-    def _pilot(self, mask: Mask) -> tuple[Floats, float]:
-        """Starting values and z, from a rough plain collapse at every p_c and ν of a wide net."""
-        samples = self.samples[mask]
-        omega = self.held.get("omega", OMEGAS[-1])  # a free ω is scanned later
-        if "critical_point" in self.held and np.all(samples.label == samples.label[0]):
-            slope = np.polyfit(np.log(samples.size), samples.log, 1)[0]
-            return np.array([self.held["critical_point"], 1, omega, 40]), slope
-        largest = samples[samples.size == samples.size.max()]
-        densities = np.unique(samples.density)
-        if len(densities) < 3:
-            raise TooLittleData(_MORE_POINTS)
-        top = np.sort(largest.density[np.argsort(largest.log)[-3:]])
-        centres = [*np.quantile(densities, np.linspace(0, 1, 17)), *np.linspace(top[0], top[-1], 9)]
-        net = product(
-            [self.held["critical_point"]] if "critical_point" in self.held else centres,
-            [1 / self.held["nu"]] if "nu" in self.held else np.geomspace(0.15, 2.5, 9),
-            [omega],
-            np.log(np.ptp(densities) / np.array([8, 64])),
-        )
-        # Floored errors keep a few precise points from steering a form that is this rough.
-        rough = replace(samples, sigma=np.hypot(samples.sigma, 0.03))
-        order = 2 if len(samples) > 12 else 1
-        ansatz = Ansatz(rough, Form(order, (), True), (2, 2), self.pivot, self.held.get("z"))
-        coarse = ansatz.fit(np.array(list(net)), np.zeros(4, dtype=bool))
-        free = self.free.copy()
-        free[[OMEGA, LOG_WIDTH]] = False, True
-        fine = ansatz.fit(coarse.parameters[np.argsort(coarse.chi2)[:12]], free)
-        best = fine.parameters[fine.chi2.argmin()]
-        # The width only shapes the basis. Keep the bend of asinh among the points.
-        edge = np.abs(ansatz.scaled(best, samples)).max()
-        best[LOG_WIDTH] += np.log(edge / np.clip(edge, 1.5, 300))
-        return best, fine.z[fine.chi2.argmin()]
-
-    def _first_trial(self, mask: Mask, start: Floats, corrections: bool) -> Trial:
-        forms = [Form(order, (), True) for order in (3, 2, 1)]
-        if corrections:
-            # A correction of too low a degree passes for a change of ν long before χ² shows it. The
-            # analytic one grows like x², which takes degree 4 in u.
-            degrees = [(4, 3, 4), (3, 3, 3), (2, 2, 2), (1, 1, 1)]
-            forms = [Form(order, tuple(rest), True) for order, *rest in degrees] + forms
-        for form in forms:
-            trial = self.attempt(mask, form, start, scan=True)
-            if trial and (not any(trial.ansatz.reach) or trial.dof >= max(2, 2 * form.order - 2)):
-                return trial
-        raise TooLittleData(_MORE_POINTS)
-
-    def _best_form(self, trial: Trial) -> Trial:
-        """Walk downhill in Akaike's criterion, never giving up a correction."""
-        seen = {trial.ansatz.form}
-        while True:
-            best = trial
-            for form in _neighbours(trial.ansatz.form):
-                if form in seen:
-                    continue
-                seen.add(form)
-                other = self.attempt(trial.mask, form, trial.parameters)
-                if other and other.dof >= other.unknowns / 3 and other.akaike < best.akaike - 0.1:
-                    best = other
-            if best is trial:
-                again = self.attempt(trial.mask, trial.ansatz.form, trial.parameters, scan=True)
-                return again if again and again.akaike < trial.akaike else trial
-            trial = best
-
-    def _cuts(self, trial: Trial) -> Iterator[Trial]:
-        sizes = trial.ansatz.samples.sizes
-        for mask in [trial.mask & (self.samples.size > sizes[0]), *self._windows(trial, 0.85)]:
-            enough = len(self.samples[mask].sizes) >= min(len(sizes), 4)
-            if enough and (cut := self.attempt(mask, trial.ansatz.form, trial.parameters)):
-                yield cut
-
-    def _windows(self, trial: Trial, share: float) -> Iterator[Mask]:
-        """That share of the points which is nearest to p_c: in x, and in density."""
-        if any(trial.ansatz.reach):
-            x = trial.ansatz.scaled(trial.parameters, self.samples)
-            for distance in np.abs([x, self.samples.density - trial.parameters[CENTRE]]):
-                mask = trial.mask & (distance < np.quantile(distance[trial.mask], share))
-                if mask.any():
-                    yield mask
+    def _windows(self, collapse: Collapse) -> Iterator[Mask]:
+        """Without the smallest size, or the points farthest from p_c: in p, or in x on a side."""
+        samples, x = collapse.samples, collapse.x
+        yield samples.size > samples.size.min()
+        far = np.abs(samples.position - collapse.numbers[CENTRE])
+        for distance, share in product((far, np.abs(x), x, -x), (0.95, 0.85, 0.7)):
+            edge = np.quantile(distance, share)
+            if edge > 0 and min((side[distance <= edge] > 0).mean() for side in (x, -x)) > 0.1:
+                yield distance <= edge * 1.001
 
 
-def omega_profile(ansatz: Ansatz, start: Floats, free: Mask) -> Solution:
-    """The best fit at each of OMEGAS."""
-    starts = np.tile(start, (len(OMEGAS), 1))
-    starts[:, OMEGA] = OMEGAS
-    return ansatz.fit(starts, free & (np.arange(4) != OMEGA))
+def _shared(trial: Trial) -> float:
+    """How much of their variance neighbours share, as after reweighting, or with common seeds.
 
-
-def _reach(u: Floats) -> tuple[int, int]:
-    """How many distinct u lie on each side.
-
-    A grid in x repeats the same few at every size. A polynomial of higher degree could have any
-    slope at them, and so fake a perfect collapse at the ν that the grid was laid out with.
+    Their residuals are then alike. So they are under a form that does not fit, but only shared
+    noise leaves them closer to each other than their errors allow.
     """
-    gap = max(np.abs(u).max(), 1e-6) / 25
-    counts = []
-    for side in (-u, u):
-        count, last = 0, 0.0
-        for value in np.sort(side[side > gap]):
-            if value > last + gap:
-                count, last = count + 1, value
-        counts.append(count)
-    return counts[0], counts[1]
-
-
-def _neighbours(form: Form) -> Iterator[Form]:
-    yield form._replace(cusp=not form.cusp)
-    for order in (form.order + 1, form.order + 2):
-        if order <= _MAX_ORDER:
-            yield form._replace(order=order)
-    for i, order in enumerate(form.corrections):
-        if order < max(form.order, 5):
-            raised = (*form.corrections[:i], order + 1, *form.corrections[i + 1 :])
-            yield form._replace(corrections=raised)
-
-
-_MORE_POINTS = (
-    "there are too few points for a collapse. Run five sizes or more, each with seven densities or "
-    "more across the critical one"
-)
+    samples = trial.samples
+    order = np.lexsort((samples.position, samples.size))
+    residuals, same = trial.solution.residuals[order], np.diff(samples.size[order]) == 0
+    before, after = residuals[:-1][same], residuals[1:][same]
+    if len(before) < 10 or residuals.std() < 0.1:
+        return 0.0
+    alike = before @ after / np.sqrt((before @ before) * (after @ after))
+    own = np.mean((after - before) ** 2) / 2
+    return float(min(1 - own, 0.9)) if own < 0.6 and alike > 2 / np.sqrt(len(before)) else 0.0

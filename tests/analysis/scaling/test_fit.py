@@ -198,11 +198,11 @@ def test_unmeasurable_corrections_leave_omega_undetermined():
     [
         (means(), {}, "needs error bars"),
         (np.ones((3, 3)), {}, "needs error bars"),
-        (noisy(means()).rename(density="p"), {}, "coordinate 'density'"),
+        (noisy(means()).rename(lattice_size="L"), {"control": "density"}, "'lattice_size'"),
         (noisy(means()).expand_dims(speed=[2, 3]), {}, r"\.sel\(speed=2\)"),
         (noisy(means(sizes=[64])), {}, "only L = 64"),
         (noisy(means(densities=[0.5, 0.6])), {}, "too few points"),
-        (noisy(-means()), {}, "positive mean"),
+        (noisy(means(), 0), {}, "error above zero"),
         (by_seed(means(), 1), {}, "20 seeds"),
         (noisy(means()), {"nu": 0}, "nu is 0"),
         (noisy(means()), {"z": np.nan}, "finite number"),
