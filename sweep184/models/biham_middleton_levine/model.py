@@ -64,7 +64,7 @@ class BihamMiddletonLevine:
     def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         from sweep184.models.biham_middleton_levine.panels import panels
 
-        return panels(ds)
+        return panels(ds, self)
 
     def show(
         self, state: Any, point: Point, kind: str, steps: int | None, window: tuple[int, int] | None
