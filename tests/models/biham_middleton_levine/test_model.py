@@ -66,10 +66,10 @@ def test_a_stored_city_can_be_drawn_again(cities):
 @pytest.mark.slow
 @pytest.mark.parametrize("side", [3, 12])
 def test_planted_faults_fail_or_are_named_as_untested(store, side):
-    grid = {"density": [0.25, 0.55], "lattice_size": side, "steps": 3 if side == 3 else 80}
-    ds = run(sweep(grid | {"seeds": 4000 if side == 3 else 300}), store)
-    tested = ["cars", "right_movers", "velocity", "parallel_distance"]
-    # A 10% scaling of a count of 4 or less is lost in rounding, but for its rare large values.
+    # A 10% scaling of a count below 5 is lost in rounding, so the tiny city has to be crowded.
+    dense, steps, seeds = (0.85, 3, 4000) if side == 3 else (0.55, 80, 300)
+    grid = {"density": [0.25, dense], "lattice_size": side, "steps": steps, "seeds": seeds}
+    ds, tested = run(sweep(grid), store), ["cars", "right_movers", "velocity", "parallel_distance"]
     assert_faults_are_found(ds, must_fail=list(ds) if side == 3 else tested)
 
 
