@@ -83,9 +83,10 @@ def contents(folder):
 
 def start(*arguments, **options):
     """The real command, in a process of its own that can import this module."""
+    paths = (Path(__file__).parent, Path(sweep184.__file__).parents[1])
     return subprocess.Popen(
         [sys.executable, "-m", "sweep184", *map(str, arguments)],
-        env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))},
         text=True,
         **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
     )

@@ -22,6 +22,10 @@ spec:
             - sh
             - -c
             - exec sweep184 run /sweep/sweep.toml --store s3://my-bucket/sweep.zarr --scheduler "$DASK_SCHEDULER_ADDRESS"
+          env:
+            # The operator starts this pod together with the scheduler's, which may have to wait
+            # for a node or an image. Dask would give up after 30 s.
+            - { name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 15m }
           envFrom: &credentials
             - secretRef: { name: s3 }
           volumeMounts:

@@ -74,7 +74,7 @@ def conclude(outcome: Outcome, seconds: float) -> int:
     rings = sum(point.wanted for point in outcome.points)
     work = f"{outcome.computed:,} computed in {duration(seconds)}"
     print(
-        f"Done: {counted(rings, 'ring')} at {counted(len(outcome.points), 'point')} "
+        f"Done: {counted(rings, outcome.noun)} at {counted(len(outcome.points), 'point')} "
         f"({work if outcome.computed else 'nothing to compute'}), in {outcome.location}"
     )
     return 0

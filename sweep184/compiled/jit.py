@@ -18,6 +18,7 @@ _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (sweep184[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_COMPILING: set[tuple[str, Any]] = set()
 
 
 def jit(function: Callable[..., Any]) -> Any:
@@ -38,6 +39,11 @@ def inner(function: Callable[..., Any]) -> Any:
     from numba.extending import register_jitable
 
     return register_jitable(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def is_compiling() -> bool:
+    """Whether this process is compiling a function that was not in the cache."""
+    return bool(_COMPILING)
 
 
 @cache
@@ -107,11 +113,13 @@ class _DiskCache:
                     # All that loading needs of `context.refresh()`, which takes 0.3 s.
                     rtsys.initialize(context)
                     return CompileResult._rebuild(context, *pickle.loads(payload))
+        _COMPILING.add((self._name, signature))
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         from numba.core.serialize import dumps
 
+        _COMPILING.discard((self._name, signature))
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         payload = dumps(result._reduce())

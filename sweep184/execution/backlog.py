@@ -30,9 +30,11 @@ class Backlog:
         self._suspects: deque[Segment] = deque()
         self._held: dict[str, list[Segment]] = {}
         """The other work of the suspects' places, which must not go on killing workers."""
+        self._blocked: dict[str, list[Segment]] = {}
+        """The work of the places whose lock someone else holds."""
 
     def __bool__(self) -> bool:
-        return bool(self._retries or self._planner or self._held)
+        return bool(self._retries or self._planner or self._held or self._blocked)
 
     def next_task(self, threads: int) -> list[Segment]:
         """Empty if there is nothing that may run beside other tasks."""
@@ -56,6 +58,8 @@ class Backlog:
             self._on_drop(segment)
         elif name in self._held:
             self._held[name].append(segment)
+        elif name in self._blocked:
+            self._blocked[name].append(segment)
         elif segment.attempts:
             self._retries.append(segment)
         else:
@@ -78,6 +82,24 @@ class Backlog:
             self._held[place.name] = self._withdraw(place)
             return
         self.put_back(segment)
+
+    def outlasted(self, segment: Segment, seconds: float, cause: str) -> None:
+        """It has run for a worker's whole life. Its seeds may still fit one by one."""
+        start, stop, _ = work = segment.work
+        if stop - start == 1:
+            self._give_up(segment.place, cause)
+        else:
+            self._planner.learn(segment, seconds)
+            self.put_back(Segment(segment.place, work._replace(start=start + 1)))
+        self.put_back(Segment(segment.place, work._replace(stop=start + 1), attempts=1))
+
+    def block(self, place: Place) -> None:
+        if place.name not in self._blocked:
+            self._blocked[place.name] = self._withdraw(place)
+
+    def unblock(self, place: Place) -> None:
+        for segment in self._blocked.pop(place.name):
+            self.put_back(segment)
 
     def _give_up(self, place: Place, cause: str) -> None:
         if place.name not in self.failures:

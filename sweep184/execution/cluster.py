@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep184.errors import InputError
+from sweep184.errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
 
     from distributed import Client
+
+_ANSWER_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,17 @@ class Cluster:
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
     """Says what is being waited for while there is no worker, or raises if none can come."""
     walltime: float | None = None
-    """Seconds after which every worker ends. Dask would start a longer task again for ever."""
+    """Seconds after which every worker ends."""
+
+
+def identity(client: Client, workers: int = -1) -> dict[str, Any]:
+    """Like `scheduler_info`, which waits for ever, or answers from memory if there is no answer."""
+    try:
+        ask = client.scheduler.identity
+        return client.sync(ask, n_workers=workers, callback_timeout=_ANSWER_SECONDS)
+    except OSError as error:
+        cause = str(error) or f"nothing for {_ANSWER_SECONDS} s"
+        raise SweepError(f"the Dask scheduler does not answer: {cause}") from None
 
 
 def dashboard_of(client: Client) -> str | None:
@@ -40,7 +53,7 @@ def dashboard_of(client: Client) -> str | None:
         options = cluster.scheduler_spec["options"]
         if not (options.get("dashboard", True) and find_spec("bokeh")):
             return None
-    return client.dashboard_link if "dashboard" in client.scheduler_info()["services"] else None
+    return client.dashboard_link if "dashboard" in identity(client, 0)["services"] else None
 
 
 def silence_dask() -> None:
@@ -61,7 +74,21 @@ def granted_cores() -> int:
 def granted_memory() -> int:
     from distributed.system import memory_limit
 
-    return memory_limit()
+    return min([memory_limit(), *_cgroup_limits(Path("/"))])
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """Dask reads only the topmost cgroup, which is a container's. A batch job's lies below."""
+    lines = []
+    with suppress(OSError):
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            own = Path(path.lstrip("/"))
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # the word "max" is no limit
+                    yield int((root / "sys/fs/cgroup" / controllers / group / name).read_text())
 
 
 def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluster:
@@ -124,6 +151,6 @@ def of_client(client: Client) -> Cluster:
         raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
     if client.status != "running":
         raise InputError(f"the client is {client.status}: make a new one")
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    workers = identity(client)["workers"].values()
     limits = [worker["memory_limit"] for worker in workers]
     return Cluster(lambda: nullcontext(client), max(limits) if limits and all(limits) else None)

@@ -1,119 +1,182 @@
-"""Watches the workers come and go, and checks each as it joins."""
+"""Watches the workers come, stall and go, and has each checked as it joins."""
 
 from __future__ import annotations
 
-import pickle
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
 from typing import TYPE_CHECKING, NamedTuple
 
 from sweep184.errors import SweepError
-from sweep184.execution.job import Parcel
-from sweep184.execution.task import usable_memory
+from sweep184.execution.activity import Activity
+from sweep184.execution.admission import Admission, Verdict
+from sweep184.execution.cluster import identity
+from sweep184.execution.member import SILENCE_SECONDS, Member
+from sweep184.execution.stop import Stopwatch
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _POLL_SECONDS = 0.5
-_SILENCE_SECONDS = 120.0
+_SCHEDULER_SECONDS = 120.0
+_JOIN_SECONDS = 5.0
+"""How long a count waits for a new worker's check."""
+_CHECKS_AT_ONCE = 64
 
 
-class Member(NamedTuple):
-    threads: int
-    memory: float
-    """Bytes that its rings may take."""
+class Roll(NamedTuple):
+    """One count of the workers, by their addresses."""
+
+    present: frozenset[str]
+    fit: dict[str, Member]
+    """Those that may have tasks. One that is still being checked may, since a task checks too."""
+    stalled: dict[str, Member]
+    stranded: frozenset[str]
+    """The keys of the tasks that wait on stalled workers."""
 
 
 class Crew:
-    """A thread asks the scheduler, so that a scheduler that hangs cannot hang the driver."""
+    """Threads do the asking, so that no scheduler or worker that hangs can hang the driver."""
 
-    def __init__(self, client: Client, parcel: Parcel) -> None:
-        self.fit: dict[str, Member] = {}
+    def __init__(self, client: Client, admission: Admission) -> None:
+        self.roll = Roll(frozenset(), {}, {}, frozenset())
         self.unfit: dict[str, str] = {}
         """Every worker that has been turned away, with the reason."""
-        self.present: frozenset[str] = frozenset()
+        self.news: deque[str] = deque()
+        """What the user is yet to be told."""
+        self.departed: deque[tuple[str, Activity]] = deque()
+        """Workers that have gone, with what they were last doing."""
         self.counted = threading.Event()
         """Set once the workers have been checked, at the start and after `recount`."""
-        self._client, self._parcel = client, parcel
-        self._heard = time.monotonic()
-        self._closed = threading.Event()
-        self._recounting = threading.Lock()
-        self._outdated = False
+        self._client, self._admission = client, admission
+        self._members: dict[str, Member] = {}
+        self._verdicts: deque[tuple[str, Verdict]] = deque()
+        self._checks = threading.Semaphore(_CHECKS_AT_ONCE)
+        self._named: set[tuple[str, bool]] = set()
+        self._relay_named = self._scheduler_named = self._outdated = self._closed = False
+        self._unheard, self._unheard_seconds = Stopwatch(), 0.0
+        self._wake, self._changing = threading.Event(), threading.Lock()
         threading.Thread(target=self._watch, name="sweep184-crew", daemon=True).start()
 
     def close(self) -> None:
-        self._closed.set()
-
-    @property
-    def threads(self) -> int:
-        return sum(member.threads for member in self.fit.values())
+        self._closed = True
+        self._admission.close()
 
     def turn_away(self, address: str, reason: str) -> None:
-        self.unfit = self.unfit | {address: reason}
-        self.fit = {name: member for name, member in self.fit.items() if name != address}
+        with self._changing:
+            if address not in self.unfit:
+                self.news.append(f"Worker {address} is left out: {reason}")
+            self.unfit = self.unfit | {address: reason}
+            self._publish(self.roll)
+
+    def note_relay(self, address: str, reason: str) -> None:
+        with self._changing:
+            if not self._relay_named:
+                self.news.append(
+                    f"Worker {address} cannot use the store ({reason.partition('. ')[0].strip('.')}"
+                    "). It sends its results to the driver, which writes them, and so does any "
+                    "other such worker."
+                )
+            self._relay_named = True
 
     def recount(self) -> None:
         """Distrust the last count, and the one that may be under way."""
-        with self._recounting:
+        with self._changing:
             self._outdated = True
             self.counted.clear()
 
     def raise_if_cut_off(self) -> None:
-        silent = time.monotonic() - self._heard > _SILENCE_SECONDS
-        if silent or self._client.status != "running":
+        self._unheard_seconds += self._unheard.lap()
+        if self._unheard_seconds > _SCHEDULER_SECONDS or self._client.status != "running":
             raise SweepError(
                 "lost the connection to the Dask scheduler. What is finished is kept: "
                 "once there is a scheduler, run the same command again."
             )
+        if self._unheard_seconds > 2 * SILENCE_SECONDS and not self._scheduler_named:
+            self._scheduler_named = True
+            self.news.append(
+                f"The Dask scheduler has not answered for {self._unheard_seconds:.0f} s. The run "
+                f"ends if that lasts {_SCHEDULER_SECONDS:.0f} s."
+            )
 
     def _watch(self) -> None:
-        while not self._closed.is_set():
+        stopwatch = Stopwatch(longest=2 * _POLL_SECONDS)
+        while not self._closed:
             self._outdated = False
+            self._wake.clear()
             try:
-                self._count()
+                self._count(stopwatch)
             except Exception:  # a worker or the scheduler went away; silence is judged above
                 pass
             else:
-                self._heard = time.monotonic()
-                with self._recounting:
-                    if not self._outdated:
+                self._unheard_seconds, self._scheduler_named = 0.0, False
+                joining = (m for m in self.roll.fit.values() if not m.checked)
+                with self._changing:
+                    if not self._outdated and all(m.age > _JOIN_SECONDS for m in joining):
                         self.counted.set()
-            self._closed.wait(_POLL_SECONDS)
+            # A count costs the scheduler time for each worker.
+            time.sleep(pause := len(self._members) / 500)
+            stopwatch.longest = 2 * (_POLL_SECONDS + pause)
+            self._wake.wait(_POLL_SECONDS)
 
-    def _count(self) -> None:
-        threads = self._client.nthreads()
-        joined = [name for name in threads if name not in self.fit and name not in self.unfit]
-        fit = {name: member for name, member in self.fit.items() if name in threads}
-        if joined:
-            answers = self._client.run(
-                _inspection(), pickle.dumps(self._parcel), workers=joined, on_error="return"
+    def _count(self, stopwatch: Stopwatch) -> None:
+        members, entries = self._members, identity(self._client)["workers"]
+        elapsed = stopwatch.lap()
+        for address in members.keys() - entries.keys():
+            self.departed.append((address, members.pop(address).activity))
+        for address, entry in entries.items():
+            if address not in members:
+                members[address] = Member(entry["nthreads"], entry["memory_limit"])
+                check = (address, members[address])
+                threading.Thread(target=self._check, args=check, daemon=True).start()
+            members[address].hear(entry, elapsed, len(entries))
+        while self._verdicts:
+            self._accept(*self._verdicts.popleft())
+
+        stalled = {name: m for name, m in members.items() if m.trouble and name not in self.unfit}
+        troubles = {(address, member.is_mute) for address, member in stalled.items()}
+        for address, _ in sorted(troubles - self._named):
+            self.news.append(
+                f"Worker {address} {stalled[address].trouble}. Until it recovers, its tasks go to "
+                "any other worker."
             )
-            for name, answer in answers.items():
-                if isinstance(answer, str):
-                    self.turn_away(name, answer)
-                elif not isinstance(answer, BaseException):
-                    fit[name] = Member(threads[name], usable_memory(answer))
-        self.fit = {name: member for name, member in fit.items() if name not in self.unfit}
-        self.present = frozenset(threads)
+        self._named |= troubles
+        fit = {name: member for name, member in members.items() if name not in stalled}
+        roll = Roll(frozenset(entries), fit, stalled, self._stranded(stalled))
+        with self._changing:
+            self._publish(roll)
 
+    def _publish(self, roll: Roll) -> None:
+        self.roll = roll._replace(fit={n: m for n, m in roll.fit.items() if n not in self.unfit})
 
-def _inspection() -> Callable[..., object]:
-    """Nested, so that it travels as code, and runs even where sweep184 is not installed."""
+    def _stranded(self, stalled: dict[str, Member]) -> frozenset[str]:
+        if not stalled:
+            return frozenset()
+        keys: set[str] = set()
+        for address, tasks in self._client.processing(list(stalled)).items():
+            member = stalled[address]
+            # A paused worker finishes what it has begun.
+            keys |= set(tasks) if member.is_mute else set(tasks) - member.activity.running.keys()
+        if mute := [address for address, member in stalled.items() if member.is_mute]:
+            keys.update(*self._client.has_what(mute).values())
+        return frozenset(keys)
 
-    async def inspect(parcel, dask_worker):  # type: ignore[no-untyped-def]
-        import asyncio
-        import pickle
-
-        def look():  # type: ignore[no-untyped-def]
+    def _check(self, address: str, member: Member) -> None:
+        while not self._closed and self._members.get(address) is member:
             try:
-                pickle.loads(parcel).open()
-            except (ImportError, AttributeError, TypeError) as error:
-                return f"it has no sweep184, or another version of it ({error})"
+                with self._checks:
+                    self._verdicts.append((address, self._admission.examine(address)))
             except Exception as error:
-                return str(error)
-            return dask_worker.memory_manager.memory_limit or 0
+                time.sleep(4 * _POLL_SECONDS)  # if it has merely left, a count finds that first
+                member.unreachable = str(error) or repr(error)
+            else:
+                self._wake.set()
+                return
 
-        return await asyncio.to_thread(look)
-
-    return inspect
+    def _accept(self, address: str, verdict: Verdict) -> None:
+        if verdict.unfit:
+            self.turn_away(address, verdict.unfit)
+        elif verdict.relays:
+            self.note_relay(address, verdict.relays)
+        if member := self._members.get(address):
+            member.checked = True

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
 import pickle
 import sys
 import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cache
-from importlib import import_module
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 
 from sweep184._version import __version__
 from sweep184.errors import InputError, SweepError
+from sweep184.protocol.digests import digest, file_digest, module_digest
+from sweep184.protocol.fingerprint import module_fingerprint, modules_of
 from sweep184.protocol.model import Model
 from sweep184.store.ledger import Ledger
 
 _KEPT_JOBS = 8
+_RESTART = "If a file has changed, restart whichever process began before that"
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Job:
     ensemble: str
     entropy: int
     ledger: Ledger
+    is_copy: bool = False
+    """In a worker's process, not the driver's."""
+    relaying: threading.Event = field(default_factory=threading.Event, compare=False)
+    """Set while this process hands its results to the driver, instead of writing them."""
     stopping: threading.Event = field(default_factory=threading.Event, compare=False)
     """Reaches the workers in the driver's own process. Others finish the task at hand."""
 
@@ -43,25 +47,28 @@ class Parcel:
 
     token: str
     code: str
-    model_code: dict[str, str]
+    model_code: dict[str, tuple[list[str], str]]
+    """For each module that workers import themselves, its constants and its fingerprint."""
     content: bytes = field(repr=False)
 
     def open(self) -> Job:
-        """Raises if this process would compute other results, or write them elsewhere."""
+        """Raises if this process would compute other results."""
         if job := _OWN.get(self.token) or _RECEIVED.get(self.token):
             return job
-        if self.code != code_version():
+        if self.code != (code := code_version()):
             raise SweepError(
-                f"it has other kernels: sweep184 {code_version()}, but the run has {self.code}"
+                f"it has other kernels: sweep184 {code}, but the run has {self.code}. {_RESTART}"
             )
         try:
-            job = Job(*pickle.loads(self.content))
+            job = replace(Job(*pickle.loads(self.content)), is_copy=True)
         except Exception as error:
             raise SweepError(f"it cannot load the model: {error!r}") from None
-        for name, expected in self.model_code.items():
-            if _hash([Path(_file(import_module(name)))]) != expected:
-                raise SweepError(f"it has other kernels: its copy of the module {name} differs")
-        job.ledger.confirm()
+        for name, (constants, expected) in self.model_code.items():
+            if name in sys.modules and module_fingerprint(sys.modules[name], constants) != expected:
+                raise SweepError(
+                    f"it has other kernels: its copy of the module {name} differs. {_RESTART}"
+                )
+        job.relaying.set()  # until it has shown that it shares the driver's store
         for token in list(_RECEIVED)[:-_KEPT_JOBS]:
             _RECEIVED.pop(token, None)
         return _RECEIVED.setdefault(self.token, job)
@@ -70,7 +77,7 @@ class Parcel:
 @contextmanager
 def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
     content = _pickled(job) if for_other_processes else b""
-    code = (code_version(), _installed_code(job.model)) if for_other_processes else ("", {})
+    code = (code_version(), _imported_code(job.model)) if for_other_processes else ("", {})
     parcel = Parcel(uuid.uuid4().hex, *code, content)
     _OWN[parcel.token] = job
     try:
@@ -80,29 +87,29 @@ def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
         del _OWN[parcel.token]
 
 
-@cache
 def code_version() -> str:
-    """The version, and a hash of all the code that a worker runs."""
+    """The version, and a hash of all our code that a worker runs, or has yet to import."""
     root = Path(__file__).parent.parent
     parts = ("compiled", "protocol", "models", "store", "execution")
-    files = [file for part in parts for file in (root / part).rglob("*.py")]
-    return f"{__version__} ({_hash(sorted(files))})"
-
-
-def _hash(files: list[Path]) -> str:
-    text = "".join(file.read_text(encoding="utf-8", errors="replace") for file in files)
-    return hashlib.blake2b(text.encode(), digest_size=6).hexdigest()
+    hashes = []
+    for file in (file for part in parts for file in (root / part).rglob("*.py")):
+        name = ".".join(file.relative_to(root.parent).with_suffix("").parts)
+        module = sys.modules.get(name.removesuffix(".__init__"))
+        hashes.append(module_digest(module, exact=True) if module else file_digest(str(file)))
+    return f"{__version__} ({digest(sorted(hashes))})"
 
 
 def _homes(model: Model) -> list[ModuleType]:
-    """The modules, other than ours, that define the model and its kernel."""
+    """The modules, other than ours, that define the model's class and its `kernel`."""
     parts = (*type(model).__mro__, model.kernel)
     names = {getattr(part, "__module__", None) or "" for part in parts}
+    return [sys.modules[name] for name in sorted(names) if _is_foreign(name)]
+
+
+def _is_foreign(name: str) -> bool:
     # What `__main__` defines always travels as code.
-    ours = {"__main__", "sweep184", "numba", *sys.stdlib_module_names}
-    return [
-        sys.modules[n] for n in sorted(names) if n in sys.modules and n.split(".")[0] not in ours
-    ]
+    ours = {"__main__", "__mp_main__", "sweep184", "numba", *sys.stdlib_module_names}
+    return name in sys.modules and name.split(".")[0] not in ours
 
 
 def _is_installed(module: ModuleType) -> bool:
@@ -113,9 +120,17 @@ def _file(module: ModuleType) -> str:
     return getattr(module, "__file__", None) or ""
 
 
-def _installed_code(model: Model) -> dict[str, str]:
-    """Hashes of the model's modules that workers import for themselves."""
-    return {m.__name__: _hash([Path(_file(m))]) for m in _homes(model) if _is_installed(m)}
+def _imported_code(model: Model) -> dict[str, tuple[list[str], str]]:
+    """The model's modules that do not travel as code."""
+    import cloudpickle
+
+    sent = cloudpickle.list_registry_pickle_by_value()
+    sent |= {module.__name__ for module in _homes(model) if not _is_installed(module)}
+    return {
+        name: (constants, module_fingerprint(sys.modules[name], constants))
+        for name, constants in modules_of(model).items()
+        if _is_foreign(name) and not any(f"{name}.".startswith(f"{other}.") for other in sent)
+    }
 
 
 def _pickled(job: Job) -> bytes:

@@ -134,7 +134,7 @@ def merge_stores(
 
 
 def _watched(shown: bool, step: str, results: Iterable[Any], points: int) -> Iterator[Any]:
-    with closing(Display(shown)) as display:
+    with closing(Display(shown, f"{step} point")) as display:
         display.expect(points, points)
         for result in results:
             display.advance(1, 1)

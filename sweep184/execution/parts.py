@@ -17,7 +17,7 @@ class Part(NamedTuple):
 
 
 def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
-    """Lay the sweep's rings end to end by cost, and take one stretch.
+    """Lay the sweep's samples end to end by cost, and take one stretch.
 
     Only the sweep enters, and in integers, so parts agree without talking, whenever and wherever
     they start. Points are shuffled, so that errors in their costs tend to cancel.
@@ -41,7 +41,7 @@ def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
             if low <= position + demand.most * weight // 2 < high:
                 shares[values] = Share(demand)
         else:
-            # A ring belongs to the part in which its middle lies.
+            # A sample belongs to the part in which its middle lies.
             start, stop = (
                 min(max(-((position + weight // 2 - edge) // weight), 0), demand.seeds)
                 for edge in (low, high)

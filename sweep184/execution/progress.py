@@ -28,10 +28,11 @@ def size(count: float) -> str:
 
 
 class Display:
-    """A bar on a terminal, and plain lines elsewhere. Both weigh rings by their cost."""
+    """A bar on a terminal, and plain lines elsewhere. Both weigh samples by their cost."""
 
-    def __init__(self, shown: bool) -> None:
-        self._shown = shown
+    def __init__(self, shown: bool, noun: str) -> None:
+        self._shown, self._noun = shown, noun
+        self._compiling = self._has_compiled = False
         self._rings = self._rings_done = 0
         self._cost = self._cost_done = 0.0
         self._first: tuple[float, float] | None = None
@@ -48,6 +49,11 @@ class Display:
     def tell(self, message: str) -> None:
         if self._shown:
             self.say(message)
+
+    def compiling(self, now: bool) -> None:
+        if now and not self._has_compiled:
+            self.tell("The kernel is compiling, once on this machine.")
+        self._compiling, self._has_compiled = now, now or self._has_compiled
 
     def expect(self, rings: int, cost: float) -> None:
         self._rings += rings
@@ -85,7 +91,10 @@ class Display:
         return min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
 
     def _summary(self) -> str:
-        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {counted(self._rings, 'ring')}"
+        wanted = counted(self._rings, self._noun)
+        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {wanted}"
+        if self._compiling:
+            return f"{text}, compiling"
         if self._first:
             elapsed, gain = time.monotonic() - self._first[0], self._cost_done - self._first[1]
             # The first turns are short, and some threads may still be compiling.

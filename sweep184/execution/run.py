@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Container, Iterable, Mapping
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -22,15 +22,17 @@ from sweep184.execution.progress import Display, counted, duration, size
 from sweep184.execution.stop import Stop, stopping
 from sweep184.execution.survey import Progress, Share, survey, whole
 from sweep184.execution.task import usable_memory
+from sweep184.execution.waits import Locks
 from sweep184.protocol.declarations import describe
-from sweep184.protocol.model import Model
+from sweep184.protocol.model import Model, noun_of
 from sweep184.spec.reader import read_sweep
 from sweep184.spec.sweep import Demand, Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
-from sweep184.store.folder import Location
-from sweep184.store.manifest import Manifest
+from sweep184.store.folder import Location, folder_at
+from sweep184.store.manifest import Manifest, Place
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
+from sweep184.store.waiting import Busy, Waiting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,8 +44,9 @@ _LISTED_FAILURES = 5
 @dataclass
 class Outcome:
     location: str
+    noun: str
     computed: int = 0
-    """Rings."""
+    """Samples."""
     points: list[Progress] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     signal: int | None = None
@@ -64,7 +67,7 @@ class Outcome:
 
     def describe_stop(self) -> str:
         why = "Interrupted" if self.signal else "Stopped at the time limit"
-        return f"{why}, with {counted(self.lacking, 'ring')} missing. What is finished is kept."
+        return f"{why}, with {counted(self.lacking, self.noun)} missing. What is finished is kept."
 
 
 def run(
@@ -93,7 +96,7 @@ def run(
     if outcome.signal or (outcome.lacking and not outcome.failures):
         print(outcome.describe_stop(), "Call run again to go on.", file=sys.stderr)
     elif progress and not (outcome.computed or outcome.lacking):
-        print("Nothing to compute: the store has all these rings.", file=sys.stderr)
+        print(f"Nothing to compute: the store has all these {outcome.noun}s.", file=sys.stderr)
     if outcome.signal:
         signal.raise_signal(outcome.signal)  # now that it is safe, let it do what it would have
     if outcome.failures:
@@ -107,9 +110,11 @@ def run(
 def shares_for(
     sweep: Sweep, manifest: Manifest, part: Part | None, only: bool
 ) -> dict[Values, Share]:
-    if part:
-        return share_of(part, sweep)
-    return whole(sweep.points if only else manifest.points)
+    if not (part or only):
+        return whole(manifest.points)
+    shares = share_of(part, sweep) if part else whole(sweep.points)
+    # The store may lack a parameter that the model has gained.
+    return {manifest.values(sweep.point(values)): share for values, share in shares.items()}
 
 
 def execute(
@@ -123,21 +128,25 @@ def execute(
     progress: bool = True,
 ) -> Outcome:
     """With `only` or a `part`, leave alone what earlier sweeps asked of the store."""
-    with stopping(time_limit) as stop, closing(Display(progress)) as display:
+    with stopping(time_limit) as stop, closing(Display(progress, noun_of(sweep.model))) as display:
         existing = find_store(location)
         manifest = grown_manifest(existing, sweep)
         shares = shares_for(sweep, manifest, part, only)
-        costs = Costs.of(sweep.model, manifest)
-        at_most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
-        refuse_oversized(survey(manifest, at_most, existing), costs, cluster)
-
+        if cluster.memory_limit or cluster.walltime:
+            most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
+            costs = Costs.of(sweep.model, manifest)
+            refuse_oversized(survey(manifest, most, existing), costs, cluster)
         for remark in remarks_on(sweep.model, existing.manifest if existing else None):
             display.say(remark)
-        store = prepare_store(location, sweep)
-        for place in suspects(store.ledger, [store.manifest.place(values) for values in shares]):
-            if mend_point(store, place):
-                display.say(f"Damaged results at {describe(place.point)} will be computed again.")
-        return _complete(store, sweep.model, shares, cluster, stop, display)
+        try:
+            store = prepare_store(location, sweep, waiting=Locks(display).patient(stop))
+        except Busy:  # stopped while it waited
+            where, points = folder_at(location).location, survey(manifest, shares, existing)
+            if not any(point.missing for point in points):
+                raise
+            return Outcome(where, manifest.noun, points=points, signal=stop.signal)
+        doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
+        return _mend_and_complete(store, sweep.model, doubtful, shares, cluster, stop, display)
 
 
 def complete(
@@ -150,7 +159,7 @@ def complete(
 ) -> Outcome:
     """Compute what a store lacks of these shares, or of all that it has been asked for."""
     shares = whole(store.manifest.points) if shares is None else shares
-    with stopping(None) as stop, closing(Display(progress)) as display:
+    with stopping(None) as stop, closing(Display(progress, noun_of(model))) as display:
         return _complete(store, model, shares, cluster, stop, display)
 
 
@@ -158,11 +167,45 @@ def repair(store: Store, model: Model, names: set[str], cluster: Cluster) -> Out
     """Forget what is damaged at the places of these names, and finish those points."""
     manifest = store.manifest
     points = {v: demand for v, demand in manifest.points.items() if manifest.place(v).name in names}
-    with stopping(None) as stop, closing(Display(True)) as display:
-        for values in points:
-            record_failure(store.ledger, manifest.place(values), UNREPAIRED)
-            mend_point(store, manifest.place(values))
-        return _complete(store, model, whole(points), cluster, stop, display)
+    places = [manifest.place(values) for values in points]
+    with stopping(None) as stop, closing(Display(True, manifest.noun)) as display:
+        for place in places:
+            record_failure(store.ledger, place, UNREPAIRED)
+        return _mend_and_complete(store, model, places, whole(points), cluster, stop, display)
+
+
+def _mend_and_complete(
+    store: Store,
+    model: Model,
+    doubtful: Iterable[Place],
+    shares: Mapping[Values, Share],
+    cluster: Cluster,
+    stop: Stop,
+    display: Display,
+) -> Outcome:
+    """A point that looks damaged may be one whose writer is suspended. It is left to the end."""
+    locks = Locks(display)
+
+    def mend(place: Place, waiting: Waiting) -> bool:
+        with suppress(Busy):
+            if mend_point(store, place, waiting=waiting):
+                display.say(f"Damaged results at {describe(place.point)} will be computed again.")
+            return True
+        return False
+
+    def go_on(busy: Busy) -> None:
+        locks.name(busy, "The run goes on with other points meanwhile.")
+        raise busy
+
+    locked = {place.name: place for place in doubtful if stop.requested or not mend(place, go_on)}
+    if not locked:
+        return _complete(store, model, shares, cluster, stop, display)
+    others = {v: share for v, share in shares.items() if store.manifest.place(v).name not in locked}
+    first = _complete(store, model, others, cluster, stop, display)
+    unmended = [p for p in locked.values() if stop.requested or not mend(p, locks.patient(stop))]
+    outcome = _complete(store, model, shares, cluster, stop, display, {p.name for p in unmended})
+    outcome.computed += first.computed
+    return outcome
 
 
 def _complete(
@@ -172,13 +215,15 @@ def _complete(
     cluster: Cluster,
     stop: Stop,
     display: Display,
+    unmended: Container[str] = (),
 ) -> Outcome:
     manifest = store.manifest
-    outcome = Outcome(store.folder.location, points=survey(manifest, shares, store))
+    outcome = Outcome(store.folder.location, manifest.noun, points=survey(manifest, shares, store))
     if outcome.lacking and not stop.requested:
+        store.folder.refuse_if_read_only()
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
         planner = Planner(Costs.of(model, manifest))
-        display.tell(f"Computing {counted(outcome.lacking, 'ring')}")
+        display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
         with packed(job, not cluster.in_process) as parcel, cluster.connect() as client:
             if link := dashboard_of(client):
                 display.tell(f"Dashboard: {link}")
@@ -194,7 +239,8 @@ def _complete(
         outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
     failed_before = read_failures(store.ledger)
     for point in outcome.points:
-        if point.place.name in failed_before and not point.missing:
+        name = point.place.name
+        if name in failed_before and not point.missing and name not in unmended:
             clear_failure(store.ledger, point.place)
     outcome.signal = stop.signal
     return outcome
@@ -205,21 +251,21 @@ def _to_do(points: Iterable[Progress], given_up: Mapping[str, str]) -> list[Prog
 
 
 def refuse_oversized(points: Iterable[Progress], costs: Costs, cluster: Cluster) -> None:
-    limit, walltime = cluster.memory_limit, cluster.walltime
+    limit, noun = cluster.memory_limit, noun_of(costs.model)
+    walltime = cluster.walltime if costs.declared else None
     for progress in points:
-        for work in progress.missing:
-            need = costs.ring_bytes(progress.place.point, work.groups)
-            if limit and need > usable_memory(limit):
+        point = progress.place.point
+        for groups in {work.groups for work in progress.missing}:
+            if limit and (need := costs.ring_bytes(point, groups)) > usable_memory(limit):
                 raise InputError(
-                    f"one ring at {describe(progress.place.point)} needs {size(need)} of memory, "
-                    f"but the largest worker has {size(limit)}, of which rings may take "
+                    f"one {noun} at {describe(point)} needs {size(need)} of memory, but the "
+                    f"largest worker has {size(limit)}, of which {noun}s may take "
                     f"{size(usable_memory(limit))}. Give the workers more memory, or ask for "
-                    "smaller rings or fewer observables. Nothing was changed."
+                    f"smaller {noun}s or fewer observables. Nothing was changed."
                 )
-            seconds = costs.ring_seconds(progress.place.point, work.groups)
-            if walltime and costs.declared and seconds > walltime:
+            if walltime and (seconds := costs.ring_seconds(point, groups)) > walltime:
                 raise InputError(
-                    f"one ring at {describe(progress.place.point)} takes about "
-                    f"{duration(seconds)}, but a job ends after {duration(walltime)}. Raise "
-                    "the walltime, or ask for smaller rings. Nothing was changed."
+                    f"one {noun} at {describe(point)} takes about {duration(seconds)}, but a job "
+                    f"ends after {duration(walltime)}. Raise the walltime, or ask for smaller "
+                    f"{noun}s. Nothing was changed."
                 )

@@ -1,20 +1,29 @@
-"""What runs on a worker: compute some segments, and write them."""
+"""What runs on a worker: compute some segments, and write them or hand them to the driver."""
 
 from __future__ import annotations
 
+import pickle
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError, SweepError
+from sweep184.execution.activity import reported
 from sweep184.execution.job import Job, Parcel
 from sweep184.execution.results import ModelError, compute
 from sweep184.store.commit import commit
+from sweep184.store.files import AccessError
+from sweep184.store.lease import StaleWrite
+from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Place
 from sweep184.store.record import Work
+from sweep184.store.waiting import Busy
+
+_RECEIPT_BYTES = 2**23
+"""A task begins no further segment once it has this much to hand over."""
 
 
 class Segment(NamedTuple):
@@ -24,6 +33,19 @@ class Segment(NamedTuple):
     """How often it has failed."""
 
 
+class Unwritten(NamedTuple):
+    """Results that the driver is to write."""
+
+    work: Work | None
+    """None if all that is left is to finish a commit that was cut short."""
+    packed: bytes = b""
+    seconds: float = 0.0
+    busy: Busy | None = None
+    """The lock that they wait for."""
+    fault: str | None = None
+    """Why the worker's own attempt to write them failed."""
+
+
 @dataclass
 class Receipt:
     """All that the driver hears of a task, by the segments' positions. The rest were not begun."""
@@ -31,17 +53,27 @@ class Receipt:
     done: dict[int, float] = field(default_factory=dict)
     """The kernel's seconds."""
     failed: dict[int, str] = field(default_factory=dict)
+    unwritten: dict[int, Unwritten] = field(default_factory=dict)
     fatal: str | None = None
     """Why no task can succeed."""
     unfit: tuple[str, str] | None = None
     """The worker's address, and why it must not take part."""
+    relays: tuple[str, str] | None = None
+    """The worker's address, and why it has stopped writing to the store."""
+
+    def __sizeof__(self) -> int:
+        """Dask goes by this when it looks for results to spill to disk."""
+        return 1000 + sum(len(unwritten.packed) for unwritten in self.unwritten.values())
 
 
 class Task:
     """A plain class, which Dask passes on whole instead of searching it for futures."""
 
-    def __init__(self, parcel: Parcel, segments: list[Segment], memory: int, patience: float):
-        self.parcel, self.segments, self.memory, self.patience = parcel, segments, memory, patience
+    def __init__(
+        self, key: str, parcel: Parcel, segments: list[Segment], memory: int, patience: float
+    ) -> None:
+        self.key, self.parcel, self.segments = key, parcel, segments
+        self.memory, self.patience = memory, patience
 
 
 def run_task(task: Task) -> Receipt:
@@ -58,39 +90,90 @@ def run_task(task: Task) -> Receipt:
     with _MEMORY.reserved(task.memory, worker.memory_manager.memory_limit):
         deadline = time.monotonic() + task.patience
         for position, (place, work, _) in enumerate(task.segments):
-            if job.stopping.is_set() or (position and time.monotonic() > deadline):
+            is_full = receipt.__sizeof__() > _RECEIPT_BYTES
+            if job.stopping.is_set() or is_full or (position and time.monotonic() > deadline):
                 break
             try:
-                receipt.done[position] = _finish(job, place, work)
+                with reported(worker, task.key, position):
+                    outcome = _finish(job, place, work)
             except (ModelError, DamageError) as error:
                 receipt.failed[position] = str(error)
+                continue
             except SweepError as error:
                 receipt.fatal = str(error)
                 break
+            if not isinstance(outcome, Unwritten):
+                receipt.done[position] = outcome
+                continue
+            receipt.unwritten[position] = outcome
+            if outcome.fault:
+                receipt.relays = (worker.address, outcome.fault)
     return receipt
 
 
-def _finish(job: Job, place: Place, whole: Work) -> float:
-    """Asking the record first makes a task harmless to run twice."""
-    record, total = job.ledger.record(place), 0.0
-    while missing := record.missing((whole.start, whole.stop), whole.groups):
-        start = time.perf_counter()
-        results = compute(job.model, job.ensemble, job.entropy, place.point, missing[0])
-        seconds = time.perf_counter() - start
-        record = commit(job.ledger, place, missing[0], results, seconds)
-        total += seconds
-    if record.pending:  # an earlier attempt died after its commit
-        job.ledger.settle(place)
+def _finish(job: Job, place: Place, whole: Work) -> float | Unwritten:
+    """The kernel's seconds, if all is written. Asking the record first makes a repeat harmless.
+
+    A worker that relays cannot ask. The driver's commit then drops what the store has already.
+    """
+    if job.relaying.is_set():
+        return _packed(*_computed(job, place, whole))
+    at_hand, total = None, 0.0
+    try:
+        record = job.ledger.record(place)
+        while missing := record.missing((whole.start, whole.stop), whole.groups):
+            at_hand = _computed(job, place, missing[0])
+            record = commit(job.ledger, place, *at_hand, waiting=_give_up)
+            total += at_hand[2]
+            at_hand = None
+        if record.pending:  # an earlier attempt died after its commit
+            job.ledger.settle(place, waiting=_give_up)
+    except Busy as busy:
+        return (_packed(*at_hand) if at_hand else Unwritten(None))._replace(busy=busy)
+    except AccessError as error:
+        if not job.is_copy or isinstance(error, StaleWrite):
+            raise
+        # If the store itself is at fault, the driver will fail too, and end the run.
+        job.relaying.set()
+        return _packed(*at_hand or _computed(job, place, whole))._replace(fault=str(error))
     return total
 
 
+def write(ledger: Ledger, place: Place, unwritten: Unwritten) -> None:
+    """The driver's part. It raises `Busy` rather than wait for long."""
+    from numcodecs import zstd
+
+    if unwritten.work is None:
+        ledger.settle(place, waiting=_give_up)
+    else:
+        results = pickle.loads(zstd.decompress(unwritten.packed))
+        commit(ledger, place, unwritten.work, results, unwritten.seconds, waiting=_give_up)
+
+
+def _computed(job: Job, place: Place, work: Work) -> tuple[Work, Mapping[str, Any], float]:
+    start = time.perf_counter()
+    results = compute(job.model, job.ensemble, job.entropy, place.point, work)
+    return work, results, time.perf_counter() - start
+
+
+def _packed(work: Work, results: Mapping[str, Any], seconds: float) -> Unwritten:
+    """Compressed, since most bins of a histogram are empty."""
+    from numcodecs import zstd
+
+    return Unwritten(work, bytes(zstd.compress(pickle.dumps(results), 1)), seconds)
+
+
+def _give_up(busy: Busy) -> None:
+    raise busy
+
+
 def usable_memory(limit: float | None) -> float:
-    """What rings may take of a worker's limit. Dask pauses a worker at 80%."""
+    """What samples may take of a worker's limit. Dask pauses a worker at 80%."""
     return 0.75 * limit - min(2e8, limit / 2) if limit else float("inf")
 
 
 class _Memory:
-    """Makes a process's threads take turns when their rings do not fit side by side."""
+    """Makes a process's threads take turns when their samples do not fit side by side."""
 
     def __init__(self) -> None:
         self._taken = 0

@@ -120,9 +120,9 @@ class Text:
 
     def contradicts(self, name: str, value: object) -> bool:
         """Whether it sets this constant, of the module or of a class, to other values only."""
-        scopes = [self.tree, *(node for node in self.tree.body if isinstance(node, ast.ClassDef))]
+        classes = [node for node in self.tree.body if isinstance(node, ast.ClassDef)]
         values = []
-        for node in (node for scope in scopes for node in scope.body):
+        for node in (*self.tree.body, *(node for one in classes for node in one.body)):
             if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
                 targets = node.targets if isinstance(node, ast.Assign) else [node.target]
                 if any(getattr(target, "id", None) == name for target in targets):
@@ -152,17 +152,26 @@ def is_recent(filename: str) -> bool:
     return max(status.st_mtime, status.st_ctime) > psutil.Process().create_time() - 2
 
 
-def functions_in(module: ModuleType) -> list[FunctionType]:
-    """Those that its file defines, in its classes too."""
+def module_digest(module: ModuleType, exact: bool = False) -> str:
+    """A hash of a module as it was imported: of its syntax, or if `exact` of its text."""
     things = list(vars(module).values())
     things += [member for one in things if inspect.isclass(one) for member in vars(one).values()]
+    file = getattr(module, "__file__", None) or ""
     functions = filter(None, map(function_of, things))
-    return [f for f in functions if f.__code__.co_filename == module.__file__]
+    return _as_imported(file, exact, *(f for f in functions if f.__code__.co_filename == file))
 
 
-def outdated(module: ModuleType) -> str | None:
-    """A hash of the module's running functions, if its file no longer holds them all."""
-    if not (module.__file__ and is_recent(module.__file__)):
-        return None
-    text, codes = text_of(module.__file__), [f.__code__ for f in functions_in(module)]
-    return None if all(map(text.twin, codes)) else digest(sorted(map(bytecode, codes)))
+def file_digest(file: str) -> str:
+    """Whatever its line ends."""
+    with suppress(OSError), open(file, "rb") as stream:
+        return digest(stream.read().replace(b"\r\n", b"\n"))
+    return ""
+
+
+@lru_cache(1024)
+def _as_imported(file: str, exact: bool, *functions: FunctionType) -> str:
+    """Computed once for each import, which makes new functions."""
+    codes = [function.__code__ for function in functions]
+    if is_recent(file) and not all(map(text_of(file).twin, codes)):
+        return digest(sorted(map(bytecode, codes)))
+    return text_of(file).digest if file.endswith(".py") and not exact else file_digest(file)

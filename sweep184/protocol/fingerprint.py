@@ -15,9 +15,16 @@ from numbers import Real
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from sweep184.protocol.digests import bytecode, digest, function_of, is_recent, nested, text_of
+from sweep184.protocol.digests import (
+    bytecode,
+    digest,
+    function_of,
+    is_recent,
+    module_digest,
+    nested,
+    text_of,
+)
 from sweep184.protocol.model import Model
-from sweep184.protocol.registry import BUILTINS
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ def kernel_of(model: Model) -> Kernel:
     """Empty for our own models, whose tests hold them to their versions."""
     outer = function_of(model.kernel)
     kernel = outer and (function_of(inspect.unwrap(outer)) or outer)
-    if not outer or not kernel or model.name in BUILTINS or _package(kernel) == "sweep184":
+    if not outer or not kernel or _package(kernel) == "sweep184":
         return Kernel((), ())
     functions = [kernel] + [outer] * (outer is not kernel and _is_beside(outer, kernel))
     constants = {}
@@ -76,7 +83,7 @@ def same_kernel(one: Mapping[str, str], other: Mapping[str, str]) -> bool | None
 def declared_names(model: Model) -> list[str]:
     """All that a model may gain."""
     choices = [f"{p.name}={choice}" for p in model.parameters for choice in p.choices or ()]
-    return [*(entry.name for entry in (*model.parameters, *model.variables)), *choices]
+    return [*(p.name for p in model.parameters), *(v.name for v in model.variables), *choices]
 
 
 def edited_files(model: Model) -> list[str]:
@@ -91,6 +98,28 @@ def edited_files(model: Model) -> list[str]:
         if not all(text.twin(code) for code in codes if code.co_filename == file)
         or any(text.contradicts(*entry[1:]) for entry in kernel.constants if entry[0] == file)
     ]
+
+
+def modules_of(model: Model) -> dict[str, list[str]]:
+    """Those that define the model and its kernel, each with the constants that are read from it."""
+    kernel = kernel_of(model)
+    names = {_module(part) for part in (*type(model).__mro__, *kernel.functions)}
+    names.add(getattr(model.kernel, "__module__", None) or "")
+    files = {file for file, _, _ in kernel.constants}
+    found = {}
+    for name, module in sys.modules.copy().items():
+        file = inspect.getattr_static(module, "__file__", None)
+        if name in names or file in files:
+            found[name] = sorted({entry[1] for entry in kernel.constants if entry[0] == file})
+    return found
+
+
+def module_fingerprint(module: ModuleType, constants: list[str]) -> str:
+    """The same in two processes if they run the same module, with the same constants."""
+    classes = [one for one in vars(module).values() if isinstance(one, type)]
+    scopes = [vars(module), *(vars(one) for one in classes if one.__module__ == module.__name__)]
+    values = [scope.get(name) for name in constants for scope in scopes]
+    return digest([module_digest(module), *map(_spelled, filter(_is_numeric, values))])
 
 
 @lru_cache(32)

@@ -4,7 +4,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from toys import run
+from clusters import Dask, Listener
+from toys import run, start
 
 GRID = "[[grid]]\ndensity = [0.3, 0.5, 0.57]\nlattice_size = [100, 3000]\nseeds = 500\n"
 
@@ -39,6 +40,26 @@ def background():
         return processes[-1]
 
     yield start
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def dask(tmp_path, background):
+    return Dask(tmp_path, background)
+
+
+@pytest.fixture
+def listen():
+    """Starts a command whose words can be awaited."""
+    processes = []
+
+    def call(*arguments, **options):
+        processes.append(start(*arguments, **options))
+        return Listener(processes[-1])
+
+    yield call
     for process in processes:
         process.kill()
         process.wait()

@@ -7,7 +7,7 @@ import pytest
 from toys import assert_as_local, dice_flags, start, wait_for_results, wait_until
 
 from sweep184 import open_sweep
-from sweep184.execution.cluster import granted_memory
+from sweep184.execution.cluster import _cgroup_limits, granted_memory
 from sweep184.execution.launch.local import local
 
 
@@ -51,6 +51,47 @@ def test_many_cores_are_split_into_processes_that_share_the_memory():
     assert local(8).in_process
     assert not local(64).in_process
     assert local(64).memory_limit == granted_memory() // 8
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("0::/job/step", "{}/memory.max"), ("4:memory:/job/step", "memory/{}/memory.limit_in_bytes")],
+)
+def test_the_memory_limit_of_a_batch_jobs_cgroup_is_found(tmp_path, line, file):
+    files = {
+        "proc/self/cgroup": f"5:cpu:/other\n{line}\n",
+        f"sys/fs/cgroup/{file.format('job')}": "2000000000\n",
+        f"sys/fs/cgroup/{file.format('job/step')}": "max\n",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert list(_cgroup_limits(tmp_path)) == [2 * 10**9]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [(), ("--processes",)])
+@pytest.mark.parametrize("status", [3, 130])
+def test_a_kernel_that_never_ends_does_not_hold_up_a_stop(listen, store, tmp_path, flags, status):
+    (tmp_path / "endless.py").write_text(
+        "import os, time, toys\n"
+        "class Endless(toys.Dice):\n"
+        "    def kernel(self, batch):\n"
+        "        open(f'{os.getpid()}.begun', 'w').close()\n"
+        "        time.sleep(10**6)\n"
+        "MODEL = Endless()\n"
+    )
+    flags = (*flags, "--workers", 1, *("--time-limit", "10s") * (status == 3))
+    line = ("run", "--model", "endless:MODEL", *dice_flags()[2:], "--store", store, *flags)
+    run = listen(*line, cwd=tmp_path)
+    if status == 130:
+        wait_until(lambda: any(tmp_path.glob("*.begun")))
+        run.process.send_signal(signal.SIGINT)
+    assert run.end()[0] == status
+    for begun in tmp_path.glob("*.begun"):
+        assert not (
+            psutil.pid_exists(int(begun.stem)) and is_alive(psutil.Process(int(begun.stem)))
+        )
 
 
 @pytest.mark.slow

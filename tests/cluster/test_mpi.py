@@ -3,7 +3,10 @@
 import subprocess
 
 import pytest
-from toys import assert_same
+from toys import assert_same, dice_flags
+
+from sweep184.execution.cluster import granted_memory
+from sweep184.execution.progress import size
 
 pytestmark = pytest.mark.site
 
@@ -27,6 +30,21 @@ def test_a_mistake_is_reported_once_and_ends_every_rank(store):
     done = mpirun(3, "absent.toml", "--store", store)
     assert done.returncode == 2
     assert done.stderr.count("absent.toml") == 1
+
+
+def test_ranks_on_one_node_share_its_memory(store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "greedy.py").write_text(
+        "import sweep184\n"
+        "class Greedy:\n"
+        "    name, version, parameters = 'greedy', 1, ()\n"
+        "    variables = [sweep184.Variable('flow', 'flow')]\n"
+        "    def kernel(self, batch): ...\n"
+        "    def memory(self, point, ensemble, groups): return 10**15\n"
+        "MODEL = Greedy()\n"
+    )
+    done = mpirun(3, "--model", "greedy:MODEL", *dice_flags()[2:], "--store", store)
+    assert f"the largest worker has {size(granted_memory() // 3)}" in done.stderr
 
 
 def test_too_few_ranks_are_refused(sweep, store):

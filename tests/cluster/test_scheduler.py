@@ -1,15 +1,17 @@
 """A `dask scheduler` and `dask worker`s that were started separately."""
 
-import json
+import importlib
 import os
+import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 import toys
-from distributed import Client
+from clusters import Dask
 from toys import (
     Dice,
     assert_as_local,
@@ -23,40 +25,6 @@ from toys import (
 )
 
 import sweep184
-
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-
-
-class Dask:
-    def __init__(self, folder, background, *flags):
-        self.folder, self.background, self.flags = folder, background, (*LOOPBACK, *flags)
-        self.file = folder / "scheduler.json"
-        self.file.unlink(missing_ok=True)
-        line = ("dask", "scheduler", "--port", 0, "--scheduler-file", self.file)
-        self.scheduler = background(*line, *self.flags)
-        wait_until(lambda: self.file.exists() and self.file.read_text().endswith("}"))
-        self.address = json.loads(self.file.read_text())["address"]
-        self.count = 0
-
-    def worker(self, *flags, **environment):
-        """In a folder of its own, and unable to import the tests' models."""
-        self.count += 1
-        folder = self.folder / f"worker {self.count}"
-        folder.mkdir(exist_ok=True)
-        line = ("worker", self.address, "--no-nanny", "--nthreads", 1, *flags, *self.flags)
-        return self.background(
-            sys.executable, "-m", "dask", *line, cwd=folder, env=os.environ | environment
-        )
-
-    def client(self):
-        client = Client(self.address, set_as_default=False)
-        client.wait_for_workers(self.count, timeout=120)
-        return client
-
-
-@pytest.fixture
-def dask(tmp_path, background):
-    return Dask(tmp_path, background)
 
 
 def test_workers_in_other_folders_give_the_local_values(dask, sweep, local_store, tmp_path):
@@ -111,12 +79,6 @@ def test_a_worker_with_other_kernels_is_reported_and_left_out(dask, store, tmp_p
         run(sweep, store, client)
     assert f"Worker {address} is left out" in capsys.readouterr().err
     assert_as_local(store, 40)
-
-
-def test_a_worker_that_cannot_see_the_store_is_reported(dask):
-    dask.worker()
-    with dask.client() as client, pytest.raises(sweep184.SweepError, match="cannot see the store"):
-        run(spec(), "memory://the-drivers-own.zarr", client)
 
 
 @pytest.mark.slow
@@ -201,17 +163,38 @@ def test_a_scheduler_that_is_gone_is_named_before_any_store_is_made(dask, store,
 
 
 @pytest.mark.slow
-def test_a_worker_with_another_copy_of_an_installed_model_is_reported(
-    dask, store, tmp_path, monkeypatch
-):
+def test_workers_are_compared_by_the_code_that_runs(dask, store, tmp_path, monkeypatch):
+    text = Path(toys.__file__).read_text()
     for owner in ("driver", "worker"):
         (tmp_path / owner / "site-packages").mkdir(parents=True)
-        text = f"{Path(toys.__file__).read_text()}# the {owner}'s\n"
-        (tmp_path / owner / "site-packages/installed_toys.py").write_text(text)
+        for name in ("commented", "edited", "tuned"):
+            (tmp_path / owner / f"site-packages/{name}_toys.py").write_text(f"# {owner}\n{text}")
     monkeypatch.syspath_prepend(tmp_path / "driver/site-packages")
-    dask.worker(PYTHONPATH=str(tmp_path / "worker/site-packages"))
-    with (
-        dask.client() as client,
-        pytest.raises(sweep184.SweepError, match="installed_toys differs"),
-    ):
-        run(spec("installed_toys:DICE"), store, client)
+    edited, tuned = map(importlib.import_module, ("edited_toys", "tuned_toys"))
+    for owner in ("driver", "worker"):  # the files agree, but the driver has imported another
+        path = tmp_path / owner / "site-packages/edited_toys.py"
+        path.write_text(text.replace("throws / 3", "throws / 4"))
+    tuned.Dice.pause = 1e-6
+    dask.worker(PYTHONPATH=f"{tmp_path}/worker/site-packages:{Path(sweep184.__file__).parents[1]}")
+    with dask.client() as client:
+        assert run(spec("commented_toys:DICE"), store, client).third.count() == 80
+        for module in (edited, tuned):
+            with pytest.raises(sweep184.SweepError, match=f"{module.__name__} differs"):
+                run(spec(module.DICE, seeds=50), store, client)
+
+
+@pytest.mark.slow
+def test_a_run_that_starts_before_its_scheduler_waits_as_long_as_dask_is_told(
+    background, listen, store, tmp_path, monkeypatch
+):
+    """As the job of `cluster/kubernetes` does."""
+    job = (Path(__file__).parents[2] / "cluster/kubernetes/job.yaml").read_text()
+    monkeypatch.setenv(*re.search(r"name: (DASK_\w+CONNECT), value: (\w+)", job).groups())
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        port = reserved.getsockname()[1]
+        early = listen("run", *dice_flags(), "--store", store, "--scheduler", f"127.0.0.1:{port}")
+        early.hear("Waiting for the Dask scheduler")
+    Dask(tmp_path, background, port=port).worker()
+    assert early.end()[0] == 0
+    assert_as_local(store, 100)

@@ -41,6 +41,20 @@ def test_a_dry_run_prints_a_job_that_retires_before_its_walltime(dry_run, name, 
 
 
 @pytest.mark.parametrize(
+    ("more", "requests"),
+    [
+        ("", ["-pe smp 8", "-l mem_free=1908M"]),  # 16 GB are 8 × 1907.3 MiB
+        ('job_extra_directives = ["-pe threads 4"]', ["-pe threads 4", "-l mem_free=3815M"]),
+        ('resource_spec = "m_mem_free=2G"', ["-l m_mem_free=2G", "-pe smp 8"]),
+        ('job_directives_skip = ["-pe", "mem_free"]', []),
+    ],
+)
+def test_grid_engine_is_asked_once_for_cores_and_for_memory(dry_run, more, requests):
+    done = dry_run((SITES / "slurm.toml").read_text().replace('= "slurm"', '= "sge"') + more)
+    assert re.findall(r"#\$ (-pe .*|-l \w*mem.*)", done.out) == requests
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ('"slurm"', '"slurn"', "slurm"),

@@ -49,3 +49,17 @@ def test_only_guilty_points_are_given_up_and_every_ring_is_accounted_for(
     assert sorted(place.point["density"] for place in given_up) == sorted(guilty)
     assert {density for density, _ in rings(dropped)} == guilty
     assert rings(done + dropped) == Counter((d, seed) for d in DENSITIES for seed in range(60))
+
+
+def test_seeds_that_outlast_a_worker_together_are_tried_one_by_one():
+    given_up, dropped = [], []
+    planner = planner_for(density=0.5, lattice_size=10, seeds=60)
+    backlog = Backlog(planner, lambda place, _: given_up.append(place), dropped.append)
+    (many,) = backlog.next_task(1)
+    backlog.outlasted(many, 3600, "too long")
+    (one,) = backlog.next_task(1)
+    assert (many.work[:2], one.work[:2], given_up) == ((0, 60), (0, 1), [])
+    backlog.outlasted(one, 3600, "too long")
+    assert given_up == [one.place]
+    assert not backlog
+    assert rings(dropped) == rings([many])

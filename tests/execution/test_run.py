@@ -1,4 +1,6 @@
 import json
+import re
+import runpy
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -6,11 +8,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from toys import DICE, Dice, assert_same, run, spec
+from toys import DICE, Dice, assert_same, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
 from sweep184.execution import stop
+from sweep184.execution.cluster import local_threads
+from sweep184.execution.run import execute
+from sweep184.spec.reader import read_sweep
 
 
 def test_workers_and_the_order_of_the_grid_change_no_value(tmp_path):
@@ -184,3 +189,71 @@ def test_a_kernel_may_return_its_sums_in_blocks(store, fresh, seeds):
     run(spec(Blocked(), seeds=seeds), store)
     run(spec(seeds=seeds), fresh)
     assert_same(store, fresh)
+
+
+def test_a_model_without_a_lattice_is_told_of_samples(command, store):
+    line = ("run", "--model", "own_models:WALK", "--set", "down=0.6", "--store", store, "--seeds")
+    runs = [command(*line, 10), command(*line, 10**6, "--time-limit", "0.01s")]
+    said = "".join(done.out + done.err for done in runs).replace(str(store), "")
+    assert "Computing 10 samples" in said
+    assert "Done: 10 samples" in said
+    assert "samples missing" in said
+    assert not re.search(r"\bring", said)
+
+
+def test_no_cost_is_asked_for_before_the_work_unless_there_is_a_walltime(store):
+    class Secretive(Dice):
+        def cost(self, point, ensemble, groups):
+            asked.append(point)
+            return 1e-6
+
+    asked = []
+    sweep = read_sweep(spec(Secretive()))
+    asked.clear()
+    assert execute(sweep, store, local_threads(), time_limit=1e-9).lacking == 80
+    assert asked == []
+
+
+def test_a_kernel_that_grew_with_its_model_is_not_accused(store, capsys):
+    class Before(Dice):
+        def kernel(self, batch):
+            return super().kernel(batch)
+
+    class After(Dice):
+        variables = (*Dice.variables, sweep184.Variable("one", "1"))
+
+        def kernel(self, batch):
+            return super().kernel(batch) | {"one": [1] * len(batch.seeds)}
+
+    said = []
+    for model in (Before(), After(), After()):
+        run(spec(model), store)
+        said.append(capsys.readouterr().err)
+    assert said[0] == said[2] == ""
+    assert "has one, which the store lacked" in said[1]
+    assert "Warning" not in said[1]
+
+
+def test_a_file_that_is_edited_after_its_import_is_noticed_then_and_later(store, tmp_path, capsys):
+    path = tmp_path / "lane.py"
+    text = (
+        "import toys\n"
+        "class Lane(toys.Dice):\n"
+        "    def kernel(self, batch):\n"
+        "        return super().kernel(batch) | {'third': [1 for _ in batch.seeds]}\n"
+    )
+    path.write_text(text)
+    model = runpy.run_path(str(path))["Lane"]()
+    path.write_text(text.replace("[1 for", "[22 for"))
+    assert run(spec(model), store).third.max() == 1
+    assert f"{path} has been edited since it was imported" in capsys.readouterr().err
+    run(spec(runpy.run_path(str(path))["Lane"]()), store)
+    assert "the kernel of 'dice' has been edited" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_run_says_that_it_is_compiling_but_only_the_first_time(store, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    line = ("run", "--density", 0.5, "--lattice-size", 64, "--observables", "ring", "--seeds")
+    said = [start(*line, seeds, "--store", store).communicate()[1] for seeds in (5, 10)]
+    assert [text.count("compiling, once on this machine") for text in said] == [1, 0]

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import json
 import re
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sweep184.errors import InputError, SweepError
 from sweep184.execution.cluster import Cluster, of_client, silence_dask
+
+_QUIET_SECONDS = 5.0
 
 
 @contextmanager
@@ -19,6 +23,9 @@ def existing(address_or_file: str) -> Iterator[Cluster]:
 
     address = _address(address_or_file)
     silence_dask()
+    words = [f"Waiting for the Dask scheduler at {address}"]
+    notice = threading.Timer(_QUIET_SECONDS, print, words, {"file": sys.stderr, "flush": True})
+    notice.start()
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -26,8 +33,13 @@ def existing(address_or_file: str) -> Iterator[Cluster]:
             f"cannot connect to a Dask scheduler at {address}: {error}. Check that it is running, "
             "and for TLS that the address starts with tls:// and Dask's settings name certificates."
         ) from None
-    with client:
+    finally:
+        notice.cancel()
+    try:
         yield of_client(client)
+    finally:
+        with suppress(TimeoutError):  # a frozen scheduler would hold up the exit for a minute
+            client.close(timeout=_QUIET_SECONDS)
 
 
 def _address(text: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
 from dataclasses import dataclass
 from decimal import Decimal
@@ -68,17 +69,46 @@ def read_site(path: str) -> Site:
                 raise wrong(key, options[key], f"must be a {'table' if kind is dict else 'list'}")
 
         walltime = _seconds(options["walltime"])
-        options["worker_extra_args"][:0] = _worker_arguments(walltime)
+        memory = _bytes(options["memory"])
         if system == "lsf":  # which counts in hours and minutes
             options["walltime"] = options["walltime"].rpartition(":")[0]
+            walltime -= walltime % 60
+        elif system == "sge":
+            options |= _sge_requests(options, memory)
         elif system == "htcondor":  # which has no common way to ask for time
             del options["walltime"]
+        options["worker_extra_args"][:0] = _worker_arguments(walltime)
         del options["system"]
         max_jobs, scheduler = options.pop("max_jobs"), options.pop("scheduler_options")
         # Dask replaces a lost job only if it was a single process.
         job_options = {"processes": 1, "job_name": "sweep184"} | options
-        memory = _bytes(options["memory"])
         return Site(system, cluster_class, max_jobs, memory, walltime, job_options, scheduler)
+
+
+def _sge_requests(options: dict[str, Any], memory: int) -> dict[str, Any]:
+    """dask-jobqueue asks Grid Engine for neither cores nor memory, since sites name them freely.
+
+    So ask by the names that a new installation has, unless the user's own settings ask already.
+    """
+    import dask
+
+    def given(key: str) -> Any:
+        return options.get(key, dask.config.get(f"jobqueue.sge.{key}", None))
+
+    directives = given("job_extra_directives") or given("job_extra") or []
+    if not isinstance(directives, list):
+        raise wrong("job_extra_directives", directives, "must be a list")
+    stated = " ".join(map(str, [*directives, given("resource_spec") or ""]))
+    wanted = []
+    slots = re.search(r"-pe\s+\S+\s+(\d*)", stated)
+    if options["cores"] > 1 and not slots:
+        wanted.append(f"-pe smp {options['cores']}")
+    if not re.search(r"(mem\w*|rss|h_data|virtual_free)=", stated):
+        each = memory / int((slots and slots[1]) or options["cores"])  # it counts for each slot
+        wanted.append(f"-l mem_free={math.ceil(each / 2**20)}M")
+    skipped = given("job_directives_skip") or []
+    wanted = [line for line in wanted if not any(str(part) in line for part in skipped)]
+    return {"job_extra_directives": directives + wanted}
 
 
 def _plain(value: Any) -> Any:

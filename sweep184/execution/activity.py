@@ -1,0 +1,58 @@
+"""What a worker is doing. It tells the scheduler with each heartbeat, as a metric of its own."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweep184.compiled.jit import is_compiling
+
+_METRIC = "sweep184"
+_BEGUN: dict[tuple[str, str], tuple[int, float]] = {}
+
+
+@dataclass(frozen=True)
+class Activity:
+    running: dict[str, tuple[int, float]] = field(default_factory=dict)
+    """For each task's key, the position of the segment at hand, and its seconds so far."""
+    compiling: bool = False
+    lifetime: float | None = None
+    """Seconds from the worker's start to its retirement, if it is to retire."""
+
+    @classmethod
+    def of(cls, metrics: Mapping[str, Any]) -> Activity:
+        try:
+            return cls(**json.loads(metrics[_METRIC]))
+        except (KeyError, TypeError, ValueError):  # it has had no task, or another version's
+            return cls()
+
+    def took_a_lifetime(self, key: str) -> bool:
+        """Whether the task's segment has had about all the time that this worker can give."""
+        life = self.lifetime or float("inf")
+        # A worker needs a few seconds to start, and its last report is a heartbeat old.
+        return self.running[key][1] >= max(0.9 * life - 5, life / 2)
+
+
+@contextmanager
+def reported(worker: Any, key: str, position: int) -> Iterator[None]:
+    if _METRIC not in worker.metrics:
+        # A new dict, since the worker's own thread may be going through the old one.
+        worker.metrics = {**worker.metrics, _METRIC: _report}
+    _BEGUN[worker.address, key] = position, time.monotonic()
+    try:
+        yield
+    finally:
+        del _BEGUN[worker.address, key]
+
+
+def _report(worker: Any) -> str:
+    running = {
+        key: (position, round(time.monotonic() - start, 1))
+        for (address, key), (position, start) in _BEGUN.copy().items()
+        if address == worker.address
+    }
+    return json.dumps(vars(Activity(running, is_compiling(), worker.lifetime)))

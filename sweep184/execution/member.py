@@ -1,0 +1,93 @@
+"""One worker as the driver knows it, and whether it has stalled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweep184.execution.activity import Activity
+from sweep184.execution.progress import duration, size
+from sweep184.execution.task import usable_memory
+
+SILENCE_SECONDS = 10.0
+_FIRST_SILENCE_SECONDS = 3.0
+"""For a worker that has given no sign of life since the run found it."""
+_PAUSE_SECONDS = 5.0
+_CHECK_SECONDS = 90.0
+
+
+@dataclass
+class Member:
+    threads: int
+    memory_limit: float | None
+    checked: bool = False
+    unreachable: str | None = None
+    """Why the last attempt to check it failed."""
+    activity: Activity = field(default_factory=Activity)
+    age: float = 0.0
+    """Seconds for which the driver has watched it."""
+    silent: float = 0.0
+    paused: float = 0.0
+    paused_in_vain: float = 0.0
+    """Seconds of a pause during which no task of ours was left to end and free its memory."""
+    _heartbeat: float = 0.0
+    _beats: int = 0
+    _longest_silence: float = 0.0
+    _lateness: float = 0.0
+    _memory: float = 0.0
+
+    @property
+    def room(self) -> float:
+        """Bytes that its samples may take."""
+        return usable_memory(self.memory_limit)
+
+    def hear(self, news: Mapping[str, Any], elapsed: float, workers: int) -> None:
+        """Take in the scheduler's entry for it, `elapsed` seconds after the last one."""
+        self.age += elapsed
+        self.silent += elapsed
+        if news["last_seen"] != self._heartbeat:
+            self._longest_silence = max(self._longest_silence, self.silent)
+            self._heartbeat, self.silent = news["last_seen"], 0.0
+            self._beats += 1
+        self._lateness = workers / 10 if workers < 100 else 10 + workers / 50  # as beats slow down
+        self.activity = Activity.of(news["metrics"])
+        self._memory = news["metrics"].get("memory", 0)
+        paused = news["status"] == "paused"
+        self.paused = (self.paused + elapsed) * paused
+        idle = paused and not self.activity.running
+        self.paused_in_vain = (self.paused_in_vain + elapsed) * idle
+
+    @property
+    def is_mute(self) -> bool:
+        """Nothing can be had from it, not even a result that it has finished."""
+        return self._is_silent or (not self.checked and self._is_overdue)
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it is given no work for now."""
+        if self._is_silent:
+            causes = "frozen, swapping or cut off from the network"
+            if self.checked:
+                causes += ", or its kernel may hold Python's GIL"
+            return f"has been silent for {duration(self.silent)}. It may be {causes}"
+        if self.is_mute:
+            return (
+                f"does not answer the scheduler's calls ({self.unreachable or 'no reason given'})"
+            )
+        if self.paused > _PAUSE_SECONDS:
+            return (
+                f"has been paused by Dask for {duration(self.paused)}, since it uses "
+                f"{size(self._memory)} of memory and its limit is {size(self.memory_limit or 0)}"
+            )
+        return None
+
+    @property
+    def _is_silent(self) -> bool:
+        # A kernel that holds the GIL stops the heartbeat. One that came back gets longer next time.
+        least = SILENCE_SECONDS if self.checked or self._beats > 1 else _FIRST_SILENCE_SECONDS
+        return self.silent > max(least + self._lateness, 2 * self._longest_silence)
+
+    @property
+    def _is_overdue(self) -> bool:
+        return self.unreachable is not None or self.age > _CHECK_SECONDS
