@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sweep184.errors import SweepError
     from sweep184.execution.merge import merge
     from sweep184.execution.run import run
+    from sweep184.models.rule184.surface import height_profile
     from sweep184.protocol.batch import Batch
     from sweep184.protocol.declarations import Axis, Parameter, Variable
     from sweep184.protocol.exponent import Exponent
@@ -42,6 +43,7 @@ _HOMES = {
     "check": "analysis.checks",
     "collapse": "analysis.scaling",
     "estimate": "analysis.estimates",
+    "height_profile": "models.rule184.surface",
     "initial_state": "analysis.single",
     "measure": "analysis.single",
     "merge": "execution.merge",
@@ -67,6 +69,7 @@ __all__ = [
     "collapse",
     "estimate",
     "figures",
+    "height_profile",
     "initial_state",
     "measure",
     "merge",

@@ -62,9 +62,9 @@ class Merged(NamedTuple):
         )
         if self.left and not self.stopped:
             lines.append(
-                f"The sources have {self.left:,} of these, but only within sums that overlap "
-                "others, or in part. To compute them now, merge again with --model "
-                "MODULE:ATTRIBUTE (model= in Python)."
+                f"The sources have {self.left:,} of these in a form that cannot be taken: in sums "
+                "that overlap, without a variable, or damaged. To compute them now, merge again "
+                "with --model MODULE:ATTRIBUTE (model= in Python)."
             )
         return "\n".join(lines)
 
@@ -90,6 +90,8 @@ def merge(
     merged = merge_stores(sources, store, cluster, model, progress)
     if progress:
         print(merged.describe(), file=sys.stderr)
+    elif merged.left:  # which a user might take for merged, and delete
+        warnings.warn(" ".join(merged.describe().splitlines()[1:]), SweepWarning, stacklevel=2)
     if merged.stopped and merged.stopped.signal:
         signal.raise_signal(merged.stopped.signal)
     if merged.stopped and merged.stopped.failures:

@@ -65,12 +65,20 @@ class LazyArray:
         return self.ndim - len(self.array.chunk)
 
     def task_shape(self) -> tuple[int, ...]:
-        """Whole stored chunks, several to a task: first along `seed`, then the first dimension."""
-        points = self._depth
-        chunks = max(1, _TASK_VALUES // math.prod(self.array.chunk))
-        along_seed = min(chunks, -(-self.shape[points] // self.array.chunk[0]))
-        rows = along_seed * self.array.chunk[0]
-        return (*[chunks // along_seed, *[1] * points][:points], rows, *self.shape[points + 1 :])
+        """Whole stored chunks, several to a task: first along `seed`, then the first dimension.
+
+        `to_zarr` takes only even tasks. They stay even under any selection of points if they hold
+        the whole of the first dimension or one value of it, so these are preferred.
+        """
+        depth, rows = self._depth, self.array.chunk[0]
+        seeds, *bins = self.shape[depth:]
+        rows = min(seeds, rows * max(1, _TASK_VALUES // (rows * math.prod(bins))))
+        values = rows * math.prod(bins)
+        if depth and self.shape[0] * values <= 4 * _TASK_VALUES:
+            points = self.shape[0]
+        else:
+            points = 1 if values >= _TASK_VALUES // 32 else _TASK_VALUES // values
+        return (*[points, *[1] * depth][:depth], rows, *bins)
 
     def occupied(self) -> list[Index]:
         """A damaged point counts, so that it is read, and says what is wrong."""
@@ -126,7 +134,7 @@ class LazyArray:
             rows, *bins = self.shape[self._depth :]
             start = number * self.array.chunk[0]
             stop = min(start + self.array.chunk[0], rows)
-            values = self.snapshots[index].read(self.array, start, stop)
+            values = self.snapshots[index].read(self.array, start, stop, all_bins=False)
             assert values is not None
             values = values[:, *map(slice, bins)]
             if self.array.summed and bins:

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from merged import filled
 from toys import DICE, run, spec, throw
 
 import sweep184
@@ -153,3 +154,10 @@ def test_a_chunk_is_read_once_and_what_is_loaded_can_be_changed(store):
     shutil.rmtree(store)
     xr.testing.assert_equal(ds.compute(), expected)
     assert expected.faces.sel(sides=1).sum("block")[0, 0].values.tolist() == [0, 40, 0, 0, 0, 0, 0]
+
+
+def test_a_lazy_selection_of_many_densities_can_be_saved(store, fresh):
+    densities = np.linspace(0, 1, 101)
+    ds = sweep184.open_sweep(filled(store, (0, 0), density=densities, observables=["ring"]))
+    ds.sel(density=slice(0.6, 0.9)).to_zarr(fresh, consolidated=False)
+    assert xr.open_zarr(fresh, consolidated=False).sizes["density"] == 31

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.store.codec import decode, encode
+from sweep184.protocol.declarations import BLOCKS
+from sweep184.store.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.manifest import Array
 from sweep184.store.merging.seeds import Mix, Seeds, common, overlap, relations
 
@@ -117,29 +119,42 @@ def sums_chunk(array: Array, holdings: Sequence[Holding], mix: Mix) -> tuple[byt
         return only.chunks[0], only.residues
     with _ADDING:
         total, residues = _mixed(array, holdings, mix)
-        return encode(total), residues
+        return encode_corner(total, array.chunk), residues
 
 
 def _mixed(
     array: Array, holdings: Sequence[Holding], mix: Mix
 ) -> tuple[NDArray[np.float64], Residues]:
-    """Exactly: small terms are added as floats, and the others as Python's integers."""
-    total = np.zeros(array.chunk).ravel()
+    """Exactly: small terms are added as floats, and the others as Python's integers.
+
+    Like the chunks, the result may lack the empty bins at the end of its first axis.
+    """
+    length = math.prod(array.chunk[1:])
+    total = np.zeros((BLOCKS, 0))
     large: dict[int, int] = defaultdict(int)
     limit = _EXACT // sum(abs(weight) for _, weight in mix.weights)
     for position, weight in mix.weights:
         holding = holdings[position]
-        values = decode(holding.chunks[0], array.chunk).ravel()
-        places = np.flatnonzero(values != 0)
-        values = values[places]
+        values = decode_corner(holding.chunks[0], array.chunk).reshape(BLOCKS, -1)
+        if values.shape[1] > total.shape[1]:
+            total = padded(total, values.shape)
+        blocks, bins = np.nonzero(values != 0)
+        values = values[blocks, bins]
         is_large = np.abs(values) >= limit  # and not NaN, which stands for sites that do not exist
-        total[places[~is_large]] += weight * values[~is_large]
-        terms = zip(places[is_large].tolist(), map(int, values[is_large].tolist()), strict=True)
-        for index, term in (*terms, *holding.residues):
-            large[index] += weight * term
-    exact = {i: (term + int(total[i])) // mix.divisor for i, term in sorted(large.items())}
-    if mix.divisor > 1:
-        total /= mix.divisor
-    total[list(exact)] = [float(value) for value in exact.values()]
-    residues = [(index, value - int(float(value))) for index, value in exact.items()]
-    return total.reshape(array.chunk), [pair for pair in residues if pair[1]]
+        total[blocks[~is_large], bins[~is_large]] += weight * values[~is_large]
+        places = (blocks * length + bins)[is_large].tolist()
+        for index, term in (
+            *zip(places, values[is_large].tolist(), strict=True),
+            *holding.residues,
+        ):
+            large[index] += weight * int(term)
+    residues = []
+    large = {index: term + int(total[divmod(index, length)]) for index, term in large.items()}
+    total /= mix.divisor
+    for index, term in sorted(large.items()):
+        exact = term // mix.divisor
+        total[divmod(index, length)] = float(exact)
+        if residue := exact - int(float(exact)):
+            residues.append((index, residue))
+    first_axis = [total.shape[1] // math.prod(array.chunk[2:])] * len(array.axes[:1])
+    return total.reshape(BLOCKS, *first_axis, *array.chunk[2:]), residues

@@ -14,6 +14,8 @@ from toys import DICE, Dice, contents, run, spec
 
 import sweep184
 from sweep184.errors import SweepWarning
+from sweep184.store import commit
+from sweep184.store.codec import encode, padded
 from sweep184.store.damage import find_damage
 from sweep184.store.merging import points
 from sweep184.store.store import open_store
@@ -129,11 +131,30 @@ def test_a_built_in_model_computes_the_rest_unasked(command, tmp_path, store, fr
     assert_whole(store, sweep(fresh, (0, 80)))
 
 
+@pytest.mark.slow
+def test_histograms_of_two_axes_are_added_whatever_release_compressed_them(tmp_path, store, fresh):
+    def sweep(path, *spans):
+        return filled(path, *spans, model="rule184", lattice_size=300, observables=["stops"])
+
+    def as_released(corner, shape):
+        return encode(padded(corner, shape))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(commit, "encode_corner", as_released)
+        old = sweep(tmp_path / "old", (0, 100))
+    spans = [(0, 100), (99, 100), (99, 150)]
+    sources = [sweep(tmp_path / str(i), span) for i, span in enumerate(spans)]
+    assert held(old) != held(sources[0])
+    merge([old, *sources], store)
+    assert_whole(store, sweep(fresh))
+
+
 def test_the_target_loses_no_sum_to_a_larger_source_and_the_cheaper_side_is_computed(
     command, stores, store
 ):
     shutil.copytree(stores(0, 50), store)
-    merge([stores(7, 150)], store)
+    with pytest.warns(SweepWarning, match="The sources have 100 of these"):
+        merge([stores(7, 150)], store)
     assert next(iter(held(store).values()))[0]["tally"] == [(0, 50)]
     printed = command("merge", stores(7, 150), "--store", store, "--model", "toys:DICE")
     assert "(7 computed again)" in printed.out
@@ -249,6 +270,14 @@ def test_a_refusal_has_status_2_and_changes_nothing(command, stores, tmp_path, o
     assert not (tmp_path / "new").exists()
 
 
+def test_a_damaged_target_keeps_no_chunk_that_it_has_no_record_of(stores, tmp_path):
+    target = shutil.copytree(stores(0, 150), tmp_path / "target")
+    next(target.glob("_ledger/points/*")).unlink()
+    with pytest.warns(SweepWarning, match="damaged"):
+        merge([filled(tmp_path / "source", observables=["ring"])], target)
+    assert xr.open_zarr(target).faces.isnull().all()
+
+
 def test_a_model_that_now_gives_other_values_is_refused(stores, store):
     class Edited(Dice):
         def kernel(self, batch):
@@ -272,6 +301,7 @@ def test_bad_targets_and_sources_are_refused(command, stores, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.filterwarnings("ignore:It still lacks")
 @pytest.mark.parametrize("lost", ["faces/c.*", "third/c.*", "_ledger/points/*"])
 def test_damage_is_never_copied_and_another_store_makes_up_for_it(stores, tmp_path, store, lost):
     broken = shutil.copytree(stores(0, 150), tmp_path / "broken")
