@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sweep184.analysis.estimates import jackknife
 from sweep184.analysis.points import Array
 from sweep184.protocol.quantity import ratio
+from sweep184.statistics.jackknife import jackknife
 
 _VARIED_BLOCKS = 8
 """With fewer blocks than this away from the typical value, their scatter is no guide."""

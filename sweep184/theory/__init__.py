@@ -46,7 +46,7 @@ from sweep184.theory.laws import (
     velocity,
 )
 from sweep184.theory.other_models import fukui_ishibashi_flow, tasep_flow
-from sweep184.theory.scaling_limit import scaling_function
+from sweep184.theory.scaling_limit import scaling_cdf, scaling_function
 from sweep184.theory.series import asymptote, generating_function
 from sweep184.theory.surfaces import height_variance, tasep_width
 
@@ -72,6 +72,7 @@ __all__ = [
     "mean_total_delay",
     "never_stopped",
     "relaxation_time_cdf",
+    "scaling_cdf",
     "scaling_function",
     "steady_flow",
     "stop_correlation",

@@ -68,14 +68,14 @@ def tasep_flow(p: Any = None, *, slowdown: Any, lattice_size: Any = None, cars: 
     return _on_rings(flow, p, lattice_size, cars, slowdown=slowdown)
 
 
-def fukui_ishibashi_jams(count: int, p: float, speed: int, size: int, cars: int | None) -> Real:
-    """The mean number of elementary jams on a ring, for the lifetimes θ = 0 … count − 1.
+def fukui_ishibashi_jams(lifetime: Real, p: float, speed: int, size: int, cars: int | None) -> Real:
+    """The mean number of elementary jams on a ring, for each lifetime θ.
 
     The hole that a car's r-th bracket closes lies n = (M + 1)θ + r cells behind it, and the cells
     between can be filled in (r/n) B(n, θ) ways.
     """
     p = p if cars is None else cars / size
-    lifetime, bracket = np.arange(count)[:, None], np.arange(1, speed + 1)
+    lifetime, bracket = np.asarray(lifetime)[:, None], np.arange(1, speed + 1)
     n = (speed + 1) * lifetime + bracket
     with np.errstate(all="ignore"):
         chance = np.exp(log_binomial(lifetime, n, p) + _log_fixing(lifetime + 1, n + 1, size, cars))

@@ -62,8 +62,8 @@ class RelaxationLaw:
             if self.work > _MOST_NODES:
                 raise InputError(
                     f"the exact law of T_R does not fit in memory at lattice_size="
-                    f"{self._ring.size:.0f} this close to density 1/2. Use scaling_function, "
-                    "or a ring of up to 2^23 cells."
+                    f"{self._ring.size:.0f} this close to density 1/2. Use scaling_cdf or "
+                    "scaling_function, or a ring of up to 2^23 cells."
                 )
             longer = self._fixed if isinstance(self._ring, FixedRing) else self._bernoulli
             self._known[cars] = min(max(float(longer(cars)), 0.0), 1.0)

@@ -1,18 +1,22 @@
-"""F(x), the limit of ⟨T_R⟩/L at fixed x = |p − ½| √L in the `fixed` ensemble.
+"""The law of T_R/L as L → ∞ at fixed x = (p − ½) √L, and its mean F(x).
 
-The arches become the jumps of a stable-½ subordinator, with Lévy density y^(−3/2)/√(2π), that
-reaches 1 at local time ℓ = 2x. An arch of length yL lasts yL/2 steps, so 2F is the mean of the
-largest jump. By inclusion and exclusion, P(largest > m) = Σ (−1)^(j+1) λ_j(m) over j < 1/m, where
-λ_j is the mean number of sets of j jumps that all exceed m.
+In the `fixed` ensemble the arches become the jumps of a stable-½ subordinator, with Lévy density
+m^(−3/2)/√(2π), that reaches 1 at local time ℓ = 2|x|. An arch of length mL lasts mL/2 steps, so
+T_R/L is half the largest jump. By inclusion and exclusion, P(largest > m) = Σ (−1)^(j+1) λ_j(m)
+over j < 1/m, where λ_j is the mean number of sets of j jumps that all exceed m.
+
+In `bernoulli` the number of cars scatters, so ℓ = |2x + Z| for a standard normal Z.
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, partial
 from math import factorial
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Chebyshev
 from scipy.optimize import brentq
-from scipy.special import erfcx
+from scipy.special import erfcx, expit
 
 from sweep184.errors import InputError
 from sweep184.theory.arguments import broadcast
@@ -32,25 +36,100 @@ _GRID = np.arange(-45, 46) / 15
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
 _WEIGHTS = np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 15
 
+_PIECE = 256
+"""Values that are worked on at once, each with its own nodes."""
 
-def scaling_function(x: Any) -> Any:
-    """F(x) = lim ⟨T_R⟩/L, where x = (N/L − ½) √L, in the `fixed` ensemble. Good to 10⁻⁶.
 
-    F is even, with a cusp at F(0) = ½, and falls like ln(x)/x².
+def scaling_function(x: Any, *, ensemble: str = "fixed") -> Any:
+    """F(x) = lim ⟨T_R⟩/L at fixed x = (p − ½) √L. Good to 10⁻⁶.
+
+    In `fixed`, p is N/L, and F has a cusp at F(0) = ½. In `bernoulli` it is smooth, with
+    F(0) = 0.313254. Both are even, and fall like ln(x)/x².
     """
+    return broadcast(partial(_in_ensemble(ensemble), _mean), "x", x=_signed("x", x, np.abs))
+
+
+def scaling_cdf(y: Any, x: Any, *, ensemble: str = "fixed") -> Any:
+    """The limit of P(T_R ≤ yL) at fixed x = (p − ½) √L. Good to 10⁻⁵.
+
+    In `fixed`, p is N/L. A ring of L cells follows it to within 3/√(L(1 − 2y)) + 4|x|/√L for y < ½.
+    So it says little of the cusp at x = 0, where it is a step at y = ½ and T_R is just below L/2.
+    In `bernoulli` there is no cusp, and the tolerance is (2 + 4|x|)/√L.
+    """
+    law = partial(_in_ensemble(ensemble), _cdf)
+    y = _signed("y", y, partial(np.maximum, 0))
+    return broadcast(law, "x y", x=_signed("x", x, np.abs), y=y)
+
+
+def _signed(name: str, value: Any, fold: Callable[[Any], Any]) -> Any:
+    """An argument that may be negative, folded to where `broadcast` accepts it."""
     try:
-        distance = np.abs(x)
+        return fold(value)
     except TypeError:
-        raise InputError(f"x must be a number, or an array of numbers, not {x!r}") from None
-    return broadcast(np.vectorize(_scaling_function, otypes=[float]), "x", x=distance)
+        raise InputError(
+            f"{name} must be a number, or an array of numbers, not {value!r}"
+        ) from None
 
 
-@lru_cache(maxsize=4096)
-def _scaling_function(x: float) -> float:
-    if x < 1e-5:
-        return 0.5 - np.sqrt(2 / np.pi) * x
-    if x > 1e9:  # F is under 10⁻¹⁷
-        return 0.0
+def _in_ensemble(ensemble: str) -> Callable[..., Real]:
+    """What applies a law of the `fixed` ensemble to flat arrays, of which x is the first."""
+    if not (isinstance(ensemble, str) and ensemble in ("fixed", "bernoulli")):
+        raise InputError(f'ensemble must be "fixed" or "bernoulli", not {ensemble!r}')
+
+    def apply(law: Callable[..., Real], *arrays: Real) -> Real:
+        law = law if ensemble == "fixed" else partial(_mixed, law)
+        pieces = np.array_split(np.array(arrays), -(-len(arrays[0]) // _PIECE), axis=1)
+        return np.concatenate([law(*piece) for piece in pieces])
+
+    return apply
+
+
+def _mixed(law: Callable[..., Real], x: Real, *others: Real) -> Real:
+    """The mean of a law over ℓ = |2x + Z|, by the trapezoidal rule in u, where ℓ = ln(1 + e^u).
+
+    That crowds the nodes towards ℓ = 0, where the law changes quickly.
+    """
+    centre = 2 * np.minimum(x, 1e10)[:, None]
+    u = np.linspace(np.where(centre > 9, centre - 6, -15), centre + 6, 80, axis=1)[..., 0]
+    time = np.logaddexp(0, u)
+    weights = expit(u) * sum(np.exp(-((time - sign * centre) ** 2) / 2) for sign in (1, -1))
+    values = law(time.ravel() / 2, *(np.repeat(array, u.shape[1]) for array in others))
+    return np.average(values.reshape(u.shape), axis=1, weights=weights)
+
+
+def _cdf(x: Real, y: Real) -> Real:
+    m, time = 2 * y, 2 * x
+    chance = 1.0 * ((m >= 1) | ((m > 0) & (x > 0)))
+    open_ = np.flatnonzero((m > 0) & (m < 1) & (x > 0) & (x < np.inf))
+    for j in range(1, _MOST_JUMPS + 20):
+        open_ = open_[j * m[open_] < 1]
+        term = _sets(j, m[open_], 1 - j * m[open_], time[open_, None])
+        hopeless = (term > _CERTAIN) & (j == 1)
+        chance[open_] = np.where(hopeless, 0, chance[open_] + (-1) ** j * term)
+        open_ = open_[~hopeless & (term > 1e-12)]
+        if not open_.size:
+            break
+    return np.clip(chance, 0, 1)
+
+
+def _mean(x: Real) -> Real:
+    """F in `fixed`. One value takes milliseconds, so it is interpolated in u = asinh(32x)."""
+    mean, u = np.where(x < 1e-5, 0.5 - np.sqrt(2 / np.pi) * x, 0), np.arcsinh(32 * x)
+    panels = np.where((x < 1e-5) | (x > 1e9), -1, np.floor(u))  # beyond, F is under 10⁻¹⁷
+    for panel in np.unique(panels[panels >= 0]):
+        mean[panels == panel] = np.exp(_log_mean(panel)(u[panels == panel]))
+    return mean
+
+
+@cache
+def _log_mean(panel: float) -> Chebyshev:
+    u = panel + (1 - np.cos(np.linspace(0, np.pi, 8))) / 2
+    return Chebyshev.fit(u, np.log([_one_mean(x) for x in np.sinh(u) / 32]), len(u) - 1)
+
+
+def _one_mean(x: float) -> float:
+    if x == 0:
+        return 0.5
     time = 2 * x
 
     def excess(log_m: float) -> float:
@@ -76,7 +155,7 @@ def _scaling_function(x: float) -> float:
     return mean / 2
 
 
-def _sets(j: int, m: Real, rest: Real, time: float) -> Real:
+def _sets(j: int, m: Real, rest: Real, time: Real) -> Real:
     """λ_j(m), by inverting a Laplace transform in s = w²/2 at what is left, `rest` = 1 − jm.
 
     The transform is exp(−ℓw) times the j-th power of that of one jump's excess over m. On a

@@ -39,7 +39,7 @@ def test_fukui_ishibashi_laws_equal_the_mean_over_all_stepped_rings(size, speed)
             np.arange(1, steps + 1), max_speed=speed, lattice_size=size, **ring
         )
         assert size * flow == pytest.approx(mean, abs=1e-12)
-        jams = fukui_ishibashi_jams(steps, 0.3, speed, size, cars)
+        jams = fukui_ishibashi_jams(np.arange(steps), 0.3, speed, size, cars)
         assert np.cumsum(jams) == pytest.approx(mean, abs=1e-12)
 
 

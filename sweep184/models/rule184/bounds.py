@@ -80,7 +80,6 @@ def _stops(values: Values) -> Iterator[Identity]:
     ]:
         for power in (1, 2):
             yield from within_bins(name, sums[:, power - 1], histogram, bins, power)
-    # A car stops at most once in a step, so N_S ≤ T_LS.
-    products = values["stop_product_sum"]
-    yield "stop_product_sum ≥ stop_count_sums of squares", products, count_sums[:, 1]
-    yield "stop_product_sum ≤ last_stop_sums of squares", products, last_sums[:, 1]
+    for name in ("last_stop_sums", "stop_count_sums"):
+        by_the_other = values[name][..., 0]
+        yield from within_bins("stop_product_sum", values["stop_product_sum"], name, by_the_other)

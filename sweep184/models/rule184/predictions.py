@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from decimal import Decimal
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.bins import TIME_STARTS
+from sweep184.compiled.bins import TIME_STARTS, UNIT_BINS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory import finite, infinite, sums
-from sweep184.theory.binomial import Real
+from sweep184.theory.binomial import Real, catalan_weight
+from sweep184.theory.longest_jam import LongestJam
 from sweep184.theory.relaxation import RelaxationLaw
 from sweep184.theory.rings import BernoulliRing, FixedRing, Ring
 
@@ -63,20 +66,52 @@ def _ring_laws(ring: Ring) -> Iterator[Prediction]:
     if ring.pairs < 2:  # no jam lives for a step
         yield from (Prediction(name, 0, variance=0) for name in ("relaxation_time", "total_delay"))
         return
+    # The mirrored ring has the same laws.
+    if isinstance(ring, FixedRing):
+        ring = FixedRing(ring.size, ring.pairs)
+    elif ring.p > 0.5:
+        ring = BernoulliRing(ring.size, np.float64(1 - Decimal(str(ring.p))))
     law = RelaxationLaw(ring)
+    if law.work > _MOST_FOR_CDF:
+        yield _near_the_limit(ring, law)
+    elif law.work > _MOST_FOR_MEAN:
+        yield Prediction("relaxation_time", cdf=partial(_cdf, law))
+    else:
+        yield _with_its_mean(ring)
+    yield Prediction("total_delay", finite.mean_total_delay(ring))
+
+
+def _cdf(law: RelaxationLaw, x: Real) -> Real:
+    with np.errstate(all="ignore"):
+        return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
+
+
+@lru_cache(maxsize=128)
+def _with_its_mean(ring: Ring) -> Prediction:
+    law = RelaxationLaw(ring)
+    mean, cdf = law.mean(_MEAN_TOLERANCE), partial(_cdf, law)
+    return Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean)
+
+
+def _near_the_limit(ring: Ring, law: RelaxationLaw) -> Prediction:
+    """The scaling limit of T_R's law, for a ring that is too large for the exact one.
+
+    The limit is poor at the cusp of `fixed`, where one arch holds nearly all cars. But an arch of
+    more than half of them is unique, and that part of the exact law is quick at any size.
+    """
+    fixed = isinstance(ring, FixedRing)
+    large = LongestJam(int(ring.size), float(ring.p), 1, int(ring.cars) if fixed else None)
+    half = ring.pairs // 2 if fixed else np.inf
 
     def cdf(x: Real) -> Real:
-        with np.errstate(all="ignore"):
-            return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
+        chances = large.limit(x)
+        chances[x >= half] = _cdf(law, x[x >= half])
+        return chances
 
-    if law.work > _MOST_FOR_CDF:
-        yield Prediction("relaxation_time", reason="its exact law takes too long on this ring")
-    elif law.work > _MOST_FOR_MEAN:
-        yield Prediction("relaxation_time", cdf=cdf)
-    else:
-        mean = law.mean(_MEAN_TOLERANCE)
-        yield Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean)
-    yield Prediction("total_delay", finite.mean_total_delay(ring))
+    def tolerance(x: Real) -> Real:
+        return np.where(x >= half, large.rounding, large.tolerance(x))
+
+    return Prediction("relaxation_time", cdf=cdf, cdf_tolerance=tolerance)
 
 
 class _Bins:
@@ -117,6 +152,25 @@ def _jam_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
     endless = bins.total(infinite.jam_lifetime(ring.p, bins.t))
     yield Prediction("jam_lifetime", jams / ring.cars, infinite=endless)
     yield Prediction("cluster_lifetimes", bins.total(ring.clusters(bins.t)))
+    # A cluster's delay is at least its lifetime, so these bins need only the first lifetimes.
+    lifetimes = np.arange(min(UNIT_BINS + 1.0, ring.pairs))
+    delays = ring.clusters(lifetimes) @ _delay_given_lifetime()[: len(lifetimes)]
+    yield Prediction("cluster_delays", delays)
+
+
+@cache
+def _delay_given_lifetime() -> Real:
+    """P(delay | lifetime) of a cluster, by lifetime and then delay, each up to UNIT_BINS.
+
+    The front car's jam holds a Dyck word, and then the jam of the next car. So a lifetime θ follows
+    one of θ′ < θ in C(θ − θ′ − 1) ways, and all the ways add up to C(θ).
+    """
+    catalan = catalan_weight(np.arange(UNIT_BINS + 1.0), 0.5)
+    ways = np.zeros((UNIT_BINS + 1, UNIT_BINS + 1))
+    ways[0, 0] = 1
+    for lifetime in range(1, UNIT_BINS + 1):
+        ways[lifetime, lifetime:] = catalan[lifetime - 1 :: -1] @ ways[:lifetime, :-lifetime] / 4
+    return ways / catalan[:, None]
 
 
 def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:

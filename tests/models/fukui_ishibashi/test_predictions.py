@@ -26,17 +26,17 @@ def test_the_total_delay_is_the_mean_over_all_stepped_rings():
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])
 @pytest.mark.parametrize(
     ("density", "size"),
-    [(0.25, 10_000), (0.22, 2**32), pytest.param(0.25, 2**24, marks=pytest.mark.slow)],
+    [(0.25, 10_000), (0.22, 2**32), (0.25, 2**24)],
 )
 def test_the_binned_lifetimes_add_up_to_the_flow_at_each_label(ensemble, density, size):
     laws = predicted(ensemble, density, size, 3)
-    advance = np.cumsum(laws["jam_lifetimes"].mean)[::16]
+    advance = np.cumsum(laws["jam_lifetimes"].mean)[:-1:16]
     ring = {"p": density} if ensemble == "bernoulli" else {"cars": round(density * size)}
     steps = TIME_STARTS[1::16][: len(advance)]
     flow = fukui_ishibashi_flow(steps, max_speed=3, lattice_size=size, **ring)
     assert advance / size == pytest.approx(flow, rel=1e-9)
     assert laws["flow"].mean[1::16] == pytest.approx(flow, rel=1e-9)
-    assert (laws["total_delay"].mean is None) == (size == 2**24)
+    assert laws["total_delay"].mean > 0
 
 
 def test_a_correlated_start_has_no_law_but_that_of_its_cars():

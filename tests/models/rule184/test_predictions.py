@@ -27,28 +27,32 @@ def test_a_wide_bin_is_the_sum_of_its_steps(name, ensemble, ring):
         assert_allclose(binned[1:], np.add.reduceat(each, edges[:-1])[1:], rtol=1e-9, atol=1e-18)
 
 
-def cluster_lifetimes(cells):
-    """By matching brackets on the ring written out twice."""
-    size, stack, lifetimes = len(cells), [], []
+def clusters(cells):
+    """Their lifetimes and delays, by matching brackets on the ring written out thrice."""
+    size, stack, found, delay = len(cells), [], [], 0
     cells = cells if 2 * sum(cells) <= size else [1 - cell for cell in cells[::-1]]
-    for i in range(2 * size):
+    for i in range(3 * size):
         if not cells[i % size]:
             stack.append(i)
+            delay = 0
         elif stack:
             lifetime = (i - stack.pop() - 1) // 2
-            if i >= size and lifetime and not cells[(i + 1) % size]:
-                lifetimes.append(lifetime)
-    return lifetimes
+            delay += lifetime
+            if i >= 2 * size and lifetime and not cells[(i + 1) % size]:
+                found.append((lifetime, delay))
+    return np.array(found, dtype=int).reshape(-1, 2)
 
 
 @pytest.mark.parametrize("size", [4, 9, 10])
-def test_the_law_of_cluster_lifetimes_equals_enumeration(size):
+@pytest.mark.parametrize(("name", "column"), [("cluster_lifetimes", 0), ("cluster_delays", 1)])
+def test_the_laws_of_clusters_equal_enumeration(size, name, column):
     rings = [[(number >> i) & 1 for i in range(size)] for number in range(2**size)]
-    counts = np.array([np.bincount(cluster_lifetimes(r), minlength=size // 2 + 2) for r in rings])
+    bins = len(predicted(0.5, size, "fixed")[name].mean)
+    counts = np.array([np.bincount(clusters(r)[:, column], minlength=bins) for r in rings])
     cars = np.sum(rings, axis=1)
     for n in range(1, size + 1):
         p = n / size
-        fixed, free = (predicted(p, size, e)["cluster_lifetimes"] for e in ("fixed", "bernoulli"))
+        fixed, free = (predicted(p, size, e)[name] for e in ("fixed", "bernoulli"))
         assert_allclose(fixed.mean, counts[cars == n].mean(axis=0), atol=1e-13)
         assert_allclose(free.mean, p**cars * (1 - p) ** (size - cars) @ counts, atol=1e-13)
 
@@ -63,4 +67,4 @@ def test_the_largest_ring_has_normalised_laws(density, ensemble):
     if density <= 0.5:
         stopped = np.nansum(laws["last_stop"].mean)
         assert laws["stop_count"].mean[1:].sum() == pytest.approx(stopped, rel=1e-7)
-    assert bool(laws["relaxation_time"].reason) == (abs(density - 0.5) < 0.001)
+    assert laws["relaxation_time"].cdf(np.array([-1.0, 2**31])) == pytest.approx([0, 1])
