@@ -185,12 +185,12 @@ def _is_whole(measured: Measured, sample: _Sample, mean: Array) -> bool:
     if list(variable.axes) != list(sample.axes):
         return False
     rows = measured.values[variable.name]
-    filled = np.nonzero((np.fmax.reduce(rows) > 0) | (np.fmin.reduce(rows) < 0))
     known = np.zeros([len(axis.labels) for axis in sample.axes], dtype=bool)
     known[np.ix_(*sample.positions)] = np.isfinite(mean).reshape(sample.totals.shape[1:])
     for i, axis in enumerate(sample.axes):
         np.moveaxis(known, i, 0)[0] |= axis.name in sample.from_one
-    return bool(known[filled].all())
+    others = rows.any(axis=0) & ~known[tuple(map(slice, rows.shape[1:]))]
+    return not np.nan_to_num(rows[:, others]).any()
 
 
 def _widths(sample: _Sample) -> Array:

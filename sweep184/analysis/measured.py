@@ -44,9 +44,12 @@ class Measured:
     def _read(self, variable: Variable) -> Array:
         wanted, shape = [axis.name for axis in variable.axes], self.shape(variable)
         places = [self.points.positions(axis) for axis in variable.axes]
-        rows = in_order(self.points, self.index, variable.name, wanted)
         pairs = list(zip(places, shape, strict=True))
-        if all(np.array_equal(place[:n], np.arange(n)) for place, n in pairs):
+        all_there = all(np.array_equal(place[:n], np.arange(n)) for place, n in pairs)
+        # A joint histogram is large, and a small point fills only its corner.
+        corner = shape if all_there and len(shape) > 1 else ()
+        rows = in_order(self.points, self.index, variable.name, wanted, corner)
+        if all_there:
             return rows[(slice(None), *map(slice, shape))]
         # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
         whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
@@ -54,23 +57,32 @@ class Measured:
         return whole[(slice(None), *map(slice, shape))]
 
 
-def in_order(points: Points, index: Index, name: str, axes: Sequence[str]) -> Array:
+def in_order(
+    points: Points, index: Index, name: str, axes: Sequence[str], stops: Sequence[int] = ()
+) -> Array:
     """A variable's rows, with its axes in this order, and any that was selected from put back."""
     points.refuse_other_axes(name, axes)
-    present, rows = points.axes(name), points.read(name, index)
+    present = points.axes(name)
+    rows = points.read(name, index, [stops[axes.index(axis)] for axis in present] if stops else ())
     rows = rows.transpose(0, *(1 + present.index(axis) for axis in axes if axis in present))
     return np.expand_dims(rows, [1 + i for i, axis in enumerate(axes) if axis not in present])
 
 
 class PointsReadOnce(Points):
-    """The check reads every variable whole, so a corner is cut from what has been read."""
+    """Remembers what has been read of the latest point, which many tests ask for in turn."""
 
     def __init__(self, ds: Any) -> None:
         super().__init__(ds)
         self._positions: dict[str, Array] = {}
+        self._latest: dict[str, tuple[Index, Sequence[int], Array]] = {}
 
     def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
-        return super().read(name, index)[(slice(None), *map(slice, stops))]
+        place, ends, rows = self._latest.get(name, (None, (), np.empty(0)))
+        within = not ends or (len(stops) == len(ends) and np.less_equal(stops, ends).all())
+        if place != index or not within:
+            rows = super().read(name, index, stops)
+            self._latest[name] = index, stops, rows
+        return rows[(slice(None), *map(slice, stops))]
 
     def positions(self, axis: Axis) -> Array:
         """Where the dataset's labels are among the declared ones."""

@@ -15,7 +15,6 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.optimize import brentq
 from scipy.special import erfcx, expit
 
 from sweep184.errors import InputError
@@ -128,6 +127,8 @@ def _log_mean(panel: float) -> Chebyshev:
 
 
 def _one_mean(x: float) -> float:
+    from scipy.optimize import brentq  # slow to import, and the check never comes here
+
     if x == 0:
         return 0.5
     time = 2 * x
