@@ -18,6 +18,7 @@ def sweep(store, model, ensemble, observables=None, **grid):
     return toys.run(toys.spec(model, observables, **grid) | {"ensemble": ensemble}, store).load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "grid"), [("rule184", {}), ("fukui_ishibashi", {"max_speed": 2})]
 )
@@ -27,6 +28,7 @@ def test_every_fault_fails_on_small_rings(store, ensemble, model, grid):
     assert_faults_are_found(ds, must_fail=list(ds))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [1, 3])
 def test_a_flow_fails_where_it_has_a_law_and_is_named_where_not(store, ensemble, speed):
     grid = {"max_speed": speed, "slowdown": 0.3, "steps": 2000, "seeds": 300}
