@@ -81,10 +81,10 @@ def _correct(stream: Stream, words: Words, size: int, surplus: int) -> None:
 @inner
 def draw(source: Source, index: int, words: Words) -> int:
     """Put the source's index-th ring into a `ring_buffer`, and return its number of cars."""
-    size, cells = source.size, flat(words)
+    size, cells = source.size - source.padding, flat(words)
     stream = open_stream(source.key, source.first_seed + np.uint64(index))
     if source.kind == GIVEN:
-        for i in range(len(words)):
+        for i in range(len(source.given)):
             cells[i] = source.given[i]
     elif source.kind == MARKOV:
         _draw_chain(stream, source, words)

@@ -32,6 +32,8 @@ class Source(NamedTuple):
     after_hole: Words
     after_car: Words
     given: Words
+    padding: int = 0
+    """How many of the `size` cells, at the end, are not drawn but left empty."""
 
 
 def ring_buffer(lattice_size: int) -> Words:

@@ -118,7 +118,7 @@ def _leading_holes(cells: Any, first: int) -> int:
 
 
 @inner
-def _scan(words: Words, size: int, cars: int) -> tuple[int, int]:
+def scan(words: Words, size: int, cars: int) -> tuple[int, int]:
     """T_R and the total delay of an oriented ring."""
     cells, blocks = flat(words), (size + 255) >> 8
     # What is left in the queue at the end has come round the seam at the start.
@@ -163,4 +163,4 @@ def _measure(source: Source, words: Words, results: NDArray[np.int64]) -> None:
         cars = draw(source, ring, words)
         results[0, ring] = cars
         matched = orient(words, source.size, cars)
-        results[1, ring], results[2, ring] = _scan(words, source.size, matched)
+        results[1, ring], results[2, ring] = scan(words, source.size, matched)
