@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sweep184.analysis.single import read_cells
 from sweep184.figures.canvas import BLUE, ORANGE, axes
@@ -45,7 +47,20 @@ def plot_spacetime(
     shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
     kinds = diagram(ring, shown, steps, DEFAULT_CELLS // 2)
     path = None if car is None else follow(ring, car, len(kinds))
-    ax = axes(ax)
+    marks = []
+    if path is not None:
+        cell = shown.start + (path[:-1] - shown.start) % len(ring)
+        for chosen, marker, label in [
+            (np.diff(path) > 0, ".", f"car {car}"),
+            (np.diff(path) == 0, "x", "its stops"),
+        ]:
+            (t,) = np.nonzero(chosen & (cell < shown.stop))
+            marks.append((cell[t], t, marker, label))
+    return plot_diagram(kinds, shown, axes(ax), marks)
+
+
+def plot_diagram(kinds: NDArray[np.uint8], shown: range, ax: Axes, marks: Iterable = ()) -> Axes:
+    """A `spacetime.diagram` of these cells. A mark is some cells, times, a marker and a label."""
     small = max(kinds.shape) <= 64
     ax.imshow(
         kinds,
@@ -61,15 +76,9 @@ def plot_spacetime(
         ax.vlines(np.array(shown) - 0.5, -0.5, len(kinds) - 0.5, color="white", linewidth=1)
         ax.hlines(np.arange(len(kinds)) - 0.5, *ax.get_xlim(), color="white", linewidth=1)
     handles: list = [Patch(color=_MOVING_CAR, label="moves"), Patch(color=ORANGE, label="stopped")]
-    if path is not None:
-        cell = shown.start + (path[:-1] - shown.start) % len(ring)
-        for chosen, marker, label in [
-            (np.diff(path) > 0, ".", f"car {car}"),
-            (np.diff(path) == 0, "x", "its stops"),
-        ]:
-            (t,) = np.nonzero(chosen & (cell < shown.stop))
-            size = 6 if small else 2
-            handles += ax.plot(cell[t], t, marker, color="black", markersize=size, label=label)
+    for cell, t, marker, label in marks:
+        size = 6 if small else 2
+        handles += ax.plot(cell, t, marker, color="black", markersize=size, label=label)
     ax.legend(
         handles=handles,
         loc="lower right",
