@@ -16,6 +16,12 @@ conditioned.
 """
 
 from sweep184.theory.city import city_velocity
+from sweep184.theory.driven_road import (
+    driven_road_density,
+    driven_road_flow,
+    driven_road_gap,
+    driven_road_profile,
+)
 from sweep184.theory.laws import (
     count_given_last_stop,
     first_stop,
@@ -54,6 +60,10 @@ __all__ = [
     "asymptote",
     "city_velocity",
     "count_given_last_stop",
+    "driven_road_density",
+    "driven_road_flow",
+    "driven_road_gap",
+    "driven_road_profile",
     "first_stop",
     "flow",
     "fukui_ishibashi_flow",

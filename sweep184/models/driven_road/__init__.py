@@ -1,0 +1,1 @@
+"""Rule 184 on a road that cars enter and leave at random."""

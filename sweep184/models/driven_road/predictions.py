@@ -1,0 +1,95 @@
+"""What `check` holds the driven road to."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from sweep184.models.driven_road.limit import mean_meeting_time, relative_tolerance
+from sweep184.models.driven_road.stepper import step
+from sweep184.models.driven_road.variables import section_edges
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.prediction import Prediction
+from sweep184.theory.driven_road import driven_road_density, driven_road_flow, mean_density
+
+LONGEST_EXACT = 8
+"""Up to this length, the Markov chain of the two roads together is solved."""
+
+WIDEST_TOLERANCE = 0.1
+"""Of the mean. Agreement within more than this would not be worth calling a pass."""
+
+_NEVER = 50
+"""No sample lasts this many of the slowest time scale, since the tail is exponential."""
+
+
+def predictions(point: Point) -> Iterator[Prediction]:
+    size, rates = point["lattice_size"], (float(point["entry_rate"]), float(point["exit_rate"]))
+    yield from _meeting(size, *rates, point["max_steps"])
+
+    flow = float(driven_road_flow(*rates, lattice_size=size))
+    # A sample that sees few cars, or few pauses between them, is as skewed as a Poisson count.
+    events = point["steady_steps"] * min(flow, 0.5 - flow)
+    skewness = 3 + 2 / math.sqrt(events) if events > 0 else 3
+    yield Prediction("steady_flow", flow, skewness=skewness)
+    yield Prediction(
+        "steady_density", driven_road_density(*rates, lattice_size=size), skewness=skewness
+    )
+    edges = section_edges(size)
+    cells = point["steady_steps"] * np.diff(edges)
+    yield Prediction("section_cells", cells, variance=0, initial=True)
+    with np.errstate(all="ignore"):
+        profile = mean_density(*np.array(rates), size, edges[:-1], edges[1:])
+    # Near the transition, a section may lie beyond the wall in only one sample of many.
+    rarest = max(min(point["steady_steps"] / size, 1), 1 / len(profile))
+    yield Prediction("steady_profile", profile, skewness=skewness / math.sqrt(rarest))
+
+
+def _meeting(size: int, alpha: float, beta: float, cap: int) -> Iterator[Prediction]:
+    mean, relative = mean_meeting_time(size, alpha, beta), relative_tolerance(size, alpha, beta)
+    needed = _NEVER * (mean + (1 / (1 - alpha * beta) if alpha * beta < 1 else 0))
+    if cap < needed:
+        reason = f"the cap may cut it short: its law applies from max_steps = {needed:.1e}"
+        yield from (Prediction(name, reason=reason) for name in ("relaxation_time", "capped"))
+        return
+    yield Prediction("capped", 0, variance=0)
+    if size <= LONGEST_EXACT:
+        mean, skewness = exact_meeting(size, alpha, beta)
+        rounding = mean * (1e-10 + 1e-14 * mean)
+        yield Prediction("relaxation_time", mean, tolerance=rounding, skewness=max(skewness, 2))
+    elif relative <= WIDEST_TOLERANCE:
+        yield Prediction("relaxation_time", mean, tolerance=relative * mean)
+    else:
+        reason = "the road is too long for the exact law, and too short for the limit"
+        yield Prediction("relaxation_time", reason=reason)
+
+
+def exact_meeting(size: int, alpha: float, beta: float) -> tuple[float, float]:
+    """The mean of the relaxation time, and the size of its skewness."""
+    states, places = 2**size, np.arange(size)
+    cells = (np.arange(states)[:, None] >> places & 1).astype(np.uint8)
+    cars = cells.sum(axis=1)
+    # A pair of roads has the number `states` × (the full one's state) + (the empty one's).
+    apart = np.flatnonzero(cars[:, None] > cars)
+    chain = sparse.csr_array((states**2, states**2))
+    for offered, released in product((0, 1), repeat=2):
+        chance = (alpha if offered else 1 - alpha) * (beta if released else 1 - beta)
+        after = step(cells, offered, released) @ 2**places
+        pairs = states * after[apart // states] + after[apart % states]
+        chain += sparse.csr_array((np.full(len(apart), chance), (apart, pairs)), chain.shape)
+    reached = csgraph.breadth_first_order(chain, states * (states - 1), return_predecessors=False)
+    reached = reached[np.isin(reached, apart)]
+    waiting = sparse.eye_array(len(reached)) - chain[reached][:, reached]
+    solve = linalg.splu(waiting.tocsc()).solve
+
+    # Each solution is the next rising factorial moment, ⟨T(T + 1)…⟩, from every pair.
+    first = solve(np.ones(len(reached)))
+    second = solve(2 * first)
+    mean, square = first[0], second[0] - first[0]
+    cube = solve(3 * second)[0] - 3 * square - 2 * mean
+    variance = square - mean**2
+    if variance < 1e-12 * square:
+        return mean, 0.0
+    return mean, abs(cube - 3 * mean * variance - mean**3) / variance**1.5

@@ -1,0 +1,43 @@
+"""The driven road, cell by cell: the kernels' slow twin, and the source of diagrams.
+
+A step's tosses are a pair: whether a car is offered at the entry, and whether the exit is open.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Cells = NDArray[np.uint8]
+
+
+def step(cells: Cells, offered: int, released: int) -> Cells:
+    """One parallel update along the last axis. A closed exit acts as a car beyond the last cell."""
+    edge = np.ones_like(cells[..., :1])
+    behind = np.concatenate([edge * bool(offered), cells[..., :-1]], axis=-1)
+    ahead = np.concatenate([cells[..., 1:], edge * (not released)], axis=-1)
+    return np.where(cells, ahead, behind)
+
+
+def history(cells: ArrayLike, tosses: Iterable[Any]) -> Cells:
+    """The first state, and the one after each step."""
+    states = [np.asarray(cells, np.uint8)]
+    for offered, released in tosses:
+        states.append(step(states[-1], offered, released))
+    return np.array(states)
+
+
+def meeting_time(size: int, tosses: Iterable[Any]) -> int | None:
+    """The first step after which a road that began full has no more cars than one that began empty.
+
+    None if the tosses run out first.
+    """
+    empty, full = np.zeros(size, np.uint8), np.ones(size, np.uint8)
+    for time, (offered, released) in enumerate(tosses, 1):
+        empty, full = step(empty, offered, released), step(full, offered, released)
+        if full.sum() <= empty.sum():
+            return time
+    return None
