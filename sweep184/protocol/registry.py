@@ -21,6 +21,8 @@ BUILTINS = (
     "rule184",
     "fukui_ishibashi",
     "nagel_schreckenberg",
+    "open_block",
+    "driven_road",
     "biham_middleton_levine",
 )
 """Each is a folder of `sweep184.models`, whose `model.py` holds MODEL. The first is the default."""
