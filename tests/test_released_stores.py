@@ -42,3 +42,23 @@ def test_it_verifies_and_grows(command, sweep, store, fresh):
     for path in (store, fresh):
         run(sweep, path)
     assert_same(store, fresh)
+
+
+def test_a_target_that_was_met_by_a_false_error_asks_for_more_seeds(
+    command, monkeypatch, store, fresh
+):
+    """The first release stopped as soon as s/√n was small enough, as it is here from the start."""
+    grid = {"density": 0.5, "lattice_size": 10_000, "seeds": 20}
+    grid |= {"target_error": 0.02, "max_seeds": 1000}
+    sweep = {"ensemble": "fixed", "observables": ["ring"], "grid": [grid]}
+    with monkeypatch.context() as patch:
+        patch.setattr("sweep184.execution.targets.next_seeds", lambda _, tally, *__: tally.count)
+        old = run(sweep, store).relaxation_time.dropna("seed").load()
+    assert old.size == 20
+    assert old.std(ddof=1) / 20**0.5 < 0.02 * old.mean()
+    assert command("verify", store).status == 0
+    new = run(sweep, store).relaxation_time.dropna("seed")
+    assert new.size > 80  # with fewer, one ring that relaxes at once would be over the target
+    xr.testing.assert_equal(new.isel(seed=slice(20)), old)
+    run(sweep, fresh)
+    assert_same(store, fresh)

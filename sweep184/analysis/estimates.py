@@ -23,7 +23,6 @@ from sweep184.protocol.quantity import Quantity
 from sweep184.protocol.registry import model_of
 from sweep184.statistics import moments
 from sweep184.statistics.exceptions import Exceptions
-from sweep184.statistics.jackknife import jackknife as jackknife
 from sweep184.statistics.means import Mean
 from sweep184.statistics.moments import Statistic
 
@@ -72,10 +71,7 @@ def estimate(
         result = result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
     else:
         grid = _Grid(points, points.axes(name), *_words(ds, name, function))
-        if points.is_summed(name):
-            grid.fill(name, lambda at: measures.of_sums(points, ranges, name, at))
-        else:
-            _fill_from_seeds(grid, ranges, name, function)
+        _fill(grid, ranges, name, function)
         result = grid.dataset()
         if flag := _censor(ds, name, model):
             result = _censored(grid, result, name, flag, is_mean=function is None)
@@ -190,9 +186,9 @@ class _Grid:
         return f" at {len(places):,} of {len(self.filled):,} points, such as {named}", first
 
 
-def _fill_from_seeds(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) -> None:
-    points = grid.points
-    if points.ds.sizes.get("block", BLOCKS) < BLOCKS:
+def _fill(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) -> None:
+    points, summed = grid.points, grid.points.is_summed(name)
+    if not summed and points.ds.sizes.get("block", BLOCKS) < BLOCKS:
         raise InputError(
             f"{name} is kept for each seed, so selecting blocks does not select its "
             f"{noun(points.ds.attrs)}s. Select seeds instead, as in "
@@ -201,17 +197,11 @@ def _fill_from_seeds(grid: _Grid, ranges: Ranges, name: str, function: Statistic
     if function:
         grid.fill(name, lambda at: measures.of_statistic(points, ranges, name, at, function))
         return
-    exceptions = Exceptions()
-
-    def measure(index: Index) -> Mean:
-        seeds = measures.tally(points, name, index)
-        if not grid.axes and not np.isfinite(ranges.of(name, index)).all():
-            exceptions.note(index, seeds)
-        return measures.of_seeds(points, ranges, name, index, seeds)
-
-    grid.fill(name, measure)
-    for index, error in exceptions.errors():
+    measure, exceptions = measures.of_sums if summed else measures.of_seeds, Exceptions()
+    grid.fill(name, lambda at: measure(points, ranges, name, at, exceptions))
+    for index, error, needed in exceptions.errors():
         grid.error[index] = np.maximum(grid.error[index], error)
+        grid.needed[index] += needed
 
 
 def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
@@ -263,10 +253,10 @@ def _warn_of_withheld(grid: _Grid, name: str, declarable: bool) -> None:
     needed = grid.needed.reshape(*grid.points.shape, -1).max(axis=-1)
     where, first = grid.where(needed > 0)
     unit = 10 ** int(math.log10(needed[first]))
-    bins = f" in {np.count_nonzero(grid.needed):,} entries" if grid.axes else ""
+    bins = f" in {np.count_nonzero(grid.needed):,} of its entries" if grid.axes else ""
     warnings.warn(
-        f"the error of {name} is NaN{bins}{where}: a few rare {noun(grid.points.ds.attrs)}s carry "
-        "its spread, and larger ones may not have been seen. Run at least "
+        f"the error of {name} is NaN{bins}{where}: its spread comes from rare "
+        f"{noun(grid.points.ds.attrs)}s, and too few of them have been seen. Run at least "
         f"{math.ceil(needed[first] / unit) * unit:,} seeds there"
         + (", or declare the variable's minimum and maximum" if declarable else ""),
         SweepWarning,

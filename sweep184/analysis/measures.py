@@ -16,6 +16,7 @@ from sweep184.protocol.attributes import noun
 from sweep184.protocol.declarations import ring_count
 from sweep184.protocol.model import Model
 from sweep184.protocol.quantity import Quantity, ratio
+from sweep184.statistics.exceptions import Exceptions
 from sweep184.statistics.jackknife import of_blocks
 from sweep184.statistics.means import Mean, mean_of
 from sweep184.statistics.moments import Statistic, of_moments
@@ -28,15 +29,15 @@ _LEAST_COUNT = 100
 _TALLIED_VALUES = 2**21
 
 
-def tally(points: Points, name: str, index: Index) -> Tally:
-    rows = _computed(points.read(name, index))
+def of_seeds(
+    points: Points, ranges: Ranges, name: str, index: Index, exceptions: Exceptions
+) -> Mean:
+    rows, (least, greatest) = _computed(points.read(name, index)), ranges.of(name, index)
     size = max(_TALLIED_VALUES // max(rows[0].size, 1), 1024)
-    return reduce(add, (Tally.of(rows[i : i + size]) for i in range(0, len(rows), size)))
-
-
-def of_seeds(points: Points, ranges: Ranges, name: str, index: Index, seeds: Tally) -> Mean:
-    least, greatest = ranges.of(name, index)
-    found = mean_of(seeds, *_of_a_cell(points, name, least, greatest))
+    tally = reduce(add, (Tally.of(rows[i : i + size]) for i in range(0, len(rows), size)))
+    found = mean_of(tally, *_of_a_cell(points, name, least, greatest))
+    if not _is_histogram(points, name):
+        exceptions.note(index, tally, found, np.isinf(greatest - least))
     return _exact(found, (least == greatest) | ~ranges.reachable([name], points.axes(name), index))
 
 
@@ -54,7 +55,9 @@ def of_statistic(
     return Mean(*(np.reshape(field, rows.shape[1:]) for field in zip(*cells, strict=True)))
 
 
-def of_sums(points: Points, ranges: Ranges, name: str, index: Index) -> Mean:
+def of_sums(
+    points: Points, ranges: Ranges, name: str, index: Index, exceptions: Exceptions
+) -> Mean:
     samples, axes = points.read(points.counter(name), index), points.axes(name)
     rows, samples = points.read(name, index)[samples > 0], samples[samples > 0]
     _refuse_selected_seeds(points, name, samples)
@@ -66,6 +69,10 @@ def of_sums(points: Points, ranges: Ranges, name: str, index: Index) -> Mean:
         *_of_a_cell(points, name, least, greatest),
         counts=_is_histogram(points, name),
     )
+    if not _is_histogram(points, name):  # only at 0 is a block's sum a sample's value
+        exceptions.note(
+            index, Tally.of(rows), found, np.isinf(greatest - least) & (found.value == 0)
+        )
     return _exact(found, (least == greatest) | ~ranges.reachable([name], axes, index))
 
 

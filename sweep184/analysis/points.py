@@ -49,6 +49,7 @@ class Points:
         self._values = {
             name: ds[name].variable.compute().set_dims(sizes).values for name in self.parameters
         }
+        self._sources: dict[str, Stored | None] = {}
         self._slabs: dict[str, tuple[Hashable, int, Array]] = {}
 
     def point(self, index: Index) -> Point:
@@ -119,9 +120,12 @@ class Points:
 
     def _stored(self, name: str) -> Stored | None:
         """The store's own array, if the variable is still that, and its points are these."""
-        variable, count = self.ds.variables[name], len(self.dims)
-        heads = [(*self.dims, "seed"), (*self.dims, "block")]
-        return stored(variable) if variable.dims[: count + 1] in heads else None
+        if name not in self._sources:
+            variable = self.ds.variables[name]
+            head = variable.dims[: len(self.dims) + 1]
+            same = head in [(*self.dims, "seed"), (*self.dims, "block")]
+            self._sources[name] = stored(variable) if same else None
+        return self._sources[name]
 
     def coordinates(self, axes: Sequence[str] = ()) -> xr.Coordinates:
         """Those that still apply once the seeds are averaged over."""

@@ -39,8 +39,7 @@ def block_terms(
         points.refuse_other_axes(name, [axis.name for axis in axes])
         for axis in axes:
             labels = np.atleast_1d(points.ds.variables.get(axis.name, np.nan)).tolist()
-            rest = axis.labels[len(labels) :]
-            whole = not rest or (axis.reach is not None and rest[0] > axis.reach(point))
+            whole = len(labels) == len(axis.labels) or len(labels) >= axis.entries(point)
             if labels != list(axis.labels[: len(labels)]) or not (
                 axis.name in points.axes(name) and (whole or quantity.cumulative)
             ):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ class Ranges:
     def __init__(self, points: Points, model: Model | None) -> None:
         self._points, self._model = points, model
         self._bounds = optional(model, "bounds")
+        self._point = lru_cache(1)(self._whole_point)
+        ensemble = points.ds.attrs.get("ensemble", "")
+        self._bounds_at = lru_cache(1)(lambda index: self._bounds(self._point(index), ensemble))
         self._declared = {variable.name: variable for variable in model.variables} if model else {}
 
     def of(self, name: str, index: Index) -> tuple[float, float]:
@@ -29,7 +33,7 @@ class Ranges:
             ranges.append((variable.minimum, variable.maximum))
         if self._bounds and (point := self._point(index)) is not None:
             try:
-                bounds = self._bounds(point, self._points.ds.attrs.get("ensemble", "")) or {}
+                bounds = self._bounds_at(index) or {}
                 least, greatest = map(float, bounds.get(name, ranges[0]))
             except Exception as error:  # a user's code may raise anything
                 raise InputError(
@@ -44,14 +48,14 @@ class Ranges:
         declared = [self._declared[name] for name in names if name in self._declared]
         reaches = {axis.name: axis.reach for variable in declared for axis in variable.axes}
         result: Any = np.True_
-        if axes and (point := self._point(index)) is not None:
-            grids = np.ix_(*(np.atleast_1d(self._points.ds[axis].values) for axis in axes))
-            for axis, labels in zip(axes, grids, strict=True):
+        if any(map(reaches.get, axes)) and (point := self._point(index)) is not None:
+            for place, axis in enumerate(reversed(axes)):
                 if reach := reaches.get(axis):
+                    labels = self._points.ds.variables[axis].values.reshape(-1, *[1] * place)
                     result = result & (labels <= reach(point))
         return result
 
-    def _point(self, index: Index) -> Point | None:
+    def _whole_point(self, index: Index) -> Point | None:
         """None if there is no model to ask, or a selection has dropped what it would be asked."""
         if self._model is None:
             return None

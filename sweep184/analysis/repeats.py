@@ -49,8 +49,8 @@ def _recurrences(
     table = table[table.duplicated(keep=False)]
     groups = table.groupby(labels, sort=False, dropna=False)
     if not together:
-        for positions in groups.groups.values():
-            yield from combinations(np.asarray(positions)[:, None], 2)
+        for positions in groups.indices.values():
+            yield from combinations(table.index.to_numpy()[positions, None], 2)
         return
     label, turn = groups.ngroup().to_numpy(), groups.cumcount().to_numpy()
     runs = [np.flatnonzero(turn == number) for number in np.unique(turn)]

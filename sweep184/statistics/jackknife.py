@@ -94,6 +94,8 @@ def _with_ties(pseudo: Array, rows: Rows, totals: Array, divisors: Array) -> tup
     usual = np.take_along_axis(np.sort(ratios, axis=0), middle, axis=0)
     tied = ratios == usual
     pseudo = np.where(tied, pseudo.sum(axis=0, where=tied) / tied.sum(axis=0), pseudo)
+    alike = divisors.max(axis=0) <= 2 * divisors.min(axis=0)
+    pseudo = np.where(alike & (tied.sum(axis=0) < len(tied)), ratios, pseudo)
     single = np.isclose(abs(totals - usual * divisors), 1).any(axis=0)
     whole = ((totals == np.round(totals)) & (abs(totals) < 2**53)).all(axis=0)
     grain = np.gcd.reduce(np.where(whole, totals, 0).astype(np.int64), axis=0)

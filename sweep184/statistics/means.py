@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep184.statistics.tails import pareto, unseen_jump
+from sweep184.statistics.tails import FEWEST, borne_out, fit_beyond, unseen_jump
 from sweep184.statistics.tally import KEPT, Array, Tally
 
 _SCORE = 2.2
 """Three errors reach the score bound of this many sigmas, which 1.4% of samples pass."""
-_FEW = 5
-"""No tail is fitted to fewer values than this."""
+_SPREAD_OVER = 25
+"""A tail has been seen once no sample carries one part in this many of the variance."""
 _CEILING, _STRICT_CEILING = 64, 400
 """With fewer samples, a pile at a ceiling can hide a tail with no mean and look exponential."""
 
@@ -81,6 +81,12 @@ def mean_of(
     count, value = tally.count, tally.average
     lowest, highest = tally.lowest[0], tally.highest[0]
     plain = np.sqrt(tally.squares / count / (count - 1))
+    skewed = abs(tally.cubes) * np.sqrt(count) > 0.5 * tally.squares**1.5
+    spread_out = _SPREAD_OVER * np.maximum(highest - value, value - lowest) ** 2 < tally.squares
+    early = count < (_STRICT_CEILING if strict else _CEILING)
+    if (spread_out & ~early).all():  # what follows would give the same, slowly
+        return Mean(value, plain, plain, count, 0 * count, 0 * plain)
+
     # A range that the samples break belongs to the variable from which they were derived.
     holds = (minimum <= lowest) & (highest <= maximum)
     below, above = (np.where(holds, r, np.inf) for r in (value - minimum, maximum - value))
@@ -96,11 +102,14 @@ def mean_of(
 
     far = np.where(sign > 0, tally.highest - value, value - tally.lowest)
     near = np.where(sign > 0, tally.lowest, tally.highest)
-    tail = _tail(far, count, tally.squares, rows, strict)
+    # A range can stand in for a doubtful tail. Without one, doubt would cost the error bar.
+    caution = 3 if strict else np.where(np.isinf(room), -1, 0)
+    tail = _tail(far, count, tally.squares, rows, caution, skewed & ~spread_out)
     # An error far below |mean|/n, which one sample at zero would shift it by, has to be earned.
-    piled = to_zero & (5 * (near == near[0]).sum(axis=0) >= count) & (room > 4 * far[0])
-    piled &= (count < (_STRICT_CEILING if strict else _CEILING)) | (tail.shape > 0.3)
-    unseen = np.where(constant, piled & strict, piled | tail.unseen)
+    at_ceiling = (near == near[0]).sum(axis=0) >= np.maximum(count / 5, 3)
+    piled = at_ceiling & to_zero & (room > 4 * far[0]) & (skewed | strict)
+    piled &= early | (tail.shape > 0.3)
+    unseen = piled | tail.unseen
 
     jump = np.fmax(
         np.minimum(np.where(unseen, np.inf, tail.jump), room), abs(tally.cubes) / tally.squares
@@ -130,22 +139,18 @@ class _Tail(NamedTuple):
     """The factor by which an unseen tail calls for more samples."""
 
 
-def _tail(far: Array, count: Array, squares: Array, rows: Rows, strict: bool) -> _Tail:
+def _tail(
+    far: Array, count: Array, squares: Array, rows: Rows, caution: ArrayLike, suspect: Array
+) -> _Tail:
     """From the distances from the mean on the side of the longer tail, in falling order."""
-    rank = np.minimum(count // 2, KEPT - 1)
-    threshold = np.take_along_axis(far, rank[None], axis=0)[0]
-    excesses = far[: rank.max(initial=1)] - threshold
-    excesses = np.where(excesses > rows.blur, excesses, 0)
-    beyond = (excesses > 0).sum(axis=0)
-
-    shape, scale = np.full(count.shape, np.nan), np.full(count.shape, np.nan)
-    fitted = beyond >= _FEW
-    if fitted.any():
-        shape[fitted], scale[fitted] = pareto(excesses[:, fitted])
-    jump = np.where(fitted, unseen_jump(threshold, beyond, shape, scale), 0)
-    no_mean = shape + (3 if strict else -1) / np.sqrt(beyond) > 1
+    rank = np.minimum(count // 2, KEPT - 1) * suspect
+    excesses, fit = fit_beyond(far, rank, rows.blur)
+    beyond, fitted = fit.values, fit.values >= FEWEST
+    fit = borne_out(fit, far, rank, rows.blur)
+    jump = np.where(fitted, unseen_jump(fit), 0)
+    no_mean = fit.shape + caution / np.sqrt(fit.values) > 1
     # Values that crowd at the far end, as at a cap or a second peak, show where the tail stops.
-    end = far[0] + 10 * (far[0] - far[:_FEW][-1])
+    end = far[0] + 10 * (far[0] - far[:FEWEST][-1])
     ends = fitted & (end <= 3 * far[0])
 
     # A few exceptions to a rule say little of their size, unless they repeat or are single counts.
@@ -153,11 +158,11 @@ def _tail(far: Array, count: Array, squares: Array, rows: Rows, strict: bool) ->
     counted = np.isclose(least, rows.step) if rows.counts is None else rows.counts
     sized = np.logical_or(counted, (beyond > 1) & (excesses[0] - least <= rows.blur))
     # Without ties at the threshold these would be no exceptions, but half of a tiny sample.
-    rare = ~fitted & (beyond > 0) & (2 * beyond <= rank) & (count >= 2 * _FEW) & ~sized
+    rare = ~fitted & (beyond > 0) & (2 * beyond <= rank) & (count >= 2 * FEWEST) & ~sized
     rare &= 2 * np.square(excesses).sum(axis=0) > squares
     return _Tail(
-        shape,
+        fit.shape,
         np.where(ends, np.minimum(jump, end), jump),
         rare | (no_mean & ~ends),
-        np.where(rare, 4 * _FEW // np.maximum(beyond, 1), 10),
+        np.where(rare, 4 * FEWEST // np.maximum(beyond, 1), 10),
     )

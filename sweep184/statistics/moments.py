@@ -12,7 +12,8 @@ import numpy as np
 
 from sweep184.statistics.means import Mean, Rows, mean_of, widened
 from sweep184.statistics.precise import Precise, precise
-from sweep184.statistics.tally import Array, Tally
+from sweep184.statistics.tails import borne_out, fit_beyond
+from sweep184.statistics.tally import KEPT, Array, Tally
 
 Statistic: TypeAlias = Callable[[Callable[[float], Any]], Any]
 """A function of m, where m(k) is ⟨y^k⟩."""
@@ -48,13 +49,22 @@ def of_moments(
     pulls = (count - 1) * -sample.left_out()
     if not np.isfinite(pulls).all():
         return mean._replace(
-            value=np.array(sample.value), error=np.array(np.nan), needed=0 * mean.needed
+            value=np.array(sample.value if count > 1 else np.nan),
+            error=np.array(np.nan),
+            needed=0 * mean.needed,
         )
-    ends = [end for end in (minimum, maximum) if np.isfinite(end)]
-    holds = len(ends) == 2 and minimum <= values.min() and values.max() <= maximum
-    room = max(abs(pulls).max(), *(count * sample.added(end) for end in ends)) if holds else np.inf
-    found = mean_of(Tally.of(pulls), -room, room, rows=Rows(step=0, counts=True))
+    pulled = Tally.of(pulls)
+    holds = minimum <= values.min() and values.max() <= maximum and np.isfinite(maximum - minimum)
+    room = count * max(sample.added(minimum), sample.added(maximum)) if holds else np.inf
+    room = max(room, abs(pulls).max())
+    found = mean_of(pulled, -room, room, rows=Rows(step=0, counts=True))
     error, needed = found.error, found.needed
+    # The pulls are powers of the values, whose own tail is much the easier to read.
+    shape, doubt = _shape(abs(values - np.median(values)))
+    if shape + doubt / 2 < 0 and count > 2 * KEPT and pulled.squares:
+        error, needed = widened(found.plain, abs(pulled.cubes) / pulled.squares / count), 0 * needed
+    elif (shape - doubt) * sample.highest_power > 1:
+        error, needed = widened(found.plain, room / count), 10 * tally.count * np.isinf(room)
     if np.isinf(mean.missed):
         error, needed = mean.error, mean.needed
     elif mean.missed:
@@ -73,12 +83,21 @@ def of_moments(
     )
 
 
+def _shape(distances: Array) -> tuple[float, float]:
+    """Pareto's k, and roughly its error. The moments from the power 1/k on do not exist."""
+    ordered, blur = np.sort(distances)[::-1], np.array(0)
+    rank = np.array(min(len(distances) // 2, KEPT))
+    fit = borne_out(fit_beyond(ordered, rank, blur)[1], ordered, rank, blur)
+    return float(fit.shape), float(1 / np.sqrt(fit.values))
+
+
 class _Sample:
     """The statistic, and how it changes when one value leaves the sample or joins it."""
 
     def __init__(self, statistic: Statistic, values: Array, centre: float) -> None:
         self._statistic, self._values, self._centre = statistic, values, centre
         self._narrow = abs(centre) > _NARROW * values.std()
+        self.highest_power = 0.0
         self._moment = cache(self._precise_moment)
         self._central = cache(lambda j: precise(np.mean((values - centre) ** j)))
         self._value = precise(statistic(self._moment))
@@ -121,7 +140,7 @@ class _Sample:
 
     def _precise_moment(self, k: float) -> Precise:
         """From the moments about the mean, which floats hold well."""
-        centre = precise(self._centre)
+        centre, self.highest_power = precise(self._centre), max(self.highest_power, k)
         if self._narrow and k == int(k) and k >= 0:
             k = int(k)
             terms = (

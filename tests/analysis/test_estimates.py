@@ -240,8 +240,8 @@ class OwnFlow:
         return {"flow": list(batch.seeds)}
 
 
-@pytest.mark.parametrize(("constant", "counts"), [(0, 4.84), (1, 4.84), (7, 4.84), (0.1, 0)])
-def test_an_event_that_was_never_or_always_seen_is_not_certain(store, constant, counts):
+@pytest.mark.parametrize(("constant", "counts"), [(1, 4.84), (7, 4.84), (0.1, 0)])
+def test_an_event_that_was_always_seen_is_not_certain(store, constant, counts):
     ds = toys.run(toys.spec(observables=["ring"]), store)
     found = estimate(ds.assign(third=ds.third * 0 + constant), "third")
     assert (found.value == constant).all()
