@@ -30,8 +30,10 @@ def refuse_saved(folder: Folder) -> None:
         return
     root = parsed(folder.read(ROOT))
     attributes = attributes_in(root) or parsed(folder.read(".zattrs"))  # of Zarr's format 2
+    children = children_in(root).values()
+    is_variable = any({"group", "ensemble"} <= attributes_in(child).keys() for child in children)
     # A store that has lost its ledger is told by its chunks' names: c.0.0, where xarray has c/0/0.
-    keys = [child.get("chunk_key_encoding") for child in children_in(root).values()]
     ours = {"name": "default", "configuration": {"separator": "."}}
-    if "sweep184_format" in attributes and ours not in keys:
+    is_store = any(child.get("chunk_key_encoding") == ours for child in children)
+    if ("sweep184_format" in attributes or is_variable) and not is_store:
         raise UnverifiedError(folder.location, SELECTION, folder)

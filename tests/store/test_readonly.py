@@ -232,7 +232,9 @@ def test_a_store_without_its_ledger_is_still_called_damaged(home, store):
         sweep184.open_sweep(store)
 
 
-def test_netcdf_that_is_not_of_a_sweep_is_refused(command, tmp_path):
+def test_values_without_the_attributes_of_a_sweep_are_refused(command, expected, tmp_path):
     xr.Dataset({"a": ("x", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="scipy")
-    printed = command("check", tmp_path / "other.nc")
-    assert (printed.status, "attributes of a sweep" in printed.err) == (2, True)
+    expected.cars.to_zarr(tmp_path / "variable.zarr")
+    for path in tmp_path.iterdir():
+        printed = command("check", path)
+        assert (printed.status, "attributes of a sweep" in printed.err) == (2, True)

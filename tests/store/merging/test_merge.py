@@ -16,8 +16,12 @@ import sweep184
 from sweep184.errors import SweepWarning
 from sweep184.store import commit
 from sweep184.store.codec import encode, padded
+from sweep184.store.copying import sealed_chunk, steadied
 from sweep184.store.damage import find_damage
+from sweep184.store.folder import folder_at
 from sweep184.store.merging import points
+from sweep184.store.merging.stores import Merge
+from sweep184.store.snapshot import take_snapshots
 from sweep184.store.store import open_store
 
 
@@ -314,6 +318,29 @@ def test_damage_is_never_copied_and_another_store_makes_up_for_it(stores, tmp_pa
     with pytest.warns(SweepWarning, match="is replaced"):
         merge([stores(0, 150)], broken)
     assert_whole(broken, stores(0, 150))
+
+
+@pytest.mark.parametrize("seeds", [150, 200])
+def test_a_run_may_add_to_a_source_between_the_steps(tmp_path, store, seeds):
+    source = filled(tmp_path / "source", (0, 50))
+    merging = Merge([open_store(source)], None, folder_at(store), None)
+    merging.compare(lambda results, _: results)
+    filled(source, (50, seeds), seeds=seeds)
+    merging.write(lambda results, _: results)
+    ds = sweep184.open_sweep(store).load()
+    assert ds.third.count() == 150
+    assert ds.faces.sum() == ds.rings_in_tally.sum() == (150 if seeds == 150 else 0)
+    merge([source], store)
+    assert_whole(store, source)
+
+
+def test_a_chunk_that_grows_while_it_is_copied_is_copied_as_it_was(stores, tmp_path):
+    source = open_store(filled(tmp_path / "source", (0, 50)))
+    (snapshot,) = map(steadied, take_snapshots(source))
+    filled(tmp_path / "source")
+    for name in ("third", "faces"):
+        (expected,) = stores(0, 50).glob(f"{name}/c.*")
+        assert sealed_chunk(snapshot, source.manifest.arrays[name], 0) == expected.read_bytes()
 
 
 class Killed(BaseException):
