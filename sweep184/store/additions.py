@@ -7,7 +7,6 @@ from collections.abc import Collection
 from typing import Any
 
 from sweep184.store import metadata
-from sweep184.store.codec import same_values
 from sweep184.store.files import Folder
 from sweep184.store.manifest import Manifest
 from sweep184.store.metadata import LEDGER, ROOT, Document, attributes_in, children_in, parsed
@@ -58,9 +57,10 @@ def guests(
 
 def relabelled(folder: Folder, manifest: Manifest) -> list[str]:
     """The point dimensions whose stored labels are not those of the manifest."""
-    chunks = dict(metadata.coordinate_chunks(manifest, manifest.coordinates))
+    every = metadata.labels(manifest).items()
+    chunks = {key: one for key, one in every if one.coordinate.dimension in manifest.coordinates}
     found = zip(chunks.items(), folder.read_many(list(chunks)), strict=True)
-    wrong = [key for (key, ours), data in found if data and not same_values(data, ours)]
+    wrong = [key for (key, ours), data in found if data and not ours.are_in(data)]
     return list(dict.fromkeys(key.partition("/")[0] for key in wrong))
 
 

@@ -15,8 +15,9 @@ from sweep184.store.additions import guests, with_notes
 from sweep184.store.codec import seal, stamp
 from sweep184.store.copying import sealed_chunk, steadied
 from sweep184.store.failures import read_failures
-from sweep184.store.ledger import FAILURES, IDENTITY
+from sweep184.store.ledger import FAILURES
 from sweep184.store.metadata import LEDGER, ROOT
+from sweep184.store.points import IDENTITY
 from sweep184.store.snapshot import Snapshot
 from sweep184.store.state import COPY, MANIFEST
 from sweep184.store.store import Store

@@ -41,16 +41,6 @@ def stamp(sealed: bytes) -> tuple[int, int]:
     return len(sealed), int.from_bytes(sealed[-4:], "little")
 
 
-def same_values(found: bytes | None, ours: bytes) -> bool:
-    """Whether a file holds the values of our chunk. Other versions of zstd give other bytes."""
-    if found == ours:
-        return True
-    try:
-        return zstd.decompress(unseal(found or b"") or b"") == zstd.decompress(ours[:-4])
-    except (RuntimeError, ValueError):
-        return False
-
-
 def encode(values: NDArray[Any]) -> bytes:
     if values.dtype == object:
         return seal(zstd.compress(VLenUTF8().encode(values), _LEVEL))
@@ -86,6 +76,17 @@ def decode_corner(sealed: bytes, shape: tuple[int, ...]) -> NDArray[np.float64]:
         return decode(sealed, shape)
     rows = np.frombuffer(content, "<f8").reshape(shape[0], -1)[:, : -SHORTEST_GAP // 8]
     return rows.reshape(shape[0], rows.shape[1] // math.prod(shape[2:]), *shape[2:])
+
+
+def decode_labels(found: bytes | None, dtype: str) -> NDArray[Any]:
+    """The values of a coordinate's chunk; none if it is missing or damaged."""
+    try:
+        content = zstd.decompress(unseal(found or b"") or b"")
+        if dtype == "object":
+            return VLenUTF8().decode(content)
+        return np.frombuffer(content, np.dtype(dtype).newbyteorder("<"))
+    except (RuntimeError, ValueError):
+        return np.empty(0)
 
 
 def decode(sealed: bytes, shape: tuple[int, ...]) -> NDArray[np.float64]:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from sweep184.errors import DamageError
 from sweep184.store import metadata
 from sweep184.store.additions import says_the_same
-from sweep184.store.codec import same_values
 from sweep184.store.failures import read_failures
-from sweep184.store.ledger import IDENTITY, OVERWRITTEN, Draft, Ledger, chunk_fault
+from sweep184.store.ledger import OVERWRITTEN, Draft, Ledger
 from sweep184.store.manifest import Place
 from sweep184.store.metadata import LEDGER, ROOT
+from sweep184.store.points import IDENTITY, chunk_fault
 from sweep184.store.record import ChunkId, Record
 from sweep184.store.spans import without_span
 from sweep184.store.state import COPY, MANIFEST, read_state
@@ -166,10 +166,9 @@ def _metadata_faults(store: Store) -> Iterator[Damage]:
         f"{name}/{ROOT}": one for name, one in (children | {LEDGER: metadata.GROUP}).items()
     }
     documents[ROOT] = metadata.root(metadata.attributes(manifest), children)
-    chunks = dict(metadata.coordinate_chunks(manifest))
     tables: list[tuple[dict[str, Any], Callable[[bytes, Any], bool]]] = [
         (own, bytes.__eq__),
-        (chunks, same_values),
+        (metadata.labels(manifest), lambda found, ours: ours.are_in(found)),
         (documents, says_the_same),
     ]
     for files, agrees in tables:

@@ -1,4 +1,4 @@
-"""Reads and changes points, one transaction at a time.
+"""Changes points, one transaction at a time.
 
 A change first replaces the point's record by one that carries the new chunks inside it. That one
 write commits it. The chunks then go to their own files, and the record is written again without
@@ -10,32 +10,24 @@ replace, and that version was read while the writer's record was still the newes
 
 from __future__ import annotations
 
-import json
-import re
-import shlex
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 from sweep184.errors import DamageError, SweepError
-from sweep184.protocol.declarations import describe
-from sweep184.store.codec import stamp, unseal
-from sweep184.store.files import ABSENT, AccessError, Folder, Seen, Swap
+from sweep184.store.codec import stamp
+from sweep184.store.files import ABSENT, Seen, Swap
 from sweep184.store.lease import StaleWrite
-from sweep184.store.manifest import Array, Manifest, Place
+from sweep184.store.manifest import Place
 from sweep184.store.metadata import LEDGER
+from sweep184.store.points import Points
 from sweep184.store.record import ChunkId, Record
 from sweep184.store.waiting import Waiting, lost_race, patiently
 
-IDENTITY = f"{LEDGER}/identity"
 FAILURES = f"{LEDGER}/failures"
-BAD_RECORD = "fails its checksum, or is from another store"
 OVERWRITTEN = "a run that stalled may have overwritten newer results"
 OLD_LOCKS = [f"{LEDGER}/locks/{number}" for number in range(128)]
 """The first release dealt these out among the points. They are honoured where they exist."""
-_POINTS = f"{LEDGER}/points"
-_CHUNK_NAME = re.compile(r"c(\.[0-9]+)+")
 _DURABLE_SECONDS = 10.0
 """A point that holds more work than this is synced to disk, to outlast a power cut."""
 
@@ -47,7 +39,7 @@ Replaced = tuple[ChunkId, Seen, Seen]
 class Draft:
     """A point during a change. New chunks go into `record.pending`."""
 
-    ledger: Ledger
+    ledger: Points
     place: Place
     record: Record
     is_sound: bool
@@ -63,91 +55,8 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Ledger(Points):
     """All that a worker needs to know of a store."""
-
-    folder: Folder
-    store_id: str
-    identity: bytes
-    arrays: dict[str, Array]
-
-    @classmethod
-    def of(cls, folder: Folder, manifest: Manifest) -> Ledger:
-        identity = json.dumps({"id": manifest.id, "dimensions": list(manifest.coordinates)})
-        return cls(folder, manifest.id, identity.encode(), manifest.arrays)
-
-    def confirm(self) -> None:
-        """Raise unless the folder is still the very store that this ledger was made for."""
-        found = self.folder.read(IDENTITY)
-        if found is None:
-            raise AccessError(f"cannot see the store at {self.folder.location}")
-        if found != self.identity:
-            raise AccessError(
-                f"{self.folder.location} is another store than the run began with, "
-                "or has gained a dimension since"
-            )
-
-    def records(self, places: Sequence[Place]) -> list[Record | None]:
-        """Each point's record; None if it is damaged, or gone while the point has chunks.
-
-        This lists folders, so ask for many points at once.
-        """
-        wanted = places
-        if self.folder.can_list:
-            listed = set(self.folder.names(_POINTS))
-            wanted = [place for place in places if place.name in listed]
-        found = self._read_records(wanted)
-        # A record is written before its chunks, so it is looked for again after them.
-        begun = self._with_chunks([place for place in places if found.get(place.name) is None])
-        found |= {name: data or b"" for name, data in self._read_records(begun).items()}
-        return [Record.from_bytes(found.get(place.name), self.store_id) for place in places]
-
-    def peek(self, place: Place) -> Record | None:
-        """One point's record; None if it is damaged, and empty if there is none."""
-        return Record.from_bytes(self.folder.read(self.record_key(place)), self.store_id)
-
-    def record(self, place: Place) -> Record:
-        if (record := self.peek(place)) is None:
-            raise self.record_damage(place)
-        return record
-
-    def chunk(self, place: Place, record: Record, chunk: ChunkId) -> bytes:
-        """A chunk's verified bytes, as they were at the time of the record."""
-        if chunk in record.pending:
-            return record.pending[chunk]
-        return self.verified(place, record, chunk, self.folder.read(self.chunk_key(place, chunk)))
-
-    def verified(self, place: Place, record: Record, chunk: ChunkId, data: bytes | None) -> bytes:
-        if fault := chunk_fault(data, record.stamps[chunk]):
-            raise self.damage(place, f"the chunk {self.chunk_key(place, chunk)} {fault}")
-        assert data is not None
-        return data
-
-    def latest(self, place: Place, record: Record, chunk: ChunkId) -> tuple[Record, bytes]:
-        """The same, but with a newer record if a run has changed the chunk meanwhile."""
-        while True:
-            try:
-                return record, self.chunk(place, record, chunk)
-            except DamageError:
-                newer = self.record(place)
-                if chunk not in newer.stamps or newer == record:
-                    raise
-                record = newer
-
-    def chunk_files(self) -> Iterator[tuple[str, tuple[int, ...], int]]:
-        """The chunks that exist, of this layout or another: variable, point's index, number."""
-        listings = self.folder.map(self.folder.names, self.arrays)
-        for array, names in zip(self.arrays.values(), listings, strict=True):
-            for name in filter(_CHUNK_NAME.fullmatch, names):
-                indices = tuple(map(int, name.split(".")[1:]))
-                if (depth := len(indices) - len(array.chunk)) >= 0:
-                    yield array.name, indices[:depth], indices[depth]
-
-    def chunks_by_index(self) -> dict[tuple[int, ...], list[ChunkId]]:
-        found = defaultdict(list)
-        for name, index, number in self.chunk_files():
-            found[index].append((name, number))
-        return found
 
     def change(
         self,
@@ -216,37 +125,6 @@ class Ledger:
                 if record.stamps.get(chunk) == stamp(before.data or b""):
                     swap(self.chunk_key(place, chunk), after, before.data, True)
 
-    def record_key(self, place: Place) -> str:
-        return f"{_POINTS}/{place.name}"
-
-    def chunk_key(self, place: Place, chunk: ChunkId) -> str:
-        return self.arrays[chunk[0]].key(place, chunk[1])
-
-    def damage(self, place: Place, what: str) -> DamageError:
-        return DamageError(
-            f"the store is damaged at {describe(place.point)}: {what}. To compute it again, "
-            f"run: sweep184 verify {shlex.quote(self.folder.location)} --repair"
-        )
-
-    def record_fault(self, place: Place) -> str:
-        """What is wrong with a record for which `records` gave None."""
-        return "is missing" if self.folder.read(self.record_key(place)) is None else BAD_RECORD
-
-    def record_damage(self, place: Place) -> DamageError:
-        return self.damage(place, f"its record {self.record_key(place)} {self.record_fault(place)}")
-
-    def _read_records(self, places: Sequence[Place]) -> dict[str, bytes | None]:
-        found = self.folder.read_many([self.record_key(place) for place in places])
-        return {place.name: data for place, data in zip(places, found, strict=True)}
-
-    def _with_chunks(self, places: list[Place]) -> list[Place]:
-        if places and self.folder.can_list:
-            indices = self.chunks_by_index()
-            return [place for place in places if place.index in indices]
-        arrays = {array.group: array for array in self.arrays.values()}.values()
-        found = self.folder.sizes([array.key(place, 0) for place in places for array in arrays])
-        return [place for place in places if any(a.key(place, 0) in found for a in arrays)]
-
     def _attempt(self, place: Place, edit: Callable[[Draft], object], mending: bool) -> Record:
         key = self.record_key(place)
         with self.locked(place) as swap:
@@ -299,13 +177,3 @@ class Ledger:
             return True
         self.take_back(swap, place, writes)
         return False
-
-
-def chunk_fault(data: bytes | None, expected: tuple[int, int]) -> str | None:
-    if data is None:
-        return "is missing"
-    if len(data) != expected[0]:
-        return f"has {len(data)} bytes in place of {expected[0]}"
-    if unseal(data) is None or stamp(data) != expected:
-        return "fails its checksum"
-    return None

@@ -201,7 +201,7 @@ def _open(path: str, flags: int) -> int:
     """Makes the file if need be, and its folders too: copies tend to lose the empty ones."""
     attempt = partial(os.open, path, flags | os.O_CREAT | _BINARY, 0o666)
     try:
-        return _retried(attempt, (errno.ESTALE,))
+        return _retried(attempt)
     except FileNotFoundError:
         with suppress(FileExistsError):  # made by another node, and not seen here yet
             os.makedirs(os.path.dirname(os.path.realpath(path)), exist_ok=True)

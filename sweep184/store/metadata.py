@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep184.protocol.declarations import BLOCKS, declared_group
-from sweep184.store.codec import CODECS, WORD_CODECS, encode
+from sweep184.store.codec import CODECS, WORD_CODECS, decode_labels, encode
 from sweep184.store.manifest import Array, Manifest
 
 ROOT = "zarr.json"
@@ -51,11 +52,11 @@ def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
         about = {"long_name": f"block of seeds: seed modulo {BLOCKS}", "units": "1"}
         found["block"] = Coordinate("block", range(BLOCKS), "int64", about)
     for name, axis in manifest.axes.items():
-        labels, length = axis["labels"], axis["length"]
-        dtype = "int64" if isinstance(labels[0], int) else "float64"
-        found[name] = Coordinate(name, labels[:length], dtype, words(axis))
+        values, length = axis["labels"], axis["length"]
+        dtype = "int64" if isinstance(values[0], int) else "float64"
+        found[name] = Coordinate(name, values[:length], dtype, words(axis))
         if axis["binned"]:
-            widths = np.diff(labels).tolist() or [1]
+            widths = np.diff(values).tolist() or [1]
             about = words(axis) | {"long_name": "width of the bin"}
             found[f"{name}_width"] = Coordinate(name, [*widths, widths[-1]][:length], dtype, about)
     return found
@@ -117,20 +118,41 @@ def attributes(manifest: Manifest) -> dict[str, Any]:
     } | _model_attributes(manifest)
 
 
-def coordinate_chunks(
-    manifest: Manifest, names: Collection[str] | None = None
-) -> Iterator[tuple[str, bytes]]:
-    for name, coordinate in _stored_coordinates(manifest).items():
-        step = coordinate.chunk
-        for start in range(
-            0, len(coordinate.values) if names is None or name in names else 0, step
-        ):
-            values = coordinate.values[start : start + step]
-            chunk = np.full(step, "" if coordinate.dtype == "object" else 0, coordinate.dtype)
-            chunk[: len(values)] = (
-                np.arange(values.start, values.stop) if isinstance(values, range) else values
-            )
-            yield f"{name}/c.{start // step}", encode(chunk)
+class Labels(NamedTuple):
+    """One chunk of a coordinate."""
+
+    values: Sequence[Any]
+    coordinate: Coordinate
+
+    def sealed(self) -> bytes:
+        dtype = self.coordinate.dtype
+        chunk = np.full(self.coordinate.chunk, "" if dtype == "object" else 0, dtype)
+        chunk[: len(self.values)] = self._array()
+        return encode(chunk)
+
+    def are_in(self, found: bytes | None) -> bool:
+        """Other writers give other bytes, and fill the rest of the chunk in their own way."""
+        stored = decode_labels(found, self.coordinate.dtype)
+        is_whole = len(stored) == self.coordinate.chunk
+        return is_whole and np.array_equal(stored[: len(self.values)], self._array())
+
+    def _array(self) -> NDArray[Any]:
+        if isinstance(self.values, range):
+            return np.arange(self.values.start, self.values.stop)
+        return np.array(self.values, self.coordinate.dtype)
+
+
+def labels(manifest: Manifest) -> dict[str, Labels]:
+    """By their keys."""
+    return {
+        f"{name}/c.{number}": Labels(one.values[start : start + one.chunk], one)
+        for name, one in _stored_coordinates(manifest).items()
+        for number, start in enumerate(range(0, len(one.values), one.chunk))
+    }
+
+
+def coordinate_chunks(manifest: Manifest) -> Iterator[tuple[str, bytes]]:
+    return ((key, chunk.sealed()) for key, chunk in labels(manifest).items())
 
 
 def documents(manifest: Manifest) -> dict[str, Document]:

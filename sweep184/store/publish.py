@@ -12,11 +12,12 @@ from collections.abc import Mapping
 from sweep184.errors import SweepWarning
 from sweep184.store import metadata
 from sweep184.store.additions import guests, says_the_same, with_notes
-from sweep184.store.codec import same_values, stamp
+from sweep184.store.codec import stamp
 from sweep184.store.files import ABSENT, Folder, Seen, Swap
-from sweep184.store.ledger import IDENTITY, OLD_LOCKS, Ledger
+from sweep184.store.ledger import OLD_LOCKS, Ledger
 from sweep184.store.manifest import Manifest, Place
 from sweep184.store.metadata import LEDGER, ROOT, Document, attributes_in, children_in, parsed
+from sweep184.store.points import IDENTITY
 from sweep184.store.record import Record
 from sweep184.store.state import COPY, MANIFEST, State
 from sweep184.store.waiting import lost_race
@@ -25,9 +26,9 @@ from sweep184.store.waiting import lost_race
 def publish(folder: Folder, swap: Swap, state: State) -> None:
     """Raises `Busy` if another writer comes between. The caller then reads the state again."""
     manifest, ledger = state.manifest, Ledger.of(folder, state.manifest)
-    chunks, documents = dict(metadata.coordinate_chunks(manifest)), metadata.documents(manifest)
+    labels, documents = metadata.labels(manifest), metadata.documents(manifest)
     keys = {name: f"{name}/{ROOT}" for name in dict.fromkeys([*documents, "seed", LEDGER])}
-    every_key = [IDENTITY, *chunks, *keys.values(), ROOT, COPY]
+    every_key = [IDENTITY, *labels, *keys.values(), ROOT, COPY]
     seen = dict(zip(every_key, folder.map(folder.fetch, every_key), strict=True))
     seen[MANIFEST] = state.first
     if folder.read(MANIFEST) != state.first.data:
@@ -53,7 +54,7 @@ def publish(folder: Folder, swap: Swap, state: State) -> None:
 
     root = parsed(seen[ROOT].data)
     listed = children_in(root)
-    chunks = {key: data for key, data in chunks.items() if not same_values(seen[key].data, data)}
+    chunks = {key: one.sealed() for key, one in labels.items() if not one.are_in(seen[key].data)}
     changed = {key.partition("/")[0] for key in chunks if seen[key].data} | {
         name
         for name, coordinate in metadata.coordinates(manifest).items()

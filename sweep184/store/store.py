@@ -16,9 +16,10 @@ from sweep184.store.codec import seal
 from sweep184.store.files import ABSENT, Folder
 from sweep184.store.folder import Location, folder_at
 from sweep184.store.growth import empty_manifest, united
-from sweep184.store.ledger import IDENTITY, Ledger
+from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Manifest, Place
 from sweep184.store.metadata import LEDGER, coordinates
+from sweep184.store.points import IDENTITY
 from sweep184.store.publish import publish
 from sweep184.store.state import MANIFEST, State, read_state, shorter
 from sweep184.store.waiting import Waiting, lost_race, patiently

@@ -1,39 +1,65 @@
 """A real S3 server on loopback."""
 
 import json
+import runpy
+import threading
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from pathlib import Path
 
 import pytest
 import s3fs
 import xarray as xr
-from moto.server import ThreadedMotoServer
+from merged import filled
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.s3.models import s3_backends
+from stalls import RACES, Writer, assert_whole, saved, spins, undisturbed, write
 from toys import assert_same, run, spec
 
+import sweep184
 from sweep184 import SweepError
+from sweep184.store.folder import folder_at
+
+LOCAL_S3 = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/local_s3.py"))
+HOOKS = []
 
 
 @pytest.fixture(scope="module")
 def server():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
+    server = LOCAL_S3["s3_server"](lambda request: [hook(request) for hook in HOOKS])
+    threading.Thread(target=server.serve_forever, daemon=True).start()
     yield server
-    server.stop()
+    server.shutdown()
 
 
 @pytest.fixture(scope="module")
 def s3(server):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_ENDPOINT_URL", "http://{}:{}".format(*server.get_host_and_port()))
-        patch.setenv("AWS_ACCESS_KEY_ID", "made-up")
-        patch.setenv("AWS_SECRET_ACCESS_KEY", "made-up")
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        patch.setenv("AWS_DEFAULT_REGION", "us-east-1")
-        patch.setenv("NO_PROXY", "127.0.0.1")
-        patch.setenv("no_proxy", "127.0.0.1")
+        for name, value in LOCAL_S3["environment"](server).items():
+            patch.setenv(name, value)
+        s3fs.S3FileSystem.clear_instance_cache()
         fs = s3fs.S3FileSystem()
         fs.call_s3("create_bucket", Bucket="sweeps")
         yield fs
         s3fs.S3FileSystem.clear_instance_cache()
+
+
+@pytest.fixture
+def hooks():
+    """Each is called with every request, before it is served."""
+    yield HOOKS
+    HOOKS.clear()
+
+
+def backend():
+    return s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
+
+
+def files_at(url):
+    """Straight from the server's memory, which spares thousands of requests."""
+    prefix, keys = url.removeprefix("s3://sweeps/") + "/", backend().get_bucket("sweeps").keys
+    return {k.removeprefix(prefix): keys[k].value for k in list(keys) if k.startswith(prefix)}
 
 
 @pytest.fixture
@@ -69,3 +95,108 @@ def test_a_missing_bucket_and_an_unknown_protocol_are_named(s3):
         run(spec(), "s3://absent/a.zarr")
     with pytest.raises(SweepError, match="nonsense"):
         run(spec(), "nonsense://a.zarr")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["creation", "growth", "commit"])
+def test_a_writer_that_stalls_at_any_request_does_no_harm(s3, hooks, tmp_path, name):
+    race, url = RACES[name], "s3://sweeps/race"
+    first, expected, keys = race.first_files(), race.expected(), backend().get_bucket("sweeps").keys
+    own_keys = s3fs.S3FileSystem(key="slow", secret="made-up", use_listings_cache=False)
+    hooks.append(lambda request: "=slow/" in request["HTTP_AUTHORIZATION"] and writer.gate())
+    fast = folder_at(url)
+    for requests in count():
+        for key in list(keys):
+            backend().delete_object("sweeps", key)
+        for key, data in first.items():
+            backend().put_object("sweeps", f"race/{key}", data)
+        slow, writer = folder_at(url), Writer()
+        vars(slow)["_fs"] = own_keys
+        was_stalled = race.stall(writer, slow, fast, requests)
+        assert writer.finish()
+        assert_whole(saved(files_at(url), tmp_path / str(requests)), expected)
+        if not was_stalled:
+            break
+    assert requests > 15
+
+
+@pytest.mark.slow
+def test_a_new_point_with_all_groups_takes_at_most_25_requests(command, s3, hooks):
+    requests, totals = [], []
+    hooks.append(requests.append)
+    for densities in (["0.3"], ["0.3", "0.4", "0.5"]):
+        requests.clear()
+        flags = ("--lattice-size", 50, "--seeds", 40, "--workers", 1, "--density", *densities)
+        assert command("run", *flags, "--store", f"s3://sweeps/{len(densities)}").status == 0
+        totals.append(len(requests))
+    assert len(sweep184.open_sweep("s3://sweeps/3").data_vars) == 16
+    assert (totals[1] - totals[0]) / 2 <= 25
+
+
+def test_a_write_whose_answer_was_lost_is_sent_again_and_counts_once(
+    url, server, monkeypatch, tmp_path
+):
+    serve, answered = server.app, set()
+
+    def forgetful(request, respond):
+        name = (request["PATH_INFO"], request.get("HTTP_IF_MATCH"))
+        if request["REQUEST_METHOD"] != "PUT" or name in answered:
+            return serve(request, respond)
+        answered.add(name)
+        serve(request, lambda *_: None)
+        return refusal(respond, "412 Failed", "PreconditionFailed")  # as its repeat would be
+
+    monkeypatch.setattr(server, "app", forgetful)
+    for seeds in (5, 40):
+        write(folder_at(url), sweep := spins({"x": 0.4, "seeds": seeds}))
+    assert_whole(saved(files_at(url), tmp_path), undisturbed(sweep))
+
+
+def refusal(respond, status, code):
+    body = f"<Error><Code>{code}</Code></Error>".encode()
+    respond(status, [("Content-Length", str(len(body)))])
+    return [body]
+
+
+def test_a_conflict_between_two_requests_is_no_error(url, server, monkeypatch, tmp_path):
+    serve, refused = server.app, set()
+
+    def contested(request, respond):
+        if "/points/" not in request["PATH_INFO"] or request["REQUEST_METHOD"] != "PUT" or refused:
+            return serve(request, respond)
+        refused.add(request["wsgi.input"].read(int(request["CONTENT_LENGTH"])))
+        return refusal(respond, "409 Conflict", "ConditionalRequestConflict")
+
+    monkeypatch.setattr(server, "app", contested)
+    write(folder_at(url), sweep := spins({"x": 0.4, "seeds": 5}))
+    assert refused
+    assert_whole(saved(files_at(url), tmp_path), undisturbed(sweep))
+
+
+@pytest.mark.parametrize("ignores_conditions", [False, True])
+def test_writers_of_one_point_lose_nothing(url, hooks, tmp_path, ignores_conditions):
+    leases = []
+    hooks.append(lambda request: leases.append(".lease" in request["PATH_INFO"]))
+    if ignores_conditions:
+        hooks.append(lambda request: request.pop("HTTP_IF_MATCH", None))
+    sweeps = [spins({"x": 0.4, "seeds": seeds}) for seeds in (10, 20, 30)]
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda sweep: write(folder_at(url), sweep), sweeps))
+    assert any(leases) == ignores_conditions
+    assert_whole(saved(files_at(url), tmp_path), undisturbed(*sweeps))
+
+
+def test_litter_and_glob_characters_at_a_url_do_no_harm(s3, url, tmp_path):
+    url += "[1]*"
+    backend().put_object("sweeps", url.removeprefix("s3://sweeps/") + "/.DS_Store", b"")
+    write(folder_at(url + "/"), sweep := spins({"x": 0.4, "seeds": 5}))
+    assert sweep184.open_sweep(url).equals(undisturbed(sweep))
+
+
+@pytest.mark.slow
+def test_stores_are_merged_into_a_bucket_and_a_zip_is_read_from_one(command, s3, url, tmp_path):
+    parts = [filled(tmp_path / str(a), (a, b), density=[0.1, 0.2]) for a, b in [(0, 70), (70, 150)]]
+    assert command("merge", *parts, "--store", url).status == 0
+    assert command("export", url, "-o", tmp_path / "a.zip").status == 0
+    s3.put_file(str(tmp_path / "a.zip"), f"{url}.zip")
+    assert_same(f"{url}.zip", filled(tmp_path / "whole", density=[0.1, 0.2]))
