@@ -43,7 +43,7 @@ def _mean_of_ratio(law: Polynomial, p: float, cells: float) -> float:
     margin = 10 * np.sqrt(cells * p * (1 - p)) + 30
     cars = np.arange(max(0, np.floor(cells * p - margin)), min(cells, cells * p + margin) + 0.5)
     k = np.arange(1, len(law.coef))[:, None]
-    powers = np.cumprod((cars - k) / (cells - k), axis=0)
+    powers: Real = np.cumprod((cars - k) / (cells - k), axis=0)
     given_cars = np.where(cars > 0, law.coef[0] + law.coef[1:] @ powers, 1)
     return np.average(given_cars, weights=np.exp(log_binomial(cars, cells, np.float64(p))))
 

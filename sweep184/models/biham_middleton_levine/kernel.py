@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat
+from sweep184.compiled.machine import flat, signed
 from sweep184.compiled.source import Words
 from sweep184.models.biham_middleton_levine.grid import DOWN, RIGHT, Grid
 from sweep184.models.biham_middleton_levine.planes import (
@@ -66,7 +66,7 @@ def _distances(words: Words, grid: Grid, diagonals: NDArray[np.uint32]) -> tuple
         down[n - count] += down[n]
     down[count], crossing = down[0], 0
     for n in range(count):
-        crossing += np.int64(min(right[n], down[n])) + np.int64(min(right[n], down[n + 1]))
+        crossing += signed(min(right[n], down[n])) + signed(min(right[n], down[n + 1]))
     return parallel, crossing
 
 

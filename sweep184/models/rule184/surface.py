@@ -19,7 +19,7 @@ _LATEST = 2**61
 """Heights then still fit in 63 bits."""
 
 
-def height_profile(cells: ArrayLike | str, time: int = 0) -> NDArray[np.int64]:
+def height_profile(cells: ArrayLike | str, time: float = 0) -> NDArray[np.int64]:
     """The surface of a ring after `time` steps of rule 184, in O(L) however late that is.
 
     It has L + 1 heights, one for each edge of a cell, and at time 0 the first is 0. Cell i then
