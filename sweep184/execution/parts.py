@@ -27,7 +27,7 @@ def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
     commit = costs.commit_seconds(sweep.groups)
     line = []
     for values, demand in sweep.points.items():
-        place = manifest.place(values)
+        place = manifest.place(manifest.values(sweep.point(values)))
         seconds = costs.ring_seconds(place.point, sweep.groups) + commit / demand.most
         # Three digits: machines may differ in the last bits of a logarithm.
         line.append((place.name, values, demand, round(float(f"{seconds:.2e}") * 1e12)))

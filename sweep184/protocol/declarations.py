@@ -36,6 +36,11 @@ class Parameter:
     units: str = "1"
     choices: Sequence[str] | None = None
     """The words that it can take, if it is no number."""
+    opt_in: bool = False
+    """A store records it only once a grid names it. It needs a default.
+
+    Stores that never do stay as they were before the model gained it, so older code can grow them.
+    """
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,8 @@ def _parameter_problems(parameter: Parameter) -> Iterator[str]:
     low, high = parameter.minimum, parameter.maximum
     if name in _RESERVED_PARAMETERS:
         yield f"the name {name!r} is taken by sweep184 itself: choose another"
+    if parameter.opt_in and default is None:
+        yield f"parameter {name!r} is opt_in, so a grid may leave it out: give it a default"
     if parameter.choices is not None:
         yield from _choice_problems(parameter)
         return

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from sweep184.store.manifest import Array, Manifest
 
 def empty_manifest(sweep: Sweep) -> Manifest:
     model = sweep.model
-    settings = (sweep.ensemble, sweep.entropy, _parameters(model))
+    settings = (sweep.ensemble, sweep.entropy, _recorded(sweep, ()))
     return Manifest(model.name, model.version, *settings, ring=is_ring(model))
 
 
@@ -28,13 +29,16 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
     refuse_conflicts(old, model, location, ensemble=sweep.ensemble, entropy=sweep.entropy)
     parameters = {
         name: entry | old.parameters.get(name, {}) | {k: entry[k] for k in {"choices"} & {*entry}}
-        for name, entry in _parameters(model).items()
+        for name, entry in _recorded(sweep, old.parameters).items()
     }
     new = replace(old, parameters=parameters, control=optional(model, "control"))
     earlier = old.points.items()
     if len(parameters) > len(old.parameters):
         earlier = {new.values(old.point(values)): demand for values, demand in earlier}.items()
-    points = unite([*earlier, *sweep.points.items()])
+    asked = sweep.points.items()
+    if len(parameters) < len(all_parameters(model)):
+        asked = {new.values(sweep.point(values)): demand for values, demand in asked}.items()
+    points = unite([*earlier, *asked])
     coordinates = {}
     for position, (name, parameter) in enumerate(parameters.items()):
         if name in old.coordinates or name in sweep.dimensions:
@@ -63,6 +67,14 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
         grids=old.grids + [dict(grid) for grid in sweep.grids if grid not in old.grids],
         libraries=old.libraries + [libraries] * (libraries not in old.libraries),
     )
+
+
+def _recorded(sweep: Sweep, stored: Collection[str]) -> dict[str, dict[str, Any]]:
+    unused = {p.name for p in all_parameters(sweep.model) if p.opt_in} - {
+        *stored,
+        *sweep.dimensions,
+    }
+    return {name: entry for name, entry in _parameters(sweep.model).items() if name not in unused}
 
 
 def _arrays(old: Manifest, model: Model, wanted: tuple[str, ...]) -> dict[str, Array]:

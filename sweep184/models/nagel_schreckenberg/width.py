@@ -28,6 +28,7 @@ THRESHOLD = Parameter(
     default=0,
     minimum=0,
     units="cells^2 per car",
+    opt_in=True,
 )
 WIDTH_VARIABLES = (
     Variable(

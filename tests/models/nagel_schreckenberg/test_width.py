@@ -77,6 +77,20 @@ def test_the_width_is_opt_in():
     assert read_sweep({"model": "nagel_schreckenberg", "grid": [GRID]}).groups == ("ring", "jams")
 
 
+def test_a_store_records_the_threshold_only_once_a_grid_names_it(command, store, tmp_path):
+    old = tmp_path / "old.toml"
+    lines = (f"{key} = {value}" for key, value in GRID.items())
+    old.write_text("\n".join(['model = "nagel_schreckenberg"', "[[grid]]", *lines]))
+    for part in ("1/2", "2/2"):
+        assert command("run", old, "--store", store, "--part", part).status == 0
+    before = sweep184.open_sweep(store).load()
+    assert "width_threshold" not in str(before.attrs) and before.steady_flow.count() == 40
+    after = run(sweep("bernoulli", width_threshold=2), store)
+    assert after.relaxation_time.count() == 80
+    assert (after.steady_flow.sel(width_threshold=0) == before.steady_flow).all()
+    assert command("run", old, "--store", store, "--part", "1/2").status == 0
+
+
 def test_an_even_start_cannot_be_correlated():
     with pytest.raises(InputError, match="leave the correlation at 0"):
         read_sweep(sweep(correlation=0.5))
