@@ -20,8 +20,8 @@ from PIL import Image
 
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
-_PROGRESS = re.compile(r"^ *\d+% .* rings.*\n", re.MULTILINE)
-_ANNOUNCEMENT = re.compile(r"Computing [\d,]+ rings")
+_PROGRESS = re.compile(r"^ *\d+% .* (ring|sample)s.*\n", re.MULTILINE)
+_ANNOUNCEMENT = re.compile(r"Computing [\d,]+ (ring|sample)s")
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
