@@ -12,8 +12,10 @@ from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
+import city
 import commands
 import kernels
+import open_ends
 from timing import Row
 
 from sweep184.compiled.ensembles import ENSEMBLES
@@ -24,6 +26,8 @@ SECTIONS = {
     "all-groups": kernels.all_groups,
     "huge": kernels.huge,
     "memory": kernels.memory,
+    "open-ends": open_ends.rows,
+    "city": city.city,
     "command": commands.command,
     "startup": commands.startup,
     "workers": commands.workers,

@@ -44,8 +44,8 @@ def notebook_of(source, folder):
     return path
 
 
-def test_there_are_four_notebooks():
-    assert [path.name[0] for path in refresh.NOTEBOOKS] == list("1234")
+def test_there_are_five_notebooks():
+    assert [path.name[0] for path in refresh.NOTEBOOKS] == list("12345")
 
 
 @each_notebook

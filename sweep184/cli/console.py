@@ -7,10 +7,11 @@ import sys
 import unicodedata
 
 _HANDLER = "sweep184-plain"
-_PLAIN = {
-    **dict(zip("−–—×·…≤≥≠≈±→⟨⟩√∞∝", "- - -- x * ... <= >= != ~ +/- -> < > sqrt inf ~".split(), strict=True)),
-    **dict(zip("‘’“”′⁄⊥∥⌊⌋⌈⌉", ["'", "'", '"', '"', "'", "/", "_perp", "_par", *"[][]"], strict=True)),
-}
+_SPELLINGS = """
+    − -   – -   — --   × x   · *   … ...   ≤ <=   ≥ >=   ≠ !=   ≈ ~   ∝ ~   ± +/-   → ->   ⟨ <   ⟩ >
+    √ sqrt   ∞ inf   ‘ '   ’ '   “ "   ” "   ′ '   ⁄ /   ⊥ _perp   ∥ _par   ⌊ [   ⌋ ]   ⌈ [   ⌉ ]
+"""
+_PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 
 

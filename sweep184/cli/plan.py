@@ -29,20 +29,23 @@ def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.cluster import granted_cores
     from sweep184.execution.plan import plan
     from sweep184.execution.progress import counted, duration, size
+    from sweep184.protocol.model import is_ring, noun_of
 
     found = plan(sweep, args.store, args.workers or granted_cores(), args.part, args.only)
     if args.json:
         print(json.dumps(asdict(found), indent=2))
         return 0
-    missing = f"{counted(found.missing_rings, 'ring')}, {found.missing_cells:.3g} cells"
+    noun = noun_of(sweep.model)
+    cells = f", {found.missing_cells:.3g} cells" * is_ring(sweep.model)
+    missing = counted(found.missing_rings, noun) + cells
     time = f"about {duration(found.seconds)} on {found.workers:,} of this machine's cores"
     if found.most_missing_rings > found.missing_rings:
-        missing += f"; target_error may raise this to {counted(found.most_missing_rings, 'ring')}"
+        missing += f"; target_error may raise this to {counted(found.most_missing_rings, noun)}"
         time += ", before target_error adds seeds"
     if found.time_is_guessed:
         time += " (a guess: the model states no cost)"
-    print(f"model    {sweep.model.name}, {sweep.ensemble} ensemble")
-    print(f"sweep    {counted(found.rings, 'ring')} at {counted(found.points, 'point')}")
+    print(f"model    {sweep.model.name}" + f", {sweep.ensemble} ensemble" * bool(sweep.ensemble))
+    print(f"sweep    {counted(found.rings, noun)} at {counted(found.points, 'point')}")
     print(f"missing  {missing}")
     if found.missing_rings:
         print(f"time     {time}")

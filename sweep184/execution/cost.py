@@ -48,7 +48,8 @@ class Costs:
         return point["lattice_size"] if is_ring(self.model) else 0
 
     def commit_seconds(self, groups: Iterable[str]) -> float:
-        values = [math.prod(array.chunk) for array in self.arrays if array.group in groups]
+        # Most of a large histogram is empty bins, which a commit passes over.
+        values = [min(math.prod(a.chunk), 2**18) for a in self.arrays if a.group in groups]
         return 6e-4 + 2e-4 * len(values) + 6e-9 * sum(values)
 
     def most_seeds(self) -> int:

@@ -36,7 +36,7 @@ def label_x(ax: Axes, fit: Scaling) -> None:
         ax.set_xticks([*-ticks[::-1], 0, *ticks])
         ax.xaxis.set_minor_locator(NullLocator())
         ax.xaxis.set_major_formatter("{x:g}")
-    control = "" if fit.control in ("p", NO_CONTROL) else f", where $p$ is the {plain(fit.control)}"
+    control = "" if fit.control in ("p", NO_CONTROL) else f", with $p$ = {plain(fit.control)}"
     ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$" + control)
 
 

@@ -54,10 +54,14 @@ def test_a_report_holds_the_verdict_the_theory_the_collapse_and_the_provenance(r
         "F(x), with no free parameter",
         "Mean relaxation_time. Lines join the exact values",
         "stopping_probability at L = 400. Lines join the exact values",
+        "The residuals of the collapse",
+        "Effective exponents",
+        "against the smallest size kept",
+        "We simulated the model rule184 (version 1) in the fixed ensemble",
         ds.attrs["store_id"],
     ]:
         assert words in page.text
-    assert page.tags.count("img") == 5
+    assert page.tags.count("img") == 8
 
 
 def test_markup_in_a_stores_name_and_metadata_stays_text(report, tmp_path):

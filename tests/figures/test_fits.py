@@ -30,7 +30,7 @@ def test_the_collapse_puts_every_size_on_the_limit(fit):
 
 
 def test_a_fit_without_tau_says_where_to_get_it(fit):
-    with pytest.raises(InputError, match="group 'jams'"):
+    with pytest.raises(InputError, match="if the model declares it"):
         figures.plot_tau(fit)
 
 

@@ -39,7 +39,7 @@ def find_control(data: xr.DataArray | xr.Dataset, given: str | None = None) -> s
     varied = [name for name in names if data.sizes.get(name, 1) > 1]
     if DENSITY.name in names and (DENSITY.name in data.dims or len(varied) != 1):
         return DENSITY.name
-    if len(varied) > 1:
+    if len(varied) > 1 and SIZE in data.coords:  # without sizes there is nothing to fit anyway
         raise InputError(
             f"any of {', '.join(varied)} could be the parameter that is tuned through the "
             f"transition. Name it, as in control={varied[0]!r} or --control {varied[0]}"

@@ -1,5 +1,7 @@
 """What `scaling` fits of rule 184, and the exact values."""
 
+from functools import partial
+
 from sweep184 import theory
 from sweep184.models.traffic.exponents import RANDOM_WALK, jam_exponents
 from sweep184.protocol.declarations import Point
@@ -15,6 +17,6 @@ _EXACT = RANDOM_WALK | {
 def exponents(point: Point, ensemble: str) -> list[Exponent]:
     """A correlated start keeps the exponents, unless it is periodic, but not the curves."""
     if point["correlation"] == 0:
-        curves = {"z": theory.scaling_function} if ensemble == "fixed" else {}
-        return jam_exponents(_EXACT, gamma=theory.tau, **curves)
+        limit = partial(theory.scaling_function, ensemble=ensemble)
+        return jam_exponents(_EXACT, z=limit, gamma=theory.tau)
     return jam_exponents(_EXACT if abs(point["correlation"]) < 1 else {})
