@@ -7,7 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -118,10 +118,11 @@ def merge_stores(
     merging = Merge(sources, own, folder, model)
 
     computed = 0
-    with tempfile.TemporaryDirectory(prefix="sweep184-") as scratch:
+    with ExitStack() as stack:
         worth = merging.compare(partial(_watched, progress, "compared"))
         _look_for_edits(stores, model)
-        if model and worth:
+        if model and worth:  # computed aside, to serve as one more source
+            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="sweep184-"))
             aside = grow_store(scratch, lambda old: old or replace(merging.manifest, id="aside"))
             computed, stopped = _compute(aside, model, worth, cluster, progress)
             if stopped and own:

@@ -19,6 +19,7 @@ from sweep184.errors import SweepWarning
 from sweep184.store import web
 
 GRID = ("--density", 0.3, 0.5, "--lattice-size", 40, "--seeds", 60, "--observables", "jams")
+slowly = partial(pytest.param, marks=pytest.mark.slow)
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
 
 
@@ -198,9 +199,9 @@ def test_one_of_several_stores_in_a_zip_is_named_like_a_folder(command, home, tm
     "save",
     [
         lambda ds, path: ds.to_zarr(path),
-        lambda ds, path: ds.to_zarr(path, zarr_format=2, consolidated=False),
+        slowly(lambda ds, path: ds.to_zarr(path, zarr_format=2, consolidated=False)),
         lambda ds, path: ds.to_netcdf(path, engine="h5netcdf"),
-        lambda ds, path: zipped(path, ds.to_zarr(f"{path}.d") and path.with_suffix(".d")),
+        slowly(lambda ds, path: zipped(path, ds.to_zarr(f"{path}.d") and path.with_suffix(".d"))),
     ],
 )
 def test_a_saved_selection_is_unverified_and_not_damaged(command, home, expected, tmp_path, save):

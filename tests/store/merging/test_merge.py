@@ -84,7 +84,8 @@ def test_parts_from_the_command_line_merge_to_the_whole(command, tmp_path, store
 PARTS = [(0, 7), (7, 50), (50, 100), (100, 150)]
 
 
-@settings(max_examples=8)
+@pytest.mark.slow
+@settings(max_examples=30)
 @given(st.permutations(PARTS), st.lists(st.sampled_from(PARTS), max_size=3), st.integers(1, 4))
 def test_parts_in_any_order_and_with_repeats_equal_the_whole(
     stores, tmp_path_factory, order, repeats, at_once

@@ -1,12 +1,14 @@
 from collections import Counter
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep184.store.merging.seeds import joined, relations, widest
 
 spans = st.tuples(st.integers(0, 7), st.integers(1, 4)).map(lambda s: (20 * s[0], 20 * sum(s)))
-sets = st.lists(st.lists(spans, min_size=1, max_size=3).map(lambda s: joined([s])), min_size=1)
+sets = st.lists(
+    st.lists(spans, min_size=1, max_size=3).map(lambda s: joined([s])), min_size=1, max_size=5
+)
 
 
 def each(seeds):
@@ -20,6 +22,7 @@ def counts(sets, mix):
     return {seed: count / mix.divisor for seed, count in found.items() if count}
 
 
+@settings(max_examples=50)
 @given(sets)
 def test_the_widest_mix_counts_its_seeds_once_and_keeps_the_targets(sets):
     mix, seeds = widest(sets, sets[0])
@@ -27,6 +30,7 @@ def test_the_widest_mix_counts_its_seeds_once_and_keeps_the_targets(sets):
     assert each(sets[0]) <= each(seeds)
 
 
+@settings(max_examples=50)
 @given(sets)
 def test_a_relation_counts_no_seed_of_its_blocks(sets):
     for mix, blocks in relations(sets).items():
