@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.animation import Animation, FuncAnimation
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
 
 from sweep184.errors import InputError
+from sweep184.figures.canvas import BLUE, ORANGE
 from sweep184.models.biham_middleton_levine.fates import LAST_STEPS, City, Outcome
 from sweep184.models.biham_middleton_levine.grid import Grid
 from sweep184.models.biham_middleton_levine.variables import MOST_STEPS
 from sweep184.protocol.declarations import Point
-
-if TYPE_CHECKING:
-    from matplotlib.animation import Animation
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _DEFAULT_SIDE = {"text": 64, "figure": 1024, "animation": 512}
 _MOST_SIDE = 2048
@@ -71,7 +73,7 @@ def _summary(start: Grid, outcome: Outcome) -> str:
 
 def _text(grid: Grid, time: int, cells: slice, cut: bool) -> str:
     lines = ["".join(".>v"[cell] for cell in row) for row in grid]
-    lines.append(f"After {time:,} steps. > moves right, v moves down, . is empty")
+    lines.append(f"{_title(time).capitalize()}. > moves right, v moves down, . is empty")
     if cut:
         lines.append(
             f"This is the window {cells.start}:{cells.stop}. For more, use --window or -o FILE.png"
@@ -79,26 +81,23 @@ def _text(grid: Grid, time: int, cells: slice, cut: bool) -> str:
     return "\n".join(lines)
 
 
-def _draw(ax: Axes, grid: Grid, time: int, first: int) -> Any:
-    from matplotlib.colors import to_rgb
+def _coloured(grid: Grid) -> Any:
+    """Colours, not codes, so that a city with more cells than pixels is averaged and stays true."""
+    return (255 * to_rgba_array(["white", ORANGE, BLUE])).round().astype(np.uint8)[grid]
 
-    from sweep184.figures.canvas import BLUE, ORANGE
 
-    # Colours, not codes, so that a city with more cells than pixels is averaged and stays true.
-    colours = np.array([to_rgb(name) for name in ("white", ORANGE, BLUE)], np.float32)
+def _draw(ax: Axes, grid: Grid, time: int, first: int) -> AxesImage:
     (rows, columns), edge = grid.shape, first - 0.5
-    ax.clear()
-    ax.imshow(colours[grid], extent=(edge, edge + columns, edge + rows, edge))
-    ax.set(xlabel="column", ylabel="row", title=f"after {time:,} steps")
+    ax.set(xlabel="column", ylabel="row", title=_title(time))
     ax.locator_params(integer=True)
+    return ax.imshow(_coloured(grid), extent=(edge, edge + columns, edge + rows, edge))
+
+
+def _title(time: int) -> str:
+    return f"after {time:,} steps" if time > 1 else ("at the start", "after one step")[time]
 
 
 def _canvas(width: float, height: float) -> Figure:
-    from matplotlib.figure import Figure
-    from matplotlib.patches import Patch
-
-    from sweep184.figures.canvas import BLUE, ORANGE
-
     figure = Figure(figsize=(width, height), layout="constrained")
     kinds = [Patch(color=ORANGE, label="moves right"), Patch(color=BLUE, label="moves down")]
     figure.legend(handles=kinds, loc="outside lower center", ncols=2, frameon=False)
@@ -114,13 +113,15 @@ def _figure(frames: list[Grid], times: list[int], first: int) -> Figure:
 
 
 def _animation(frames: list[Grid], times: list[int], first: int) -> Animation:
-    from matplotlib.animation import FuncAnimation
-
     figure = _canvas(5, 5.3)
     ax = figure.subplots()
-    _draw(ax, frames[0], 0, first)
+    image = _draw(ax, frames[0], 0, first)
     figure.draw_without_rendering()
-    figure.set_layout_engine("none")  # or the frames would shift, and each take longer
-    return FuncAnimation(
-        figure, lambda i: _draw(ax, frames[i], times[i], first), len(frames), interval=100
-    )
+    figure.set_layout_engine(None)  # or the frames would shift, and each be drawn twice
+
+    def turn(frame: int) -> list[AxesImage]:
+        image.set_data(_coloured(frames[frame]))
+        ax.set_title(_title(times[frame]))
+        return [image]
+
+    return FuncAnimation(figure, turn, len(frames), interval=100)
