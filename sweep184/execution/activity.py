@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,12 +14,15 @@ from sweep184.compiled.jit import is_compiling
 
 _METRIC = "sweep184"
 _BEGUN: dict[tuple[str, str], tuple[int, float]] = {}
+_AT_STORE: dict[int, float] = {}
 
 
 @dataclass(frozen=True)
 class Activity:
     running: dict[str, tuple[int, float]] = field(default_factory=dict)
     """For each task's key, the position of the segment at hand, and its seconds so far."""
+    at_store: float = 0.0
+    """Seconds for which its slowest read or write of the store has been going on."""
     compiling: bool = False
     lifetime: float | None = None
     """Seconds from the worker's start to its retirement, if it is to retire."""
@@ -49,10 +53,29 @@ def reported(worker: Any, key: str, position: int) -> Iterator[None]:
         del _BEGUN[worker.address, key]
 
 
+@contextmanager
+def at_store() -> Iterator[None]:
+    _AT_STORE[threading.get_ident()] = time.monotonic()
+    try:
+        yield
+    finally:
+        del _AT_STORE[threading.get_ident()]
+
+
+def seconds_at_store() -> float:
+    now = time.monotonic()
+    return round(now - min(_AT_STORE.copy().values(), default=now), 1)
+
+
+def is_computing() -> bool:
+    """Whether a task is still running in this process. Python would wait for it at exit."""
+    return bool(_BEGUN)
+
+
 def _report(worker: Any) -> str:
     running = {
         key: (position, round(time.monotonic() - start, 1))
         for (address, key), (position, start) in _BEGUN.copy().items()
         if address == worker.address
     }
-    return json.dumps(vars(Activity(running, is_compiling(), worker.lifetime)))
+    return json.dumps(vars(Activity(running, seconds_at_store(), is_compiling(), worker.lifetime)))

@@ -53,6 +53,9 @@ def dashboard_of(client: Client) -> str | None:
         options = cluster.scheduler_spec["options"]
         if not (options.get("dashboard", True) and find_spec("bokeh")):
             return None
+        if str(options.get("dashboard_address")).startswith("127.0.0.1:"):
+            # Dask's link has the scheduler's host, wherever the dashboard listens.
+            return f"http://127.0.0.1:{identity(client, 0)['services']['dashboard']}/status"
     return client.dashboard_link if "dashboard" in identity(client, 0)["services"] else None
 
 

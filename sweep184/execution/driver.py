@@ -11,13 +11,14 @@ from itertools import count
 from typing import TYPE_CHECKING
 
 from sweep184.errors import SweepError
-from sweep184.execution.activity import Activity
+from sweep184.execution.activity import Activity, seconds_at_store
 from sweep184.execution.admission import Admission
 from sweep184.execution.backlog import Backlog
 from sweep184.execution.cluster import Cluster
-from sweep184.execution.crew import Crew
+from sweep184.execution.crew import Crew, Roll
 from sweep184.execution.inbox import Inbox
 from sweep184.execution.job import Job, Parcel
+from sweep184.execution.member import STORE_SECONDS
 from sweep184.execution.planner import TASK_SECONDS, Planner
 from sweep184.execution.progress import Display, duration
 from sweep184.execution.results import describe_work
@@ -77,6 +78,8 @@ class Driver:
         """By the names of places: for each segment whose results wait for a lock, that lock."""
         self._numbers = count()
         self._unstaffed, self._locks = Wait(), Locks(display)
+        self._unanswered = Wait()
+        self._reviewed: Roll | None = None
         self._restart_named = False
 
     def drive(self, points: list[Progress]) -> None:
@@ -93,7 +96,7 @@ class Driver:
                 self._fill()
                 if not self._flights and not self._backlog:
                     return
-                self._review_locks()
+                self._review_store()
                 self._collect()
             self._display.refresh()
 
@@ -142,7 +145,9 @@ class Driver:
 
     def _review_flights(self) -> None:
         """Take back the tasks that would wait for ever, or be started again for ever."""
-        roll = self._crew.roll
+        if (roll := self._crew.roll) is self._reviewed:
+            return
+        self._reviewed = roll
         while self._crew.departed:
             address, activity = self._crew.departed.popleft()
             for future in [future for future in self._flights if future.key in activity.running]:
@@ -192,7 +197,12 @@ class Driver:
                 f"Worker {address} has ended, and {duration(seconds)} of work on {where} are lost."
             )
 
-    def _review_locks(self) -> None:
+    def _review_store(self) -> None:
+        seconds = 0.0 if self._cluster.in_process else seconds_at_store()
+        if self._unanswered.is_worth_a_word(seconds > STORE_SECONDS):
+            self._display.say(
+                f"The driver has had no answer from the store for {duration(seconds)}."
+            )
         idle = self._parked and (not self._flights or self._inbox.is_full)
         self._locks.wait_for(next(iter(self._parked.values()))[0] if idle else None)
 

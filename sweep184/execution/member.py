@@ -15,6 +15,7 @@ _FIRST_SILENCE_SECONDS = 3.0
 """For a worker that has given no sign of life since the run found it."""
 _PAUSE_SECONDS = 5.0
 _CHECK_SECONDS = 90.0
+STORE_SECONDS = 60.0
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Member:
     age: float = 0.0
     """Seconds for which the driver has watched it."""
     silent: float = 0.0
+    at_store: float = 0.0
     paused: float = 0.0
     paused_in_vain: float = 0.0
     """Seconds of a pause during which no task of ours was left to end and free its memory."""
@@ -52,6 +54,8 @@ class Member:
             self._beats += 1
         self._lateness = workers / 10 if workers < 100 else 10 + workers / 50  # as beats slow down
         self.activity = Activity.of(news["metrics"])
+        # By its own clock alone, a worker that has just been resumed would seem to be stuck.
+        self.at_store = min(self.at_store + elapsed, self.activity.at_store)
         self._memory = news["metrics"].get("memory", 0)
         paused = news["status"] == "paused"
         self.paused = (self.paused + elapsed) * paused
@@ -60,8 +64,8 @@ class Member:
 
     @property
     def is_mute(self) -> bool:
-        """Nothing can be had from it, not even a result that it has finished."""
-        return self._is_silent or (not self.checked and self._is_overdue)
+        """Nothing is to be expected of it, not even the end of a task that it has begun."""
+        return self._is_silent or self._is_overdue or self.at_store > STORE_SECONDS
 
     @property
     def trouble(self) -> str | None:
@@ -71,7 +75,9 @@ class Member:
             if self.checked:
                 causes += ", or its kernel may hold Python's GIL"
             return f"has been silent for {duration(self.silent)}. It may be {causes}"
-        if self.is_mute:
+        if self.at_store > STORE_SECONDS:
+            return f"has had no answer from the store for {duration(self.activity.at_store)}"
+        if self._is_overdue:
             return (
                 f"does not answer the scheduler's calls ({self.unreachable or 'no reason given'})"
             )
@@ -90,4 +96,4 @@ class Member:
 
     @property
     def _is_overdue(self) -> bool:
-        return self.unreachable is not None or self.age > _CHECK_SECONDS
+        return not self.checked and (self.unreachable is not None or self.age > _CHECK_SECONDS)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError, SweepError
-from sweep184.execution.activity import reported
+from sweep184.execution.activity import at_store, reported
 from sweep184.execution.job import Job, Parcel
 from sweep184.execution.results import ModelError, compute
 from sweep184.store.commit import commit
@@ -120,14 +120,17 @@ def _finish(job: Job, place: Place, whole: Work) -> float | Unwritten:
         return _packed(*_computed(job, place, whole))
     at_hand, total = None, 0.0
     try:
-        record = job.ledger.record(place)
+        with at_store():
+            record = job.ledger.record(place)
         while missing := record.missing((whole.start, whole.stop), whole.groups):
             at_hand = _computed(job, place, missing[0])
-            record = commit(job.ledger, place, *at_hand, waiting=_give_up)
+            with at_store():
+                record = commit(job.ledger, place, *at_hand, waiting=_give_up)
             total += at_hand[2]
             at_hand = None
         if record.pending:  # an earlier attempt died after its commit
-            job.ledger.settle(place, waiting=_give_up)
+            with at_store():
+                job.ledger.settle(place, waiting=_give_up)
     except Busy as busy:
         return (_packed(*at_hand) if at_hand else Unwritten(None))._replace(busy=busy)
     except AccessError as error:
@@ -139,6 +142,7 @@ def _finish(job: Job, place: Place, whole: Work) -> float | Unwritten:
     return total
 
 
+@at_store()
 def write(ledger: Ledger, place: Place, unwritten: Unwritten) -> None:
     """The driver's part. It raises `Busy` rather than wait for long."""
     from numcodecs import zstd

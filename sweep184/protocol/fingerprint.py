@@ -51,7 +51,8 @@ def kernel_of(model: Model) -> Kernel:
             elif file and _is_numeric(found):
                 constants[file, name, repr(found)] = (file, name, found)
     # A number that the kernel itself changes, such as a count of its calls, is no constant.
-    changed = {name for function in functions for name in _assigned(function.__code__)}
+    stores = ("STORE_GLOBAL", "STORE_ATTR")
+    changed = {name for function in functions for name in _operands(function.__code__, *stores)}
     return Kernel(tuple(functions), tuple(c for c in constants.values() if c[1] not in changed))
 
 
@@ -162,19 +163,21 @@ def _references(
     function: FunctionType, model_class: type, kernel: FunctionType
 ) -> Iterator[tuple[str, str, object]]:
     """All that the function's names may stand for. Each comes with its file and its name."""
-    names = _names(function.__code__)
-    scopes: list[tuple[str, Mapping[str, Any]]] = [
-        (function.__code__.co_filename, function.__globals__),
-        *((_file(base), vars(base)) for base in model_class.__mro__),
+    code = function.__code__
+    attributes = _operands(code, "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
+    # Kept apart, or `cells.size` would stand for a script's own variable `size`.
+    scopes: list[tuple[str, Mapping[str, Any], tuple[str, ...]]] = [
+        (code.co_filename, function.__globals__, _operands(code, "LOAD_GLOBAL", "LOAD_NAME")),
+        *((_file(base), vars(base), attributes) for base in model_class.__mro__),
     ]
     opened = set()
-    for file, scope in scopes:
+    for file, scope, names in scopes:
         for name in (name for name in names if name in scope):
             found = scope[name]
             yield file, name, found
             yield "", name, inspect.getattr_static(found, "__wrapped__", None)
             if isinstance(found, type | ModuleType) and _is_beside(found, kernel):
-                scopes += [(_file(found), vars(found))] * (id(found) not in opened)
+                scopes += [(_file(found), vars(found), attributes)] * (id(found) not in opened)
                 opened.add(id(found))
                 if isinstance(found, type):  # its objects may be handed to any other function
                     yield from (("", key, member) for key, member in vars(found).items())
@@ -213,9 +216,9 @@ def _names(code: CodeType) -> list[str]:
 
 
 @lru_cache(1024)
-def _assigned(code: CodeType) -> frozenset[str]:
+def _operands(code: CodeType, *operations: str) -> tuple[str, ...]:
     steps = (step for inner in nested(code) for step in dis.get_instructions(inner))
-    return frozenset(s.argval for s in steps if s.opname in ("STORE_GLOBAL", "STORE_ATTR"))
+    return tuple(dict.fromkeys(step.argval for step in steps if step.opname in operations))
 
 
 def _is_numeric(value: object) -> bool:

@@ -11,7 +11,7 @@ from toys import Dice, assert_as_local, dice_flags, run, spec, wait_until
 
 import sweep184
 from sweep184 import SweepError
-from sweep184.execution import driver, member
+from sweep184.execution import crew, driver, member
 
 pytestmark = pytest.mark.slow
 GRID = {"density": [0.1, 0.2, 0.3, 0.4]}
@@ -45,13 +45,14 @@ def test_the_tasks_of_a_worker_that_freezes_go_to_another_and_count_once(
             if os.environ.pop("FREEZE", None):
                 open(begun, "w").close()
                 os.kill(os.getpid(), signal.SIGSTOP)
-            wait_until(lambda: os.path.exists(begun))
+            while not os.path.exists(begun):
+                time.sleep(0.02)
             return super().kernel(batch)
 
     frozen = dask.worker(FREEZE="once")
     dask.worker()
     with dask.client() as client:
-        run(spec(Freezing(pause=0.002), **GRID, seeds=200), store, client)
+        run(spec(Freezing(pause=0.002), **GRID, seeds=200), store, client, time_limit=200)
         assert "has been silent for" in capsys.readouterr().err
         assert psutil.Process(frozen.pid).status() == psutil.STATUS_STOPPED
         frozen.send_signal(signal.SIGCONT)
@@ -74,6 +75,31 @@ def test_a_kernel_that_holds_the_gil_is_not_taken_from_worker_to_worker_for_ever
     with dask.client() as client:  # the store is in the driver's memory, so a recall loses work
         ds = run(spec(Selfish(), density=0.5, seeds=1), f"memory://{store}", client)
     assert ds.third.count() == 1
+
+
+def test_a_worker_whose_store_hangs_is_named_and_done_without(
+    dask, store, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(member, "STORE_SECONDS", 3.0)
+    monkeypatch.setattr(crew, "_JOIN_SECONDS", 90.0)  # so both write from the start
+    begun = str(tmp_path / "begun")
+
+    class Unmounting(Dice):
+        def kernel(self, batch):
+            if os.environ.get("DEAD_MOUNT"):
+                from sweep184.store.local import LocalFolder
+
+                LocalFolder.lock = lambda *_: time.sleep(10**6)
+                open(begun, "w").close()
+            while not os.path.exists(begun):
+                time.sleep(0.02)
+            return super().kernel(batch)
+
+    dask.worker(DEAD_MOUNT="soon"), dask.worker()
+    with dask.client() as client:
+        run(spec(Unmounting(pause=0.002), **GRID, seeds=200), store, client, time_limit=200)
+    assert "has had no answer from the store" in capsys.readouterr().err
+    assert_as_local(store, 200)
 
 
 def test_a_worker_that_is_paused_for_memory_ends_the_run_or_is_done_without(

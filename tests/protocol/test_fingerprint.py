@@ -19,6 +19,7 @@ import lane_helpers
 
 RATE = 0.25
 CALLS = 0
+sqrt = 3
 
 @numba.njit
 def hop(x, reach=3):
@@ -102,6 +103,7 @@ NO_CHANGES = [
     ('{"more": more}', "{'more': more,}"),
     ("return 1", "return 2"),
     ("CALLS = 0", "CALLS = 50"),
+    ("sqrt = 3", "sqrt = 4"),
 ]
 
 

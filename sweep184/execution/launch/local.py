@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sweep184.errors import import_extra
+from sweep184.errors import SweepError, import_extra
 from sweep184.execution.cluster import (
     Cluster,
     granted_cores,
@@ -38,12 +38,16 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
         return local_threads(cores, dashboard)
     threads = 1 if processes else max(n for n in range(1, _MOST_THREADS + 1) if cores % n == 0)
     memory = granted_memory() * threads // cores
+    nannies: list[Any] = []
 
     @contextmanager
     def connect() -> Iterator[Client]:
+        import dask
         from distributed import Client, LocalCluster
 
         with (
+            # Or Dask would close a nanny for good if its worker were down 15 s after a crash.
+            dask.config.set({"distributed.deploy.lost-worker-timeout": "365 days"}),
             LocalCluster(
                 n_workers=cores // threads,
                 threads_per_worker=threads,
@@ -57,6 +61,15 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
             Client(cluster, set_as_default=False) as client,
         ):
             ignore_late_timeouts(cluster)
+            nannies[:] = cluster.workers.values()
             yield client
 
-    return Cluster(connect, memory)
+    def awaited() -> str:
+        if all(nanny.status.name in ("closed", "failed") for nanny in nannies):
+            raise SweepError(
+                "all worker processes have ended, and Dask will start no others. What is finished "
+                "is kept: run the same command again."
+            )
+        return "the worker processes to start again."
+
+    return Cluster(connect, memory, awaited=awaited)
