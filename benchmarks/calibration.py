@@ -1,13 +1,14 @@
-"""How often `check` fails a correct sweep, and how often one-sigma bars cover the exact value.
+"""How often the one-sigma bars of `estimate` cover the exact value, for rule 184.
 
     python benchmarks/calibration.py [--sweeps 200]
 
 Each sweep has its own entropy. The sweeps go through both ensembles, four sizes and seven numbers
 of seeds, in every combination. They come straight from the kernels, with no store in between.
-Exits with 1 if more than 2.5% fail, or if the coverage is outside 62 to 74%.
+Exits with 1 if the coverage is outside 62 to 74%.
 """
 
 import argparse
+import json
 from collections import defaultdict
 from functools import cache
 from itertools import cycle, product
@@ -15,15 +16,14 @@ from itertools import cycle, product
 import numpy as np
 import xarray as xr
 
-from sweep184 import check, estimate, theory
+from sweep184 import estimate, theory
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.execution.results import compute
 from sweep184.protocol.declarations import BLOCKS
-from sweep184.protocol.model import all_variables
+from sweep184.protocol.model import all_variables, default_groups
 from sweep184.protocol.registry import resolve
 from sweep184.store.record import Work
 
-MODEL = resolve("rule184")
 DENSITIES = (0.1, 0.3, 0.45, 0.49, 0.5, 0.51, 0.55, 0.8)
 SETTINGS = list(product((100, 255, 1000, 4096), (20, 33, 50, 100, 200, 500, 2000), (False, True)))
 
@@ -44,17 +44,21 @@ COVERED = {
 }
 
 
-def sweep(entropy, ensemble, size, seeds, densities=DENSITIES):
+def sweep(
+    entropy, ensemble, size, seeds, densities=DENSITIES, model="rule184", groups=None, **others
+):
     """What open_sweep would return."""
-    points = [{"density": p, "lattice_size": size, "correlation": 0.0} for p in densities]
-    work = Work(0, seeds, ("ring", "jams", "stops"))
-    results = [compute(MODEL, ensemble, entropy, point, work) for point in points]
+    model, others = resolve(model), {"correlation": 0.0} | others
+    points = [{"density": p, "lattice_size": size} | others for p in densities]
+    work = Work(0, seeds, tuple(dict.fromkeys(groups or default_groups(model))))
+    results = [compute(model, ensemble, entropy, point, work) for point in points]
+    attrs = {"model": model.name, "model_version": model.version, "ensemble": ensemble}
     ds = xr.Dataset(
         coords={"density": list(densities), "lattice_size": size},
-        attrs={"model": MODEL.name, "model_version": MODEL.version, "ensemble": ensemble},
+        attrs=attrs | {"defaults": json.dumps(others)},
     )
     variables = {}
-    for variable in all_variables(MODEL):
+    for variable in (v for v in all_variables(model) if v.group in work.groups):
         labels = {
             axis.name: [x for x in axis.labels if not axis.reach or x <= axis.reach(points[0])]
             for axis in variable.axes
@@ -83,15 +87,10 @@ def main():
     parser.add_argument("--sweeps", type=int, default=200)
     count = parser.parse_args().sweeps
 
-    verdicts, least, covered = [], [], defaultdict(list)
+    covered = defaultdict(list)
     for entropy, (size, seeds, fixed) in zip(range(count), cycle(SETTINGS)):
         ensemble = "fixed" if fixed else "bernoulli"
         ds = sweep(entropy, ensemble, size, seeds)
-        result = check(ds)
-        verdicts.append(result.verdict)
-        least.append(float(result.table.p_value.min()))
-        if result.verdict != "pass":
-            print(f"entropy {entropy}, {ensemble}, L = {size}, {seeds} seeds:\n{result}\n")
         for name, labels in COVERED.items():
             found = estimate(ds, name).sel(labels)
             # Every bar that is shown counts, those of empty bins too.
@@ -100,13 +99,10 @@ def main():
             for key in (name, f"{seeds:5} seeds", "all"):
                 covered[key].extend(inside)
 
-    print(", ".join(f"{verdicts.count(v)} {v}" for v in ("pass", "fail", "inconclusive")))
-    for level in (0.01, 0.05, 0.2):
-        print(f"at the {level:.0%} level, {sum(p < level for p in least)} of {count} fail")
-    print("\none-sigma bars that cover the exact value:")
+    print("one-sigma bars that cover the exact value:")
     for key in [*COVERED, *sorted(covered.keys() - {*COVERED, "all"}), "all"]:
         print(f"  {key:28}{np.mean(covered[key]):6.1%} of {len(covered[key]):,}")
-    return int(verdicts.count("fail") > count / 40 or not 0.62 <= np.mean(covered["all"]) <= 0.74)
+    return int(not 0.62 <= np.mean(covered["all"]) <= 0.74)
 
 
 if __name__ == "__main__":

@@ -135,7 +135,7 @@ def examine(measured: Measured, model: Model, law: Prediction, greatest: float) 
         if law.cdf:
             finding = replace(finding, telling_rings=finding.rings)
     if evidence:
-        worst = min(evidence, key=lambda found: found.p_value)
+        worst = min(evidence, key=lambda found: (found.p_value, not found.about))
         p_value = min(float(worst.p_value) * len(evidence), 1.0)
         finding = replace(finding, p_value=p_value, detail=worst.about)
     elif not law.reason:

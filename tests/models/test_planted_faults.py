@@ -49,7 +49,7 @@ def test_zeros_fail_by_an_identity_where_there_is_no_law(store, ensemble):
 @pytest.mark.parametrize(
     ("model", "grid"),
     [
-        ("rule184", {"density": [0.3, 0.4998, 0.5], "seeds": 400}),
+        ("rule184", {"density": [0.3, 0.4998, 0.5], "seeds": 1000}),
         ("fukui_ishibashi", {"density": [0.1, 0.25], "max_speed": 3, "seeds": 100}),
     ],
 )

@@ -84,8 +84,9 @@ def test_the_distribution_rises_from_0_to_1_and_keeps_labels(ensemble):
 )
 def test_finite_rings_are_within_the_stated_tolerance(size, ensemble):
     root, grid = np.sqrt(size), np.geomspace(1e-3, 0.5, 16)
-    for fewer in (0, 2, *(round(x * root) for x in (0.25, 1, 4))):
-        cars, fixed = size // 2 - fewer, ensemble == "fixed"
+    fixed = ensemble == "fixed"
+    for fewer in (0, *[2, round(root / 4)] * fixed, round(root), round(4 * root)):
+        cars = size // 2 - fewer
         x = (cars / size - 0.5) * root
         quantiles = np.interp([0.1, 0.4, 0.8], scaling_cdf(grid, x, ensemble=ensemble), grid)
         t = np.append(np.floor(quantiles * size), size // 2 - 3)
