@@ -160,7 +160,8 @@ def _findings(measured: Measured, model: Model, laws: Any, limits: Limits) -> It
         if law.variable in seen:
             raise InputError(f"{law.variable!r} has two predictions. Join them in one")
         seen.add(law.variable)
-        greatest = max(np.max(abs(end)) for end in limits.get(law.variable, [np.inf]))
+        ends = limits.get(law.variable, ())
+        greatest = max((abs(end).max() for end in ends), default=math.inf)
         try:
             finding = examine(measured, model, law, greatest)
         except InputError as error:

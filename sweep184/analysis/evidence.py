@@ -74,7 +74,7 @@ class Cells:
         )
         rates = np.sort(np.where(counts > 0, totals / counts, np.nan), axis=0)
         self._typical = np.take_along_axis(rates, (self._blocks[None] - 1) // 2, axis=0)[0]
-        away = np.nan_to_num(abs(rates - self._typical))
+        away = np.fmax(abs(rates - self._typical), 0)
         self._away = (away > _ROUNDING * abs(self._typical)).sum(axis=0)
         self.varied = (self._away >= _VARIED_BLOCKS) & (self.error > 0)
         self._jump = np.maximum(
@@ -130,7 +130,7 @@ class Cells:
         gap = self._gap(self._typical, mean, tolerance)
         jump = 2 * np.maximum(self._jump, abs(mean))
         leaving = np.where(variance > 0, gap**2 / (variance + gap**2), gap / jump)
-        leaving = np.minimum(np.nan_to_num(leaving), 0.5)
+        leaving = np.minimum(np.fmax(leaving, 0), 0.5)
         per_block = -np.expm1(np.log1p(-leaving) * self.rings / self._blocks)
         return special.bdtr(self._away, self._blocks, per_block)
 

@@ -14,7 +14,7 @@ from sweep184.analysis.evidence import Cells, Evidence, distribution_test, repet
 from sweep184.analysis.measured import Measured, in_order
 from sweep184.analysis.points import Array
 from sweep184.analysis.quantities import block_terms, quantities, variables_of
-from sweep184.errors import InputError
+from sweep184.errors import InputError, SweepError
 from sweep184.protocol.declarations import Axis
 from sweep184.protocol.model import Model, all_variables, is_ring, noun_of
 from sweep184.protocol.prediction import Prediction, tests_dynamics
@@ -86,8 +86,8 @@ def examine(measured: Measured, model: Model, law: Prediction, greatest: float) 
     mean, variance, infinite, tolerance = (
         _aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
     )
-    tolerance = np.nan_to_num(tolerance)
-    if law.per:  # a ratio has no variance for one ring, unless that is 0
+    tolerance = np.fmax(tolerance, 0)
+    if law.per:  # a ratio has no variance for one sample, unless that is 0
         variance = np.where(variance == 0, 0, np.nan)
     totals = sample.totals.reshape(len(sample.rings), -1)
     counts = np.broadcast_to(sample.counts, sample.totals.shape).reshape(totals.shape)
@@ -320,9 +320,15 @@ def _sample(measured: Measured, model: Model, law: Prediction) -> _Sample | None
         counts = read(law.per or points.counter(law.variable))[used]
         totals = read(law.variable)[used]
         return _Sample(law.variable, rings[used], totals, counts, axes, positions, histogram)
-    stops = np.shape(law.mean if law.mean is not None else ())
-    rings, terms = block_terms(points, model, quantity, index, stops)
-    totals, counts = terms[:2] if quantity.formula is ratio else _as_ratio(quantity, rings, terms)
+    try:
+        stops = () if law.mean is None else np.shape(law.mean)
+        rings, terms = block_terms(points, model, quantity, index, stops)
+        plain = quantity.formula is ratio
+        totals, counts = terms[:2] if plain else _as_ratio(quantity, rings, terms)
+    except SweepError:
+        raise
+    except Exception as error:  # a user's code may raise anything
+        raise InputError(f"its quantity raised {type(error).__name__}: {error}") from error
     positions = [at[:n] for at, n in zip(positions, totals.shape[1:], strict=True)]
     histogram, from_one = quantity.histogram, quantity.from_one
     return _Sample(needed[0], rings, totals, counts, axes, positions, histogram, None, from_one)

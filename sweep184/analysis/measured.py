@@ -24,14 +24,15 @@ class Measured:
         for name, variable in self.variables.items():
             if name not in points.ds:
                 continue
-            samples = points.read(points.counter(name), index) if variable.summed else None
-            if samples is not None and not (samples > 0).any():
-                continue
-            rows = self._read(variable)
-            if samples is None:
-                samples = ~np.isnan(rows).reshape(len(rows), -1).all(axis=1)
-            if samples.any():
-                self.values[name], self.samples[name] = rows, np.nan_to_num(samples)
+            if variable.summed:
+                samples = np.fmax(points.read(points.counter(name), index), 0)
+                if samples.any():
+                    self.values[name], self.samples[name] = self._read(variable), samples
+            else:
+                rows = self._read(variable)
+                samples = 1 - np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+                if samples.any():
+                    self.values[name], self.samples[name] = rows, samples
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return tuple(axis.entries(self.point) for axis in variable.axes)
@@ -53,7 +54,7 @@ class Measured:
             return rows[(slice(None), *map(slice, shape))]
         # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
         whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
-        whole[(slice(None), *np.ix_(*(np.minimum(place, n) for place, n in pairs)))] = rows
+        whole[np.ix_(range(len(rows)), *(np.minimum(place, n) for place, n in pairs))] = rows
         return whole[(slice(None), *map(slice, shape))]
 
 

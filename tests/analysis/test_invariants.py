@@ -238,3 +238,10 @@ def test_a_rare_large_value_may_be_missed_by_few_samples_but_not_by_many(store):
     assert check(ds.where(ds.prize == 0).isel(seed=slice(40)), model=Coin()).untested == {
         "prize": 1
     }
+
+
+def test_a_faulty_quantity_is_named(store):
+    ds, faulty = own_sweep(Coins(), store, lattice_size=3, seeds=40), Coins()
+    faulty.quantities = [replace(Coins.quantities[0], terms=lambda *sums: 1 / 0)]
+    with pytest.raises(InputError, match="'spread': its quantity raised ZeroDivisionError"):
+        check(ds, model=faulty)
