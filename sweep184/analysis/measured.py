@@ -30,7 +30,7 @@ class Measured:
                     self.values[name], self.samples[name] = self._read(variable), samples
             else:
                 rows = self._read(variable)
-                samples = 1 - np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+                samples = np.where(np.isnan(rows).reshape(len(rows), -1).all(axis=1), 0, 1)
                 if samples.any():
                     self.values[name], self.samples[name] = rows, samples
 
@@ -54,7 +54,7 @@ class Measured:
             return rows[(slice(None), *map(slice, shape))]
         # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
         whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
-        whole[np.ix_(range(len(rows)), *(np.minimum(place, n) for place, n in pairs))] = rows
+        whole[np.ix_(np.arange(len(rows)), *(np.minimum(place, n) for place, n in pairs))] = rows
         return whole[(slice(None), *map(slice, shape))]
 
 
