@@ -2,18 +2,26 @@
 
     python benchmarks/scaling_coverage.py [--repeats 100] [--first 0] [CASE ...]
 
-`synthetic` is a lopsided peak with other exponents than rule 184's, on a plain grid. `fixed` and
+The cases are the families of scaling_zoo.py (`zoo` stands for all of them), and these. `fixed` and
 `bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. `tails` and
-`correlated-tails` are one large ring at p = ½. `one-sided` is a grid that ends at p_c, whose fits
-should be poor or else right. Each repeat has its own random numbers. One standard error should
-cover 68%, and two 95%. A fit misleads if it is not poor, and yet misses by over three.
+`correlated-tails` are one large ring at p = ½. `flank` is a grid of rule 184 that ends at p_c.
+
+Each repeat has its own random numbers. One standard error should cover 68% or more. A fit misleads
+if it is not poor, and yet misses by over three. The exit status is 1 if over 2% of a case's fits
+of a number mislead. It is 1 too if, in a case that should be sharp, over 10% are poor or the median
+error is over twice the rms miss. Those two leave out ω, which a faint correction leaves open.
 """
 
 import argparse
+import sys
 import tempfile
+import zlib
+from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import xarray as xr
+from scaling_zoo import SHARP, ZOO
 
 from sweep184 import Scaling, collapse, run, scaling
 from sweep184.protocol.batch import Batch, stream_key
@@ -21,21 +29,14 @@ from sweep184.protocol.registry import resolve
 from sweep184.protocol.ring import DENSITY
 from sweep184.spec.scaled import Window
 
-RULE184 = {"critical_density": 0.5, "z": 1, "nu": 2}
-SYNTHETIC = {"critical_density": 0.59, "z": 1.58, "nu": 4 / 3}
+RULE184 = {"critical_point": 0.5, "z": 1, "nu": 2}
 TAILS = dict.fromkeys(["lifetime_tail", "cluster_lifetime_tail", "cluster_delay_tail"], 1.5)
 
 
-def synthetic(repeat: int) -> xr.DataArray:
-    grid = xr.Coordinates(
-        {"density": np.linspace(0.503, 0.683, 37), "lattice_size": 2 ** np.arange(4, 10)}
-    )
-    p, size = grid["density"], grid["lattice_size"]
-    x = (p - SYNTHETIC["critical_density"]) * size ** (1 / SYNTHETIC["nu"])
-    shape = (1 + 0.4 * np.tanh(x / 2)) / (1 + x**2 / 2)
-    mean = size ** SYNTHETIC["z"] * shape * (1 - size**-0.8 * (1 + 0.3 * np.tanh(x)))
-    scatter = np.random.default_rng(repeat).gamma(10, 1 / 10, (p.size, size.size, 10_000))
-    return mean * xr.DataArray(scatter, dims=("density", "lattice_size", "seed"))
+def from_the_zoo(name: str, repeat: int) -> tuple[Scaling, dict[str, float]]:
+    rng = np.random.default_rng([repeat, zlib.crc32(name.encode())])
+    family = ZOO[name](rng)
+    return collapse(family.draw(rng)), family.truth
 
 
 def rule184(ensemble: str, repeat: int) -> xr.DataArray:
@@ -63,19 +64,41 @@ def tails(repeat: int, **grid: object) -> Scaling:
     return swept(repeat, "jams", 0.5, density=0.5, **grid)
 
 
-def one_sided(repeat: int) -> Scaling:
+def flank(repeat: int) -> Scaling:
     sizes = [25, 50, 75, 100, 250, 500]
     return swept(repeat, "ring", density=np.linspace(0.4, 0.5, 11), lattice_size=sizes, seeds=30)
 
 
 CASES = {
-    "synthetic": (lambda n: collapse(synthetic(n)), SYNTHETIC),
-    "fixed": (lambda n: collapse(rule184("fixed", n)), RULE184),
-    "bernoulli": (lambda n: collapse(rule184("bernoulli", n)), RULE184),
-    "tails": (lambda n: tails(n, lattice_size=10**5, seeds=200), TAILS),
-    "correlated-tails": (lambda n: tails(n, lattice_size=10**6, seeds=100, correlation=0.8), TAILS),
-    "one-sided": (one_sided, RULE184),
+    **{name: partial(from_the_zoo, name) for name in ZOO},
+    "fixed": lambda n: (collapse(rule184("fixed", n)), RULE184),
+    "bernoulli": lambda n: (collapse(rule184("bernoulli", n)), RULE184),
+    "tails": lambda n: (tails(n, lattice_size=10**5, seeds=200), TAILS),
+    "correlated-tails": lambda n: (tails(n, lattice_size=10**6, seeds=100, correlation=0.8), TAILS),
+    "flank": lambda n: (flank(n), RULE184),
 }
+
+
+def measure(case: str, repeats: range) -> bool:
+    """Prints a row for each number, and returns whether all keep their bounds."""
+    rows, good = defaultdict(list), True
+    for fit, truths in map(CASES[case], repeats):
+        for name, truth in truths.items():
+            rows[name].append((fit[name].value - truth, fit[name].error, fit[name].poor))
+    for name, found in rows.items():
+        miss, error, poor = np.array(found).T
+        rms, misleads = np.sqrt(np.mean(miss**2)), np.mean((abs(miss) > 3 * error) & (poor == 0))
+        sharp = case in (*SHARP, "fixed", "bernoulli") and name != "omega"
+        bad = misleads > 0.02 or (sharp and (poor.mean() > 0.1 or np.median(error) > 2 * rms))
+        print(
+            f"{case:18} {name:21} {miss.mean():+.1e}  {rms:.1e}  {np.median(error):.1e}  "
+            f"{np.median(error) / rms:5.2f}  {np.mean(abs(miss) <= error):4.0%}  "
+            f"{np.mean(abs(miss) <= 2 * error):4.0%}  {poor.mean():4.0%}  {misleads:8.0%}"
+            f"{'  FAILS' if bad else ''}",
+            flush=True,
+        )
+        good &= not bad
+    return good
 
 
 def main() -> None:
@@ -85,30 +108,13 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first repeat's entropy")
     args = parser.parse_args()
-    if unknown := set(args.cases) - set(cases):
+    chosen = [case for given in args.cases for case in (ZOO if given == "zoo" else [given])]
+    if unknown := set(chosen) - set(cases):
         parser.error(f"there is no case {min(unknown)}: choose from {', '.join(cases)}")
 
-    print(
-        f"{'case':16} {'name':21} bias      rms      error    1σ stat  1σ total  2σ total  poor  "
-        "misleads"
-    )
-    for case in args.cases:
-        fit, truths = CASES[case]
-        fits = [fit(repeat) for repeat in range(args.first, args.first + args.repeats)]
-        for name, truth in truths.items():
-            miss, statistical, total, poor = np.array(
-                [
-                    (f[name].value - truth, f[name].statistical_error, f[name].error, f[name].poor)
-                    for f in fits
-                ]
-            ).T
-            shares = [np.mean(abs(miss) <= bar) for bar in (statistical, total, 2 * total)]
-            print(
-                f"{case:16} {name:21} {miss.mean():+.1e}  {np.sqrt(np.mean(miss**2)):.1e}  "
-                f"{np.median(total):.1e}  {shares[0]:7.0%}  {shares[1]:8.0%}  {shares[2]:8.0%}  "
-                f"{poor.mean():4.0%}  {np.mean((abs(miss) > 3 * total) & (poor == 0)):8.0%}",
-                flush=True,
-            )
+    print(f"{'case':18} {'name':21} bias      rms      error    ratio    1σ    2σ  poor  misleads")
+    kept = [measure(case, range(args.first, args.first + args.repeats)) for case in chosen]
+    sys.exit(not all(kept))
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ def fit():
     )
     size = grid["lattice_size"]
     mean = size**2 / (1 + (grid["density"] - 0.3) ** 2 * size) * (1 + size**-0.9)
-    return collapse(xr.Dataset({"value": mean, "error": mean / 1000}))
+    # With ω free, so few sizes leave z open by 0.01, and with it the height of F by 5%.
+    return collapse(xr.Dataset({"value": mean, "error": mean / 1000}), omega=0.9)
 
 
 def test_the_collapse_puts_every_size_on_the_limit(fit):

@@ -7,7 +7,7 @@ fixes the function and the widths of the priors, which are all shares at the sma
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -24,6 +24,8 @@ NARROW = 30
 USUAL = 0.3
 """The size of a large correction that is still a correction."""
 
+_WIDER = 3
+"""How much the priors of the shape are widened, once the evidence has been weighed."""
 STEP = 2**0.5
 """Between the values of ω that are tried first."""
 
@@ -46,15 +48,25 @@ class Hypothesis(NamedTuple):
     @property
     def cost(self) -> float:
         """What it must gain in deviance to count as an equal: −2 ln of its prior odds."""
+        cost = 1.5 * (self.frame > 50 * self.shape)  # a large change of width, and none of shape
         if self.crossover:
-            return 4.0
+            return cost + 4
         if self.second:
-            # Any lattice has a term in 1/L. Anything at all can hide under a slow correction.
-            return 8.0 if self.omega < 0.3 else 0.0 if self.second == 1 else 3.0
-        return 3.0 * (self.height > USUAL and self.omega != LOGARITHM)
+            # The slower a correction, the more easily it hides under another.
+            return cost + (8 if self.omega < 0.2 else 4 if self.omega < 0.3 else 1)
+        return cost + 3 * (self.height > USUAL and self.omega != LOGARITHM)
+
+    @property
+    def lattice(self) -> bool:
+        """Whether the third term is 1/L, which any lattice has, since that outlasts the cube."""
+        return 1 / 3 < self.omega < 1 and not (self.second or self.crossover)
+
+    @property
+    def wider(self) -> Hypothesis:
+        return self._replace(shape=_WIDER * self.shape)
 
     def terms(self, size: Floats, smallest: float) -> Floats:
-        """Three functions of the size: the correction, its square, and its cube or a second one.
+        """Three functions of the size: the correction, its square, and the next that matters.
 
         They act on logarithms, where 1 + c is c − c²/2 + c³/3 − …
         """
@@ -66,16 +78,19 @@ class Hypothesis(NamedTuple):
         if self.crossover:
             late = self.crossover**self.omega
             first = np.log1p(late * first) / np.log1p(late)
-        third = (size / smallest) ** -self.second if self.second else first**3
+        power = self.second or float(self.lattice)
+        third = (size / smallest) ** -power if power else first**3
         return np.array([first, first**2, third])
 
 
-def widths(alike: Sequence[Hypothesis]) -> Floats:
+@lru_cache(maxsize=512)
+def widths(alike: tuple[Hypothesis, ...]) -> Floats:
     """The priors, by hypothesis, term, and height, frame or shape."""
     first = np.array(alike)[:, 1:4]
     ratio = np.minimum(USUAL, first[:, ::2].max(axis=1, keepdims=True))
     square = first * np.clip(first, ratio, USUAL) * [0.5, 0.5, 1]
-    return np.stack([first, square, first if alike[0].second else square * ratio * 2 / 3], axis=1)
+    third = first * [0.15, 0.3, 1] if alike[0].lattice else square * ratio * 2 / 3
+    return np.stack([first, square, first if alike[0].second else third], axis=1)
 
 
 NONE = Hypothesis(1.0, 0.0, 0.0, 0.0)
@@ -93,19 +108,23 @@ def singles(omegas: list[float], narrow: bool) -> list[Hypothesis]:
     # A narrow range of sizes can neither show that a correction is faint, nor measure a huge one.
     heights = _HEIGHTS[:2] if narrow else _HEIGHTS
     kinds = _FRAMES_AND_SHAPES if narrow else (_FAINT, *_FRAMES_AND_SHAPES)
-    return [
-        Hypothesis(omega, height, *rest) for omega, height, rest in product(omegas, heights, kinds)
-    ]
+    return _modest([Hypothesis(o, h, *rest) for o, h, rest in product(omegas, heights, kinds)])
 
 
 def pairs(omegas: list[float], narrow: bool) -> list[Hypothesis]:
     """Two corrections of like size, which can cancel each other over much of the range."""
     kinds = (*_FRAMES_AND_SHAPES[::2], *[_FAINT] * (not narrow))
-    return [
+    found = [
         Hypothesis(omega, USUAL, *rest, second)
-        for omega, second, rest in product(omegas, (0.6, 1, 2.5), kinds)
+        for omega, second, rest in product(omegas, (0.55, 0.75, 1, 1.5, 3), kinds)
         if second > 1.3 * omega and (omega > 0.15 or len(omegas) == 1)
     ]
+    return _modest(found)
+
+
+def _modest(hypotheses: list[Hypothesis]) -> list[Hypothesis]:
+    """A slow and large change of shape would fit anything, even wings that do not scale."""
+    return [one for one in hypotheses if one.omega > 0.3 or one.shape < USUAL]
 
 
 def crossovers(span: float) -> list[Hypothesis]:

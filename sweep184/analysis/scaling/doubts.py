@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import fdtrc
 
-from sweep184.analysis.scaling.ansatz import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.corrections import NARROW, SLOW, USUAL, Hypothesis
+from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.result import OMEGA_RANGE, Fitted, Floats, left_open
 from sweep184.analysis.scaling.selection import Survey, Trial
 from sweep184.protocol.ring import DENSITY
@@ -111,7 +111,7 @@ def _of_the_corrections(survey: Survey) -> Iterator[str]:
     elif (
         survey.search.narrow
         and len(kept) < 0.8 * len(given)
-        and _excess(survey, lambda one: one.shape < 0.05) > 9
+        and survey.trial.solution.hypothesis.shape >= 0.05
     ):
         yield (
             f"the sizes are too small: {len(given) - len(kept)} points do not collapse at all, and "

@@ -11,15 +11,17 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling import doubts
-from sweep184.analysis.scaling.ansatz import INVERSE_NU, INVERSE_NU_RANGE
-from sweep184.analysis.scaling.corrections import STEP
-from sweep184.analysis.scaling.result import OMEGA_RANGE, Fitted, Floats, Scaling, TooLittleData
+from sweep184.analysis.scaling.curve import INVERSE_NU, INVERSE_NU_RANGE
+from sweep184.analysis.scaling.result import Fitted, Floats, Scaling, TooLittleData
 from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, Mask, Samples
-from sweep184.analysis.scaling.selection import Search, Survey, Trial
+from sweep184.analysis.scaling.selection import Search, Survey
 from sweep184.analysis.scaling.statistics import covering, shortest_bar
 from sweep184.errors import InputError
 
 NAMES = ("critical_point", "nu", "z", "omega")
+
+_ALLOWANCE = 1.05
+"""For what the hypotheses take as known: the form, the points, and the stated errors."""
 
 
 def held_values(**values: float | None) -> dict[str, float]:
@@ -77,7 +79,7 @@ def fit_collapse(
             f"p_c is not known to lie at one {control} that has three sizes or more. Run p_c at "
             f"every size, or hold {doubts.centre_name(control)}"
         )
-    points = _points(survey, fitted)
+    points = _points(survey)
     return Scaling(fitted, skipped, points, control=control, left_out=_left_out(survey))
 
 
@@ -124,10 +126,13 @@ def _bars(survey: Survey) -> Floats:
     deviance, numbers, errors = vars(survey.verdicts).values()
     intervals = [covering(deviance, numbers[:, i], errors[:, i]) for i in range(3)]
     intervals[INVERSE_NU] = 1 / np.maximum(intervals[INVERSE_NU][::-1], INVERSE_NU_RANGE[0] / 5)
-    omegas = np.maximum([one.omega for one in survey.hypotheses], OMEGA_RANGE[0])
+    omegas, tried = np.array([one.omega for one in survey.hypotheses]), survey.omegas
     # Each ω that was tried stands for those between it and the next.
-    intervals.append(covering(deviance, omegas, omegas * np.log(STEP) / 10))
-    return np.array([shortest_bar(interval) for interval in intervals])
+    gaps = np.interp(omegas, tried, np.gradient(tried)) if len(tried) > 1 else 0 * omegas
+    intervals.append(covering(deviance, omegas, gaps / 3))
+    bars = np.array([shortest_bar(interval) for interval in intervals])
+    bars[:3, 1] *= _ALLOWANCE
+    return bars
 
 
 def _with_errors(survey: Survey) -> dict[str, Fitted]:
@@ -177,15 +182,15 @@ def _left_out(survey: Survey) -> tuple[str, ...]:
     )
 
 
-def _points(survey: Survey, fitted: Mapping[str, Fitted]) -> xr.Dataset:
-    samples, used = survey.search.samples, _used(survey)
-    centre, nu, z = (fitted[name].value for name in NAMES[:3])
-    trial: Trial = survey.at(np.array([centre, 1 / nu, z]))
+def _points(survey: Survey) -> xr.Dataset:
+    """Under the best hypothesis alone. The numbers that are reported lie between several."""
+    samples, used, trial = survey.search.samples, _used(survey), survey.trial
+    centre, inverse_nu, z = trial.collapse.numbers.tolist()
     limit, residual = np.full((2, len(samples)), np.nan)
     limit[used], residual[used] = trial.ansatz.limit(trial.solution), trial.solution.residuals
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         columns = {
-            "x": (samples.position - centre) * samples.size ** (1 / nu),
+            "x": (samples.position - centre) * samples.size**inverse_nu,
             "value": samples.value / samples.size**z,
             "error": samples.error / samples.size**z,
             "correction": np.where(samples.value == limit, 1, samples.value / limit),
@@ -197,4 +202,5 @@ def _points(survey: Survey, fitted: Mapping[str, Fitted]) -> xr.Dataset:
     return xr.Dataset(
         {name: ("point", column) for name, column in columns.items()},
         {samples.control: ("point", samples.label), SIZE: ("point", size)},
+        {"critical_point": centre, "nu": 1 / inverse_nu, "z": z},
     )

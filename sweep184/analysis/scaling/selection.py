@@ -10,24 +10,19 @@ import numpy as np
 from scipy.special import fdtrc
 
 from sweep184.analysis.scaling import corrections
-from sweep184.analysis.scaling.ansatz import (
-    CENTRE,
-    INVERSE_NU,
-    INVERSE_NU_RANGE,
-    Ansatz,
-    Collapse,
-    Solution,
-    Verdicts,
-)
+from sweep184.analysis.scaling.ansatz import Ansatz, Solution, Verdicts
 from sweep184.analysis.scaling.corrections import NARROW, NONE, STEP, USUAL, Hypothesis
+from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, INVERSE_NU_RANGE, Collapse, Form
 from sweep184.analysis.scaling.pilot import starts
 from sweep184.analysis.scaling.result import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 from sweep184.analysis.scaling.statistics import plausible
 
 _DETAILS = (0.5, 0.8, 1.2, 1.8, 2.7, 4, 6, 9)
-_ANALYTIC = (0.003, 0.02, 0.1, 0.5)
-_CAUTION_COSTS = 2.0
+_INNER, _INNER_COSTS = 0.7, 1.0
+"""The share of the points that give a second opinion, and the deviance that it starts from."""
+_ALLOWED = 9
+"""A deviance this far above the best is three standard deviations."""
 _STEPS = 25
 _LEAST_POINTS = 24
 
@@ -60,21 +55,14 @@ class Survey:
     trial: Trial
     hypotheses: list[Hypothesis]
     verdicts: Verdicts
+    omegas: Floats
+    """Every ω that was tried."""
 
     def allowed(self) -> tuple[list[Hypothesis], Floats]:
         """The hypotheses within three standard deviations of the best, and their deviances."""
         deviance = self.verdicts.deviance
-        (near,) = np.nonzero(deviance <= deviance.min() + 9)
+        (near,) = np.nonzero(deviance <= deviance.min() + _ALLOWED)
         return [self.hypotheses[i] for i in near], deviance[near]
-
-    def at(self, numbers: Floats) -> Trial:
-        """The best collapse that has these three numbers."""
-        held = dict(zip(("critical_point", "nu", "z"), numbers, strict=True))
-        search = Search(self.search.samples, held)
-        values, errors = self.verdicts.numbers, self.verdicts.errors
-        distance = ((values - numbers) / np.where(errors > 0, errors, np.inf)) ** 2
-        hypothesis = self.hypotheses[(self.verdicts.deviance + distance.sum(axis=1)).argmin()]
-        return search.settle(self.trial.collapse.with_numbers(numbers), hypothesis, 5)
 
 
 class Search:
@@ -90,8 +78,8 @@ class Search:
         self.rivals: list[float] = []
         """Other values of p_c at which the data collapse as well."""
 
-    def _choose(self) -> Trial:
-        """The most points that agree with each other. A plain collapse gives none of them up."""
+    def _first(self) -> Trial:
+        """The best collapse of all the points, from any of the starts."""
         first = Hypothesis(self.held.get("omega", 0.8), USUAL, 0.1, 0.05)
         trials = []
         for start in starts(self.samples, self.numbers):
@@ -111,25 +99,61 @@ class Search:
         if shared := _shared(trial):
             collapse = replace(trial.collapse, shared=shared)
             trial = self._tuned(self.settle(collapse, trial.solution.hypothesis, 3))
-        while self.corrected and (keep := self._cut(trial)) is not None:
-            trial = self._tuned(self.settle(trial.collapse[keep], trial.solution.hypothesis, 3))
         return trial
 
     def survey(self) -> Survey:
-        trial, hypotheses = self._choose(), [NONE]
+        """With a second opinion from the points nearest p_c, if the outer ones are suspect.
+
+        They are if some had to be cut, or if their shape needs a large correction. That may be
+        real, or may only mimic wings that do not scale, and the points alone cannot tell.
+        """
+        whole = self._agreeing(self._first())
+        collapse, hypothesis = whole.trial.collapse, whole.trial.solution.hypothesis
+        samples = collapse.samples
+        far = np.abs(samples.position - collapse.numbers[CENTRE])
+        mask = far <= np.quantile(far, _INNER) if far.any() else samples.size > samples.size.min()
+        suspect = len(samples) < len(self.samples) or hypothesis.shape >= USUAL
+        if not (suspect and self._enough(whole.trial, mask)):
+            return whole
+        inner = self._survey(self._tuned(self.settle(collapse[mask], hypothesis, 3)))
+        if not inner.trial.settled:
+            return whole
+        offset = whole.verdicts.deviance.min() - inner.verdicts.deviance.min() + _INNER_COSTS
+        verdicts = whole.verdicts + replace(
+            inner.verdicts, deviance=inner.verdicts.deviance + offset
+        )
+        return replace(whole, hypotheses=whole.hypotheses + inner.hypotheses, verdicts=verdicts)
+
+    def _agreeing(self, trial: Trial) -> Survey:
+        """Of the most points that agree with each other. A plain collapse gives none of them up."""
+        while True:
+            # A gross misfit needs no survey to show that no other correction would explain it.
+            keep = self._cut(trial) if trial.collapse.noise > 3 else None
+            if keep is None:
+                survey = self._survey(trial)
+                trial, keep = survey.trial, self._cut(survey.trial)
+                if keep is None:
+                    return survey
+            trial = self._tuned(self.settle(trial.collapse[keep], trial.solution.hypothesis, 3))
+
+    def _survey(self, trial: Trial) -> Survey:
+        hypotheses = [NONE]
         for _ in range(3):
             hypotheses = self._hypotheses() if self.corrected else hypotheses
             verdicts = trial.ansatz.compare(hypotheses)
-            if self.corrected and "omega" not in self.held:
-                more = self._finer(hypotheses, verdicts.deviance)
-                hypotheses, verdicts = hypotheses + more, verdicts + trial.ansatz.compare(more)
+            step = STEP
+            while self.corrected and "omega" not in self.held and step > 1.01:
+                if more := self._finer(hypotheses, verdicts.deviance, step):
+                    hypotheses, verdicts = hypotheses + more, verdicts + trial.ansatz.compare(more)
+                step **= 1 / 3
             before, best = trial, hypotheses[verdicts.deviance.argmin()]
             trial = self.settle(trial.collapse, best)
             # The verdicts hold for as long as the model that they were linear about.
             same_noise = abs(trial.collapse.noise / before.collapse.noise - 1) < 0.1
             if same_noise and abs(trial.solution.deviance - verdicts.deviance.min()) < 4:
                 break
-        return self._with_caution(Survey(self, trial, hypotheses, verdicts))
+        omegas = np.unique([one.omega for one in hypotheses])
+        return self._with_caution(Survey(self, trial, hypotheses, verdicts, omegas))
 
     def _hypotheses(self) -> list[Hypothesis]:
         found = corrections.singles(self.omegas, self.narrow)
@@ -139,18 +163,16 @@ class Search:
         return found
 
     def _with_caution(self, survey: Survey) -> Survey:
-        """What made points disagree may linger in their neighbours. So try without those too."""
-        trial = survey.trial
-        far = np.abs(trial.samples.position - trial.collapse.numbers[CENTRE])
-        mask = far <= np.quantile(far, 0.75)
-        if not far.any():
-            mask = trial.samples.size > trial.samples.size.min()
-        if len(trial.samples) == len(self.samples) or len(trial.samples[mask].sizes) < 3:
+        """The hypotheses that are allowed, with the numbers that they give under wider priors.
+
+        Evidence favours the tightest prior that will do, which pulls the corrections toward zero
+        and so biases the numbers.
+        """
+        if not self.corrected:
             return survey
         hypotheses, deviance = survey.allowed()
-        verdicts = Ansatz(trial.collapse[mask], self.free).compare(hypotheses)
-        verdicts = survey.verdicts + replace(verdicts, deviance=deviance + _CAUTION_COSTS)
-        return replace(survey, hypotheses=survey.hypotheses + hypotheses, verdicts=verdicts)
+        verdicts = survey.trial.ansatz.compare([one.wider for one in hypotheses])
+        return replace(survey, hypotheses=hypotheses, verdicts=replace(verdicts, deviance=deviance))
 
     def following(self, other: Survey) -> Survey:
         """Under the hypotheses that a survey of more points allows, and with its evidence."""
@@ -158,17 +180,24 @@ class Search:
         (start,) = starts(self.samples, self.numbers)
         start = replace(start, form=other.trial.collapse.form._replace(cusp=False))
         trial = self.settle(start, other.trial.solution.hypothesis)
-        verdicts = replace(trial.ansatz.compare(hypotheses), deviance=deviance)
-        return Survey(self, trial, hypotheses, verdicts)
+        verdicts = replace(
+            trial.ansatz.compare([one.wider for one in hypotheses]), deviance=deviance
+        )
+        return Survey(self, trial, hypotheses, verdicts, other.omegas)
 
-    def _finer(self, hypotheses: list[Hypothesis], deviance: Floats) -> list[Hypothesis]:
-        """Values of ω between those tried, next to the best."""
-        ranked = [hypotheses[i] for i in np.argsort(deviance) if hypotheses[i].omega]
-        best = ranked[0]
-        kinds = [one for one in ranked if one.omega == best.omega and one[4:] == best[4:]][:4]
-        kinds += [one for one in ranked if one.omega == best.omega and not any(one[4:])][:3]
-        omegas = best.omega * STEP ** np.array([-0.8, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.8])
-        low, high = min(one.omega for one in ranked), self.omegas[-1]
+    def _finer(self, tried: list[Hypothesis], deviance: Floats, step: float) -> list[Hypothesis]:
+        """Values of ω within a `step` of the best, unless those tried are close enough."""
+        order = [i for i in np.argsort(deviance) if tried[i].omega]
+        best = tried[order[0]]
+        kinds = [tried[i] for i in order if tried[i].omega == best.omega]
+        alike = [i for i in order if tried[i][1:] == best[1:] and deviance[i] < deviance.min() + 9]
+        if len(alike) > 4:
+            return []
+        kinds = [one for one in kinds if one[4:] == best[4:]][:4] + [
+            one for one in kinds if not any(one[4:])
+        ][:3]
+        omegas = best.omega * step ** (np.array([-2, -1, 1, 2]) / 3)
+        low, high = min(tried[i].omega for i in order), self.omegas[-1]
         return [
             one._replace(omega=omega)
             for omega in omegas[(omegas >= low) & (omegas <= high)].tolist()
@@ -221,12 +250,10 @@ class Search:
     def _best_form(self, collapse: Collapse, hypothesis: Hypothesis) -> Collapse:
         form, edge = collapse.form, np.abs(collapse.x).max()
         if np.ptp(collapse.x) == 0:
-            return replace(
-                collapse, form=form._replace(cusp=False, analytic=_ANALYTIC[0] * self.corrected)
-            )
+            return replace(collapse, form=form._replace(cusp=False))
         here = _DETAILS.index(min(_DETAILS, key=lambda detail: abs(detail - form.detail)))
-        found = []
-        both_sides = collapse.x.min() < 0 < collapse.x.max()
+        found: dict[Form, float] = {}
+        both_sides = bool(collapse.x.min() < 0 < collapse.x.max())
         jobs = [(form.width * 2.5**k, form.cusp and both_sides) for k in (0, -1, 1)]
         for width, cusp in [*jobs, (form.width, both_sides and not form.cusp)]:
             if width != form.width and not edge / 1000 < width < 2 * edge:
@@ -235,18 +262,14 @@ class Search:
             ansatz = Ansatz(other, self.free)
             forms = [other.form._replace(detail=d) for d in _DETAILS[max(0, here - 2) : here + 3]]
             deviances = ansatz.compare_forms(forms, hypothesis)
-            found.append((deviances.min(), len(found), forms[deviances.argmin()], ansatz))
-        *_, form, ansatz = min(found)
-        if self.corrected:
-            forms = [form._replace(analytic=analytic) for analytic in _ANALYTIC]
-            form = forms[ansatz.compare_forms(forms, hypothesis).argmin()]
-        return replace(collapse, form=form)
+            found[forms[deviances.argmin()]] = deviances.min()
+        return replace(collapse, form=min(found, key=lambda form: found[form]))
 
     def _cut(self, trial: Trial) -> Mask | None:
         """The points to keep, if the smallest size or some outer points disagree with the rest."""
         solution, count = trial.solution, len(trial.samples)
         masks = [mask for mask in self._windows(trial.collapse) if self._enough(trial, mask)]
-        if not masks:
+        if not (masks and self.corrected):
             return None
         lost = np.array([count - mask.sum() for mask in masks])
         gains = solution.misfit - trial.ansatz.misfits(masks, solution.hypothesis)
@@ -254,7 +277,7 @@ class Search:
         scatter = np.maximum(1, (solution.chi2 - gains) / dof)
         ratios = gains / lost / scatter
         chances = fdtrc(lost, np.where(scatter > 1, dof, 1e6), np.maximum(ratios, 0))
-        if chances.min() > (0.002 if trial.fits(0.01) else 0.02):
+        if chances.min() > (0.0005 if trial.fits(0.01) else 0.01):
             return None
         return masks[chances.argmin()]
 
@@ -269,7 +292,7 @@ class Search:
         far = np.abs(samples.position - collapse.numbers[CENTRE])
         for distance, share in product((far, np.abs(x), x, -x), (0.95, 0.85, 0.7)):
             edge = np.quantile(distance, share)
-            if edge > 0 and min((side[distance <= edge] > 0).mean() for side in (x, -x)) > 0.1:
+            if edge > 0 and min((side[distance <= edge] > 0).mean() for side in (x, -x)) > 0.2:
                 yield distance <= edge * 1.001
 
 

@@ -101,9 +101,12 @@ def test_the_grids_own_exponent_does_not_attract_the_fit():
 
 
 def test_one_density_gives_z_from_the_critical_point():
-    fit = collapse(noisy(means(sizes=2 ** np.arange(4, 14), densities=[0.59])).sel(density=0.59))
+    data = noisy(means(sizes=2 ** np.arange(4, 14), densities=[0.59])).sel(density=0.59)
+    fit, sharper = collapse(data), collapse(data, omega=0.7)
     assert_finds(fit, {"z": TRUTH["z"]})
-    assert fit["z"].error < 0.01
+    assert_finds(sharper, {"z": TRUTH["z"]})
+    assert "logarithmic" in fit["z"].assumptions[0]  # which ten points cannot exclude
+    assert sharper["z"].error < 0.01
     assert fit["z"].held == {"critical_density": 0.59}
     with pytest.raises(KeyError, match="only one density"):
         fit["nu"]
@@ -146,7 +149,7 @@ def test_the_exact_means_of_rule_184_give_its_exponents_and_a_plain_collapse_doe
     fit = collapse(data)
     assert fit["z"].value == pytest.approx(1, abs=0.002)
     assert_finds(fit, {"z_critical": 1})
-    assert fit["nu"].value == pytest.approx(2, abs=0.01)
+    assert abs(fit["nu"].value - 2) < fit["nu"].error < 0.03  # the data have no noise
     assert collapse(data, corrections=False)["nu"].value > 2.03
 
 
@@ -158,8 +161,11 @@ def test_a_correction_that_grows_like_x_squared_does_not_pass_for_a_change_of_nu
         column = xr.DataArray(mean, {"density": 0.5 + x / size**0.5})
         columns.append(column.expand_dims(lattice_size=[size]))
     mean = xr.concat(columns, "lattice_size", join="outer")
-    nu = collapse(xr.Dataset({"value": mean, "error": mean / 100}))["nu"]
+    data = xr.Dataset({"value": mean, "error": mean / 100})
+    nu = collapse(data, omega=0.5)["nu"]
     assert abs(nu.value - 2) < nu.statistical_error / 2  # the data have no noise
+    nu = collapse(data)["nu"]  # which leans toward the logarithms that such errors allow
+    assert abs(nu.value - 2) < nu.error
 
 
 @pytest.mark.parametrize(
@@ -225,3 +231,147 @@ def test_infinite_values_are_not_left_out_unseen():
     data = by_seed(means(), 20)
     with pytest.raises(InputError, match="infinite"):
         collapse(data.where(data.seed > 0, np.inf))
+
+
+WIDE = 16 * 4 ** np.arange(6)
+
+
+def table(curve, sizes=WIDE, error=0.002, centre=0.59, unit=1.0, control="p", points=11):
+    """y = L^z curve(x, L) on a grid in x, with an error that is the same over each curve."""
+    columns, rng = [], np.random.default_rng(0)
+    for size in sizes:
+        x = np.linspace(-2, 2, points)
+        value = size ** TRUTH["z"] * (curve(x, size) + error * rng.standard_normal(points))
+        column = xr.Dataset(
+            {"value": (control, value), "error": (control, size ** TRUTH["z"] * error + 0 * x)},
+            {control: centre + unit * x * size ** (-1 / TRUTH["nu"])},
+        )
+        columns.append(column.expand_dims(lattice_size=[size]))
+    return xr.concat(columns, "lattice_size", join="outer")
+
+
+def peak(x, size):
+    return SHAPES["lopsided"](x) * (1 + 2 / size)
+
+
+EXACT = {"critical_point": 0.59, "z": 1.58, "nu": 4 / 3}
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        lambda x, size: (1 + 0.8 * size**-0.12) / (1 + x**2),
+        lambda x, size: np.log(size) ** 0.5 / (1 + x**2),
+        lambda x, size: 1 / (1 + x**2 * np.log(size) ** 0.4),
+        lambda x, size: (1 + 300 / size) ** 0.25 / (1 + x**2),
+    ],
+    ids=["slow", "logarithm", "logarithmic width", "crossover"],
+)
+def test_a_slow_drift_is_covered_and_the_fit_says_which_sizes_would_decide(curve):
+    fit = collapse(table(curve))
+    assert_finds(fit, EXACT)
+    assert fit["z"].assumptions
+    if "logarithmic" in fit["z"].assumptions[0]:
+        assert "Sizes up to 262144" in fit["z"].assumptions[0]
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        lambda x, size: np.tanh(x) + 0.3 + 1 / size,
+        lambda x, size: -peak(x, size),
+        lambda x, size: 1 / (1 + np.exp(3 * x - 2 / size)),
+    ],
+    ids=["signed", "negative", "falling to zero"],
+)
+def test_values_of_either_sign_collapse_with_none_left_out(curve):
+    fit = collapse(table(curve))
+    assert_finds(fit, EXACT)
+    assert not any(fit[name].poor for name in EXACT)
+    assert fit["nu"].error < 0.02
+    assert fit.points.used.all()
+    assert 0.6 < fit.points.residual.std() < 1.2
+
+
+def test_the_corrected_values_of_signed_data_lie_on_the_scaling_function():
+    data = table(lambda x, size: np.tanh(x) + 3 / size, error=0.001)
+    points = collapse(data, **EXACT, omega=1).points
+    assert abs(points.value - np.tanh(points.x)).max() > 0.15
+    assert abs(points.corrected - np.tanh(points.x)).max() < 0.01
+
+
+def test_three_sizes_give_a_good_fit_that_says_what_it_assumes():
+    fit = collapse(table(lambda x, size: peak(x, size), sizes=[64, 128, 256], points=21))
+    assert_finds(fit, EXACT)
+    assert not any(fit[name].poor for name in EXACT)
+    assert "ω ≥ 0.5" in fit["nu"].assumptions[0]
+
+
+def test_the_origin_and_the_unit_of_the_control_change_no_exponent():
+    usual = collapse(table(peak))
+    for centre, unit in [(1000, 50), (1e-5, -1e-6)]:
+        fit = collapse(table(peak, centre=centre, unit=unit, control="rate"))
+        assert abs(fit["nu"].value - usual["nu"].value) < usual["nu"].error / 3
+        assert fit["critical_point"].error / abs(unit) == pytest.approx(
+            usual["critical_point"].error, rel=0.2
+        )
+        assert_finds(fit, {"critical_point": centre})
+        assert "density" not in str(fit)
+
+
+def test_points_that_are_left_out_are_counted_and_named():
+    data = noisy(means().transpose("density", ...))
+    data.error.loc[data.density[3], 32] = 0
+    data.error.loc[data.density[:2], 64] = np.nan
+    data.value.loc[data.density[-4:], 16] *= np.array([1.1, 0.9, 1.2, 0.8])
+    fit = collapse(data)
+    unknown, zero, *far = fit.left_out
+    assert unknown.startswith("2 points (L = 64 at density 0.503, 0.508)")
+    assert zero.startswith("1 point (L = 32 at density 0.518)")
+    assert sum(int(clause.split()[0]) for clause in far) == (~fit.points.used).sum() >= 4
+    assert fit.points.residual.isnull().equals(~fit.points.used)
+    assert_finds(fit, TRUTH)
+
+
+def test_repeats_do_not_shrink_the_errors():
+    data = table(peak)
+    twice = collapse(xr.concat([data, data], "p"))
+    assert twice["nu"].error == collapse(data)["nu"].error
+    assert twice.left_out[0].startswith("66 points")
+    seeds = by_seed(means(), 20).assign_coords(seed=range(20))
+    with pytest.raises(InputError, match="more than once"):
+        collapse(xr.concat([seeds, seeds], "seed"))
+
+
+def test_censored_seeds_are_not_fitted_as_if_they_were_complete():
+    data = by_seed(means(), 20).rename("passage").assign_attrs(censored_by="capped")
+    with pytest.raises(InputError, match=r"estimate\(ds, 'passage'\)"):
+        collapse(data)
+
+
+def test_understated_errors_make_a_poor_fit_and_do_not_shrink_its_errors():
+    data = table(peak)
+    fit = collapse(data.assign(error=data.error / 3))
+    assert "errors are too small" in fit["nu"].problems[0]
+    assert fit["nu"].error > 0.7 * collapse(data)["nu"].error
+
+
+def test_noise_that_neighbours_share_is_told_from_a_form_that_does_not_fit():
+    exact = means("lopsided").transpose("density", ...)
+    walk = np.random.default_rng(0).standard_normal((12 + len(exact), exact.shape[1]))
+    shared = np.array([walk[i : i + 12].sum(axis=0) / 12**0.5 for i in range(len(exact))])
+    fit = collapse(xr.Dataset({"value": exact * (1 + 0.003 * shared), "error": 0.003 * exact}))
+    assert "share" in fit["z"].assumptions[-1]
+    assert not fit["z"].poor
+    assert "share" not in collapse(noisy(exact))["z"].assumptions[-1]
+    assert_finds(fit, TRUTH)
+
+
+def test_a_chance_that_saturates_at_zero_and_one_is_fitted_from_its_seeds():
+    chance = means(sizes=(8, 16, 32, 64, 128), densities=np.linspace(0.45, 0.75, 31))
+    x = (chance.density - 0.59) * chance.lattice_size**0.75
+    chance = (1 + np.tanh(2 * x)).expand_dims(seed=range(1000)) / 2
+    fit = collapse(1.0 * (chance > np.random.default_rng(0).random(chance.shape)))
+    assert_finds(fit, EXACT | {"z": 0})
+    assert not fit["nu"].poor
+    assert fit["critical_point"].error < 0.002
