@@ -9,11 +9,14 @@ from collections.abc import Callable
 from moto.server import create_backend_app
 from werkzeug.serving import BaseWSGIServer, make_server
 
+ONE_AT_A_TIME = threading.Lock()
+"""moto compares and writes in two steps, where S3 takes one."""
+
 
 def s3_server(hook: Callable[[dict], None]) -> BaseWSGIServer:
     """moto, with `hook` called before each request. Call `serve_forever` on it."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    service, one_at_a_time = create_backend_app("s3"), threading.Lock()
+    service = create_backend_app("s3")
 
     def serve(request: dict, respond: Callable) -> list[bytes]:
         size = int(request.get("CONTENT_LENGTH") or 0)
@@ -23,7 +26,7 @@ def s3_server(hook: Callable[[dict], None]) -> BaseWSGIServer:
             return []
         request["wsgi.input"] = io.BytesIO(body)
         hook(request)
-        with one_at_a_time:  # moto compares and writes in two steps, where S3 takes one
+        with ONE_AT_A_TIME:
             return list(service(request, respond))
 
     return make_server("127.0.0.1", 0, serve, threaded=True)

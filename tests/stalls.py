@@ -231,12 +231,13 @@ class Race:
     def expected(self):
         return undisturbed(*filter(None, (self.before, self.slow, self.fast)))
 
-    def stall(self, writer, slow, fast, requests):
+    def stall(self, writer, folder, requests):
         """Leaves the writer stalled after so many requests. False if it has made them all."""
-        writer.start(lambda: write(slow, self.slow, mend=bool(self.lost)))
-        is_stalled = writer.advance(requests)
-        write(fast, self.fast, everything=True, mend=bool(self.lost))
-        return is_stalled
+        writer.start(lambda: write(folder, self.slow, mend=bool(self.lost)))
+        return writer.advance(requests)
+
+    def overtake(self, folder):
+        write(folder, self.fast, everything=True, mend=bool(self.lost))
 
 
 def _grid(seeds, x=0.4, **others):

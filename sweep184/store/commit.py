@@ -45,7 +45,8 @@ def commit(
             record.done[group] = with_span(record.done.get(group, []), span)
         record.seconds += seconds if groups else 0
 
-    return ledger.change(place, add, waiting)
+    is_first = work.start == 0 and all(a.group in work.groups for a in ledger.arrays.values())
+    return ledger.change(place, add, waiting, likely_new=is_first)
 
 
 def _rows_so_far(draft: Draft, array: Array, number: int) -> NDArray[np.float64]:

@@ -64,13 +64,16 @@ class Ledger(Points):
         edit: Callable[[Draft], object],
         waiting: Waiting | None = None,
         mending: bool = False,
+        likely_new: bool = False,
     ) -> Record:
         """Commit what `edit` does to a draft of the point, and return the new record.
 
         `edit` gets a fresh draft whenever another writer has come between, even after it has taken
-        effect. With `mending`, an empty record takes the place of a damaged or absent one.
+        effect. With `mending`, an empty record takes the place of a damaged or absent one. With
+        `likely_new`, the first draft is empty without a look, which spares a request.
         """
-        return patiently(lambda: self._attempt(place, edit, mending), waiting)
+        guesses = [ABSENT] * likely_new
+        return patiently(lambda: self._attempt(place, edit, mending, guesses), waiting)
 
     def settle(self, place: Place, waiting: Waiting | None = None) -> None:
         """Finish the point's last commit, if its writer did not."""
@@ -125,10 +128,12 @@ class Ledger(Points):
                 if record.stamps.get(chunk) == stamp(before.data or b""):
                     swap(self.chunk_key(place, chunk), after, before.data, True)
 
-    def _attempt(self, place: Place, edit: Callable[[Draft], object], mending: bool) -> Record:
+    def _attempt(
+        self, place: Place, edit: Callable[[Draft], object], mending: bool, guesses: list[Seen]
+    ) -> Record:
         key = self.record_key(place)
         with self.locked(place) as swap:
-            seen = self.folder.fetch(key)
+            seen = guesses.pop() if guesses else self.folder.fetch(key)
             lost = lost_race(self.folder.location, key, seen.data)
             found = Record.from_bytes(seen.data, self.store_id)
             record = found or Record()

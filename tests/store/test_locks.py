@@ -137,6 +137,7 @@ def test_the_lease_of_a_dead_run_is_named_and_then_taken_over(store, monkeypatch
     assert folder.names() == []
 
 
+@pytest.mark.slow
 def test_a_lease_that_is_renewed_is_not_taken_over(store, monkeypatch):
     monkeypatch.setattr(lease, "LEASE_SECONDS", 2.0)
     folder, order = folder_at(store), []

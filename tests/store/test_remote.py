@@ -14,7 +14,7 @@ import xarray as xr
 from merged import filled
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
-from stalls import RACES, Writer, assert_whole, saved, spins, undisturbed, write
+from stalls import RACES, Memory, Writer, assert_whole, saved, spins, undisturbed, write
 from toys import assert_same, run, spec
 
 import sweep184
@@ -62,6 +62,14 @@ def files_at(url):
     return {k.removeprefix(prefix): keys[k].value for k in list(keys) if k.startswith(prefix)}
 
 
+def set_files(url, files):
+    prefix, old = url.removeprefix("s3://sweeps/"), files_at(url)
+    for key in old.keys() - files.keys():
+        backend().delete_object("sweeps", f"{prefix}/{key}")
+    for key, data in files.items() - old.items():
+        backend().put_object("sweeps", f"{prefix}/{key}", data)
+
+
 @pytest.fixture
 def url(s3):
     return f"s3://sweeps/{uuid.uuid4().hex}.zarr"
@@ -100,19 +108,17 @@ def test_a_missing_bucket_and_an_unknown_protocol_are_named(s3):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["creation", "growth", "commit"])
 def test_a_writer_that_stalls_at_any_request_does_no_harm(s3, hooks, tmp_path, name):
+    """A request takes botocore 10 ms, so the second writer works on the server's memory."""
     race, url = RACES[name], "s3://sweeps/race"
-    first, expected, keys = race.first_files(), race.expected(), backend().get_bucket("sweeps").keys
-    own_keys = s3fs.S3FileSystem(key="slow", secret="made-up", use_listings_cache=False)
-    hooks.append(lambda request: "=slow/" in request["HTTP_AUTHORIZATION"] and writer.gate())
-    fast = folder_at(url)
+    first, expected = race.first_files(), race.expected()
+    hooks.append(lambda request: writer.gate())
     for requests in count():
-        for key in list(keys):
-            backend().delete_object("sweeps", key)
-        for key, data in first.items():
-            backend().put_object("sweeps", f"race/{key}", data)
-        slow, writer = folder_at(url), Writer()
-        vars(slow)["_fs"] = own_keys
-        was_stalled = race.stall(writer, slow, fast, requests)
+        set_files(url, first)
+        writer = Writer()
+        was_stalled = race.stall(writer, folder_at(url), requests)
+        with LOCAL_S3["ONE_AT_A_TIME"]:
+            race.overtake(rival := Memory("rival", files_at(url)))
+            set_files(url, rival.files)
         assert writer.finish()
         assert_whole(saved(files_at(url), tmp_path / str(requests)), expected)
         if not was_stalled:
@@ -122,15 +128,23 @@ def test_a_writer_that_stalls_at_any_request_does_no_harm(s3, hooks, tmp_path, n
 
 @pytest.mark.slow
 def test_a_new_point_with_all_groups_takes_at_most_25_requests(command, s3, hooks):
-    requests, totals = [], []
-    hooks.append(requests.append)
-    for densities in (["0.3"], ["0.3", "0.4", "0.5"]):
-        requests.clear()
+    def by_command(densities, url):
         flags = ("--lattice-size", 50, "--seeds", 40, "--workers", 1, "--density", *densities)
-        assert command("run", *flags, "--store", f"s3://sweeps/{len(densities)}").status == 0
-        totals.append(len(requests))
-    assert len(sweep184.open_sweep("s3://sweeps/3").data_vars) == 16
-    assert (totals[1] - totals[0]) / 2 <= 25
+        assert command("run", *flags, "--store", url).status == 0
+
+    def by_function(densities, url):
+        ds = run(spec("rule184", density=densities, lattice_size=50), url, workers=1)
+        assert ds.attrs["observables"] == "ring,jams,stops"
+
+    requests = []
+    hooks.append(requests.append)
+    for way in (by_command, by_function):
+        totals = []
+        for densities in ([0.3], [0.3, 0.4, 0.5]):
+            requests.clear()
+            way(densities, f"s3://sweeps/{uuid.uuid4().hex}")
+            totals.append(len(requests))
+        assert (totals[1] - totals[0]) / 2 <= 25
 
 
 def test_a_write_whose_answer_was_lost_is_sent_again_and_counts_once(
@@ -173,6 +187,7 @@ def test_a_conflict_between_two_requests_is_no_error(url, server, monkeypatch, t
     assert_whole(saved(files_at(url), tmp_path), undisturbed(sweep))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ignores_conditions", [False, True])
 def test_writers_of_one_point_lose_nothing(url, hooks, tmp_path, ignores_conditions):
     leases = []

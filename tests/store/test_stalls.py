@@ -47,7 +47,8 @@ def test_a_writer_that_stalls_at_any_request_does_no_harm(name, tmp_path):
     first, expected = race.first_files(), race.expected()
     for requests in count():
         folder, writer = Memory("memory", dict(first)), Writer()
-        was_stalled = race.stall(writer, folder.of(writer), folder, requests)
+        was_stalled = race.stall(writer, folder.of(writer), requests)
+        race.overtake(folder)
         writer.finish()
         assert find_damage(open_store(folder))[0] == [], requests
         if (values := values_in(folder.files)) not in read:
@@ -66,7 +67,8 @@ def test_without_conditional_writes_a_stale_write_shows_as_damage(name, monkeypa
     first, expected = race.first_files(), race.expected()
     for requests in count():
         folder, writer = LeasedMemory("memory", dict(first)), Writer()
-        was_stalled = race.stall(writer, folder.of(writer), folder, requests)
+        was_stalled = race.stall(writer, folder.of(writer), requests)
+        race.overtake(folder)
         writer.advance()
         if find_damage(find_store(folder))[0]:
             assert "stalled while it wrote" in str(writer.error), requests
