@@ -59,6 +59,23 @@ def test_a_writer_that_stalls_at_any_request_does_no_harm(name, tmp_path):
     assert requests > 20
 
 
+def test_a_late_commit_is_kept_while_its_chunks_move():
+    """The other writer leaves this point alone, so nothing turns the commit away."""
+    race = RACES["commit"]
+    first, wider = race.first_files(), spins({"x": 0.4, "y": 1, "seeds": 1})
+    for requests in count():
+        folder, writer = Memory("memory", dict(first)), Writer()
+        was_stalled = race.stall(writer, folder.of(writer), requests)
+        write(folder, wider)
+        has_finished, store = writer.finish(), open_store(folder)
+        place = store.places()[0]
+        record = store.ledger.record(place)
+        assert record.done["sums"] == [(0, 9)] or not has_finished
+        assert all(store.ledger.chunk(place, record, chunk) for chunk in record.stamps)
+        if not was_stalled:
+            break
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["growth", "commit"])
 def test_without_conditional_writes_a_stale_write_shows_as_damage(name, monkeypatch):
