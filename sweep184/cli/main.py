@@ -15,6 +15,7 @@ from importlib import import_module
 from textwrap import indent
 
 from sweep184._version import __version__
+from sweep184.cli.console import degrade_to_plain
 from sweep184.errors import SweepError
 
 COMMANDS = (
@@ -73,6 +74,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    degrade_to_plain()
     args = build_parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
@@ -91,7 +93,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def entry() -> None:
     status = main()
-    if status in (3, 130):
+    activity = sys.modules.get("sweep184.execution.activity")
+    if status in (3, 130) or (activity and activity.is_computing()):
         # A kernel that was left running cannot be interrupted, and Python would wait for it.
         with suppress(OSError):
             sys.stdout.flush()

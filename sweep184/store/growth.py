@@ -51,7 +51,7 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
     axes = {axis.name: axis for v in model.variables if v.name in arrays for axis in v.axes}
     every_point = [new.point(values) for values in points] if axes else []
     # A stored axis keeps its wording, and only its length follows the points.
-    lengths = {name: _axis(axis, every_point) for name, axis in axes.items()}
+    lengths = {name: axis_entry(axis, every_point) for name, axis in axes.items()}
     for name in lengths.keys() & old.axes.keys():
         lengths[name] = old.axes[name] | {"length": lengths[name]["length"]}
     new = replace(new, coordinates=coordinates, arrays=arrays, axes=lengths, points=points)
@@ -131,7 +131,7 @@ def _definitions(stored: Manifest, model: Model) -> dict[str, tuple[Any, Any]]:
     for name in {**stored.parameters, **declared}:
         before, now = stored.parameters.get(name), declared.get(name)
         if before or (now and now["default"] is None):
-            pairs[f"parameter {name}"] = (_parameter_form(before), _parameter_form(now))
+            pairs[f"parameter {name}"] = (parameter_form(before), parameter_form(now))
         if before and now and "choices" in before and "choices" in now:
             used = {*stored.coordinates.get(name, ())}
             if lost := sorted(used - {*now["choices"]}):
@@ -143,7 +143,7 @@ def _definitions(stored: Manifest, model: Model) -> dict[str, tuple[Any, Any]]:
     arrays = {variable.name: Array.of(variable) for variable in model.variables}
     for name, array in stored.arrays.items():
         if name != array.count:
-            pairs[f"variable {name}"] = (_array_form(array), _array_form(arrays.get(name)))
+            pairs[f"variable {name}"] = (array_form(array), array_form(arrays.get(name)))
         if array.censored_by and name in arrays:
             pairs[f"censored_by of {name}"] = (array.censored_by, arrays[name].censored_by)
     for axis in (axis for variable in model.variables for axis in variable.axes):
@@ -152,7 +152,7 @@ def _definitions(stored: Manifest, model: Model) -> dict[str, tuple[Any, Any]]:
     return pairs
 
 
-def _parameter_form(entry: dict[str, Any] | None) -> str:
+def parameter_form(entry: dict[str, Any] | None) -> str:
     if entry is None:
         return "none"
     kind = "a word" if "choices" in entry else "an integer" if entry["integer"] else "a real number"
@@ -160,7 +160,7 @@ def _parameter_form(entry: dict[str, Any] | None) -> str:
     return f"{kind} with {'no default' if default is None else f'the default {default}'}"
 
 
-def _array_form(array: Array | None) -> str:
+def array_form(array: Array | None) -> str:
     if array is None:
         return "none"
     dimensions = ", ".join(["block" if array.summed else "seed", *array.axes])
@@ -185,7 +185,7 @@ def _labels(axis: Axis) -> list[float]:
     return [int(label) if whole else float(label) for label in axis.labels]
 
 
-def _axis(axis: Axis, points: list[dict[str, Any]]) -> dict[str, Any]:
+def axis_entry(axis: Axis, points: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         "long_name": axis.long_name,
         "units": axis.units,

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
+from sweep184.analysis.scaling.control import NO_CONTROL, ensemble_for, find_control, with_control
 from sweep184.analysis.scaling.fit import fit_collapse, held_values
 from sweep184.analysis.scaling.result import Scaling, TooLittleData
 from sweep184.analysis.scaling.samples import Samples, read_samples
@@ -79,7 +79,19 @@ def collapse_of(
 ) -> Scaling:
     samples = read_samples(with_control(data, control), ensemble, control)
     refit = partial(_of_sizes, samples, held, corrections)
-    return replace(fit_collapse(samples, held, corrections), refit=refit)
+    result = replace(fit_collapse(samples, held, corrections), refit=refit)
+    return _of_size_alone(result) if control == NO_CONTROL and not samples.label.any() else result
+
+
+def _of_size_alone(result: Scaling) -> Scaling:
+    """Without the critical point that stood in for a control."""
+    fitted = {
+        name: replace(one, held={k: v for k, v in one.held.items() if k != "critical_point"})
+        for name, one in result.items()
+        if name != "critical_point"
+    }
+    reason = "these data vary with the size alone, and are taken to be at their critical point"
+    return replace(result, fitted=fitted, skipped=dict.fromkeys(["critical_point", "nu"], reason))
 
 
 def _of_sizes(

@@ -11,7 +11,7 @@ from sweep184.errors import InputError
 from sweep184.protocol.declarations import declared_group, ring_count, typed
 from sweep184.protocol.model import Model, all_parameters
 from sweep184.spec.sweep import Values, unite
-from sweep184.store.growth import _array_form, _axis, _parameter_form
+from sweep184.store.growth import array_form, axis_entry, parameter_form
 from sweep184.store.manifest import Array, Manifest
 from sweep184.store.store import Store
 
@@ -43,14 +43,14 @@ def _meanings(manifest: Manifest, first: Manifest) -> Iterator[tuple[str, Any]]:
     for name, entry in (first.parameters | manifest.parameters).items():
         if name in manifest.parameters or entry["default"] is None:
             if name not in first.parameters and entry["default"] is None:
-                yield f"the parameter {name}", _parameter_form(None)
-            yield f"the parameter {name}", _parameter_form(manifest.parameters.get(name))
+                yield f"the parameter {name}", parameter_form(None)
+            yield f"the parameter {name}", parameter_form(manifest.parameters.get(name))
     names = list(manifest.parameters)
     for position, name in enumerate(names):
         for later in names[position + 1 :]:
             yield f"the order of {' and '.join(sorted([name, later]))}", f"{name} first"
     for name, array in _variables(manifest).items():
-        yield f"the variable {name}", _array_form(array)
+        yield f"the variable {name}", array_form(array)
         if array.censored_by:
             yield f"what censors {name}", array.censored_by
     for name, axis in manifest.axes.items():
@@ -191,5 +191,5 @@ def _axes(new: Manifest, every: Sequence[Manifest], model: Model | None) -> dict
         points = [defaults | new.point(values) for values in new.points]
         declared = {axis.name: axis for variable in model.variables for axis in variable.axes}
         for name in axes:
-            axes[name]["length"] = _axis(declared[name], points)["length"]
+            axes[name]["length"] = axis_entry(declared[name], points)["length"]
     return axes
