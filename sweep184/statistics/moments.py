@@ -9,10 +9,11 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.special import ndtri
 
 from sweep184.statistics.means import Mean, Rows, mean_of, widened
 from sweep184.statistics.precise import Precise, precise
-from sweep184.statistics.tails import borne_out, fit_beyond
+from sweep184.statistics.tails import FEWEST, Fit, borne_out, exceeded, fit_beyond
 from sweep184.statistics.tally import KEPT, Array, Tally
 
 Statistic: TypeAlias = Callable[[Callable[[float], Any]], Any]
@@ -21,6 +22,8 @@ Statistic: TypeAlias = Callable[[Callable[[float], Any]], Any]
 _NARROW = 30
 """Where the mean is more than this many times the spread, raw moments cancel in floats."""
 _NODES = 96
+_FAR_RARITY, _FAR_WEIGHT = 20, 0.25
+"""Held to the coverage of the Binder cumulant in benchmarks/error_bars.py."""
 
 
 def variance(m: Callable[[float], Any]) -> Any:
@@ -60,11 +63,17 @@ def of_moments(
     found = mean_of(pulled, -room, room, rows=Rows(step=0, counts=True))
     error, needed = found.error, found.needed
     # The pulls are powers of the values, whose own tail is much the easier to read.
-    shape, doubt = _shape(abs(values - np.median(values)))
-    if shape + doubt / 2 < 0 and count > 2 * KEPT and pulled.squares:
+    middle = np.median(values)
+    tail = _tail_of(abs(values - middle))
+    doubt = 1 / np.sqrt(tail.values)
+    if tail.shape + doubt / 2 < 0 and count > 2 * KEPT and pulled.squares:
         error, needed = widened(found.plain, abs(pulled.cubes) / pulled.squares / count), 0 * needed
-    elif (shape - doubt) * sample.highest_power > 1:
+    elif (tail.shape - doubt) * sample.highest_power > 1:
         error, needed = widened(found.plain, room / count), 10 * tally.count * np.isinf(room)
+    if tail.values >= FEWEST:
+        far = _far_value(values, middle, tail)
+        far = np.clip(far, minimum, maximum) if holds else far
+        error = np.maximum(error, widened(found.plain, _FAR_WEIGHT * sample.added(far)))
     if np.isinf(mean.missed):
         error, needed = mean.error, mean.needed
     elif mean.missed:
@@ -83,12 +92,17 @@ def of_moments(
     )
 
 
-def _shape(distances: Array) -> tuple[float, float]:
-    """Pareto's k, and roughly its error. The moments from the power 1/k on do not exist."""
+def _tail_of(distances: Array) -> Fit:
     ordered, blur = np.sort(distances)[::-1], np.array(0)
     rank = np.array(min(len(distances) // 2, KEPT))
-    fit = borne_out(fit_beyond(ordered, rank, blur)[1], ordered, rank, blur)
-    return float(fit.shape), float(1 / np.sqrt(fit.values))
+    return borne_out(fit_beyond(ordered, rank, blur)[1], ordered, rank, blur)
+
+
+def _far_value(values: Array, middle: float, tail: Fit) -> float:
+    """One that a larger sample would hold. A fourth power rests on such even in a Gaussian tail."""
+    fitted = exceeded(tail, tail.shape + 1.5 / np.sqrt(tail.values), _FAR_RARITY)
+    gaussian = -ndtri(0.5 / (_FAR_RARITY * len(values))) * values.std()
+    return middle + np.sign(values.max() + values.min() - 2 * middle) * min(fitted, gaussian)
 
 
 class _Sample:

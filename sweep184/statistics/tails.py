@@ -69,9 +69,13 @@ def unseen_jump(fit: Fit) -> Array:
     Beyond a far value x, a tail's mean is about x/(1 − k).
     """
     k = fit.shape + np.maximum(fit.shape - _LIGHT, 0) * _CAUTION / np.sqrt(fit.values)
-    rarity = np.log(_EXCEEDED_IN * fit.values)
-    beyond = fit.threshold + fit.scale * rarity * exprel(k * rarity)
-    return _WEIGHT * beyond / (1 - np.clip(k, 0, _STEEPEST))
+    return _WEIGHT * exceeded(fit, k, _EXCEEDED_IN) / (1 - np.clip(k, 0, _STEEPEST))
+
+
+def exceeded(fit: Fit, shape: Array, times: float) -> Array:
+    """The value that so many times the samples would exceed once, if the tail has this shape."""
+    rarity = np.log(times * fit.values)
+    return fit.threshold + fit.scale * rarity * exprel(shape * rarity)
 
 
 def pareto(excesses: Array) -> tuple[Array, Array]:

@@ -63,3 +63,9 @@ def test_the_variance_of_a_fair_coin_is_not_taken_for_certain():
 
 def test_one_sample_has_no_variance():
     assert np.isnan(of_moments(variance, np.array([3.0, np.nan])).value)
+
+
+def test_the_error_of_a_binder_cumulant_allows_for_a_gaussian_tail_that_was_missed():
+    found = [of_moments(binder, y) for y in np.random.default_rng(0).normal(size=(300, 100))]
+    value, error, plain = np.array([one[:3] for one in found]).T
+    assert np.mean(abs(value) > 3 * error) <= 0.03 < np.mean(abs(value) > 3 * plain)
