@@ -56,24 +56,8 @@ def of_moments(
             error=np.array(np.nan),
             needed=0 * mean.needed,
         )
-    pulled = Tally.of(pulls)
-    holds = minimum <= values.min() and values.max() <= maximum and np.isfinite(maximum - minimum)
-    room = count * max(sample.added(minimum), sample.added(maximum)) if holds else np.inf
-    room = max(room, abs(pulls).max())
-    found = mean_of(pulled, -room, room, rows=Rows(step=0, counts=True))
+    found = _of_pulls(pulls, sample, values, minimum, maximum)
     error, needed = found.error, found.needed
-    # The pulls are powers of the values, whose own tail is much the easier to read.
-    middle = np.median(values)
-    tail = _tail_of(abs(values - middle))
-    doubt = 1 / np.sqrt(tail.values)
-    if tail.shape + doubt / 2 < 0 and count > 2 * KEPT and pulled.squares:
-        error, needed = widened(found.plain, abs(pulled.cubes) / pulled.squares / count), 0 * needed
-    elif (tail.shape - doubt) * sample.highest_power > 1:
-        error, needed = widened(found.plain, room / count), 10 * tally.count * np.isinf(room)
-    if tail.values >= FEWEST:
-        far = _far_value(values, middle, tail)
-        far = np.clip(far, minimum, maximum) if holds else far
-        error = np.maximum(error, widened(found.plain, _FAR_WEIGHT * sample.added(far)))
     if np.isinf(mean.missed):
         error, needed = mean.error, mean.needed
     elif mean.missed:
@@ -90,6 +74,29 @@ def of_moments(
         needed,
         mean.missed,
     )
+
+
+def _of_pulls(pulls: Array, sample: _Sample, values: Array, minimum: float, maximum: float) -> Mean:
+    """The statistic's error is that of the mean of each sample's pull on it."""
+    count, pulled = len(pulls), Tally.of(pulls)
+    holds = minimum <= values.min() and values.max() <= maximum and np.isfinite(maximum - minimum)
+    room = count * max(sample.added(minimum), sample.added(maximum)) if holds else np.inf
+    room = max(room, abs(pulls).max())
+    found = mean_of(pulled, -room, room, rows=Rows(step=0, counts=True))
+    error, needed = found.error, found.needed
+    # The pulls are powers of the values, whose own tail is much the easier to read.
+    middle = np.median(values)
+    tail = _tail_of(abs(values - middle))
+    doubt = 1 / np.sqrt(tail.values)
+    if tail.shape + doubt / 2 < 0 and count > 2 * KEPT and pulled.squares:
+        error, needed = widened(found.plain, abs(pulled.cubes) / pulled.squares / count), 0 * needed
+    elif (tail.shape - doubt) * sample.highest_power > 1:
+        error, needed = widened(found.plain, room / count), 10 * pulled.count * np.isinf(room)
+    if tail.values >= FEWEST:
+        far = _far_value(values, middle, tail)
+        far = np.clip(far, minimum, maximum) if holds else far
+        error = np.maximum(error, widened(found.plain, _FAR_WEIGHT * sample.added(far)))
+    return found._replace(error=error, needed=needed)
 
 
 def _tail_of(distances: Array) -> Fit:
