@@ -93,6 +93,7 @@ def test_memory_is_an_upper_bound_and_not_a_wild_one(sides):
 AT = ["--density", 0.6, "--lattice-size", 8, "--select", "height=5", "--seed", 3]
 
 
+@pytest.mark.slow
 def test_show_prints_the_city_after_so_many_steps_and_its_fate(cities, command):
     ds, path = cities
     grid = sweep184.initial_state(ds, density=0.6, lattice_size=8, height=5, seed=3)

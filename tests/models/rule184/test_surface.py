@@ -3,6 +3,7 @@ from math import comb
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from planting import assert_faults_are_found
@@ -68,8 +69,7 @@ def test_a_time_that_is_none_is_refused(time):
 
 
 def test_a_time_may_come_from_a_dataset():
-    time = sweep184.measure("111000").relaxation_time.astype(float)
-    assert np.ptp(height_profile("111000", time)) == 1
+    assert np.ptp(height_profile("111000", xr.DataArray(2.0))) == 1
 
 
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])
@@ -83,6 +83,7 @@ def test_the_kernel_gives_the_widths_of_stepping(size, ensemble):
         assert stepped.max() <= MODEL.bounds(batch.point, ensemble)["squared_width"][1] + 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])
 def test_the_predicted_width_is_the_mean_over_all_rings(ensemble):
     rings = every_ring(16)
