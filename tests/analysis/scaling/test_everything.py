@@ -22,13 +22,13 @@ def test_a_plain_grid_of_rule_184_gives_its_exponents(store, ensemble):
     grid = {
         "density": {"start": 0.4, "stop": 0.6, "step": 0.0125},
         "lattice_size": [50, 150, 500, 1500, 5000],
-        "seeds": 1000,
+        "seeds": 4000,
     }
     fit = sweep184.scaling(run(store, grid, ensemble=ensemble, observables=["ring"]))
     assert_finds(
         fit, critical_density=(0.5, 0.002), z=(1, 0.05), nu=(2, 0.2), delay_exponent=(1.5, 0.1)
     )
-    assert "add 'jams'" in fit.skipped["gamma"]
+    assert "Add 'jams'" in fit.skipped["gamma"]
 
 
 @pytest.mark.slow
