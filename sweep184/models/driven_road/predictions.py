@@ -41,7 +41,8 @@ def predictions(point: Point) -> Iterator[Prediction]:
     cells = point["steady_steps"] * np.diff(edges)
     yield Prediction("section_cells", cells, variance=0, initial=True)
     with np.errstate(all="ignore"):
-        profile = mean_density(*np.array(rates), size, edges[:-1], edges[1:])
+        alpha, beta = np.array(rates)
+        profile = mean_density(alpha, beta, size, edges[:-1], edges[1:])
     # Near the transition, a section may lie beyond the wall in only one sample of many.
     rarest = max(min(point["steady_steps"] / size, 1), 1 / len(profile))
     yield Prediction("steady_profile", profile, skewness=skewness / math.sqrt(rarest))

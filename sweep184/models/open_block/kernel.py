@@ -71,5 +71,6 @@ def _measure(source: Source, words: Words, rows: NDArray[np.int64]) -> None:
         length = size - _first_car(words)
         reverse(words, size)
         closed = length + last_empty(words, length)[1]
-        rows[1, index], rows[2, index] = scan(words, closed, cars)
+        seam = closed, np.int64(0)  # the padding empties the queue just as the ring ends
+        rows[1, index], rows[2, index] = scan(words, closed, cars, seam)
         rows[0, index], rows[3, index] = cars, closed - 1

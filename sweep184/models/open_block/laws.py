@@ -147,7 +147,7 @@ def _peaked_sums(log_term: Callable[[Real, Real], Real], rows: Real, low: Real, 
     return totals
 
 
-def _rule(start: float, peak: float, stop: float) -> Real:
+def _rule(start: Real, peak: Real, stop: Real) -> Real:
     """A row of nodes and a row of weights."""
     if stop - start < 300:
         return np.array([np.arange(start, stop), np.ones(int(stop - start))])

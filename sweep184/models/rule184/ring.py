@@ -118,11 +118,11 @@ def _leading_holes(cells: Any, first: int) -> int:
 
 
 @inner
-def scan(words: Words, size: int, cars: int) -> tuple[int, int]:
-    """T_R and the total delay of an oriented ring."""
+def scan(words: Words, size: int, cars: int, seam: tuple[int, int]) -> tuple[int, int]:
+    """T_R and the total delay of an oriented ring. `seam` is its `last_empty`."""
     cells, blocks = flat(words), (size + 255) >> 8
     # What is left in the queue at the end has come round the seam at the start.
-    busy_since, queue = last_empty(words, size)
+    busy_since, queue = seam
     busy_since -= size
     longest = 0  # run of cells after which the queue is not empty: an arch less its last cell
     # The zeros that fill the last block go on to drain that queue, which is no part of the area.
@@ -163,4 +163,5 @@ def _measure(source: Source, words: Words, results: NDArray[np.int64]) -> None:
         cars = draw(source, ring, words)
         results[0, ring] = cars
         matched = orient(words, source.size, cars)
-        results[1, ring], results[2, ring] = scan(words, source.size, matched)
+        seam = last_empty(words, source.size)
+        results[1, ring], results[2, ring] = scan(words, source.size, matched, seam)
