@@ -53,7 +53,9 @@ class Crew:
         self._verdicts: deque[tuple[str, Verdict]] = deque()
         self._checks = threading.Semaphore(_CHECKS_AT_ONCE)
         self._named: set[tuple[str, bool]] = set()
-        self._relay_named = self._scheduler_named = self._outdated = self._closed = False
+        self.relays = False
+        """Whether any worker has had to leave the writing to the driver."""
+        self._scheduler_named = self._outdated = self._closed = False
         self._unheard, self._unheard_seconds = Stopwatch(), 0.0
         self._wake, self._changing = threading.Event(), threading.Lock()
         threading.Thread(target=self._watch, name="sweep184-crew", daemon=True).start()
@@ -71,13 +73,13 @@ class Crew:
 
     def note_relay(self, address: str, reason: str) -> None:
         with self._changing:
-            if not self._relay_named:
+            if not self.relays:
                 self.news.append(
                     f"Worker {address} cannot use the store ({reason.partition('. ')[0].strip('.')}"
                     "). It sends its results to the driver, which writes them, and so does any "
                     "other such worker."
                 )
-            self._relay_named = True
+            self.relays = True
 
     def recount(self) -> None:
         """Distrust the last count, and the one that may be under way."""

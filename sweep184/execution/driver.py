@@ -209,6 +209,7 @@ class Driver:
     def _fill(self) -> None:
         """Keep a task running on each thread, and another ready."""
         roll = self._crew.roll
+        self._planner.relayed = self._crew.relays
         threads = max(sum(m.threads for m in roll.fit.values()), self._cluster.threads, 1)
         while len(self._flights) < 2 * threads and not self._stop.requested:
             if not self._crew.counted.is_set() or (roll.present and not roll.fit):

@@ -22,6 +22,8 @@ _SHORTEST_TASK = 0.15
 _GROWTH = 8
 _PROBE_SEEDS = 4
 _PROBE_SECONDS = 0.02
+_RELAYED_SHARE = 8
+"""The driver holds several copies of a segment that it writes, and of several segments."""
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Planner:
     costs: Costs
     left: float = 0.0
     """Expected seconds of the work not yet handed out."""
+    relayed: bool = False
+    """Whether some results pass through the driver."""
     _cursors: dict[str, _Cursor] = field(default_factory=dict)
     _turns: deque[_Cursor] = field(default_factory=deque)
 
@@ -109,7 +113,8 @@ class Planner:
         seeds = max(1, int(min(cursor.turn_seconds, budget) / ring))
         if stop - start < 1.5 * seeds:
             seeds = stop - start
-        seeds = min(seeds, self.costs.most_seeds())
+        most = self.costs.most_seeds() // (_RELAYED_SHARE if self.relayed else 1)
+        seeds = min(seeds, max(most, 1))
         seconds = seeds * ring
         if not (self.costs.declared or cursor.measured):
             seeds = min(seeds, _PROBE_SEEDS)

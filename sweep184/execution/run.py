@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Container, Iterable, Mapping
 from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,7 @@ from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location, folder_at
 from sweep184.store.manifest import Manifest, Place
+from sweep184.store.record import Work
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
 from sweep184.store.waiting import Busy, Waiting
 
@@ -237,10 +238,13 @@ def _complete(
         if stop.requested:
             outcome.points = survey(manifest, shares, store)
         outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
+    for position, point in enumerate(outcome.points):
+        if point.place.name in unmended and not point.missing:  # whatever its record claims
+            everything = Work(0, point.wanted, frozenset(manifest.groups))
+            outcome.points[position] = replace(point, missing=[everything])
     failed_before = read_failures(store.ledger)
     for point in outcome.points:
-        name = point.place.name
-        if name in failed_before and not point.missing and name not in unmended:
+        if point.place.name in failed_before and not point.missing:
             clear_failure(store.ledger, point.place)
     outcome.signal = stop.signal
     return outcome

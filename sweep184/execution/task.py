@@ -22,7 +22,7 @@ from sweep184.store.manifest import Place
 from sweep184.store.record import Work
 from sweep184.store.waiting import Busy
 
-_RECEIPT_BYTES = 2**23
+_RECEIPT_BYTES = 2**22
 """A task begins no further segment once it has this much to hand over."""
 
 

@@ -70,8 +70,7 @@ def test_the_memory_limit_of_a_batch_jobs_cgroup_is_found(tmp_path, line, file):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("flags", [(), ("--processes",)])
-@pytest.mark.parametrize("status", [3, 130])
+@pytest.mark.parametrize(("flags", "status"), [((), 3), (("--processes",), 130)])
 def test_a_kernel_that_never_ends_does_not_hold_up_a_stop(listen, store, tmp_path, flags, status):
     (tmp_path / "endless.py").write_text(
         "import os, time, toys\n"

@@ -97,6 +97,15 @@ def test_a_damaged_point_whose_lock_is_held_is_mended_last(store):
     assert_as_local(store, 40)
 
 
+def test_a_run_that_is_stopped_before_it_could_mend_a_point_is_not_done(command, store):
+    lock = lock_of_the_first_point(store)
+    next(store.glob("third/c.*")).unlink()
+    flags = ("--model", "toys:DICE", "--density", 0.1, "--lattice-size", 10, "--seeds", 10)
+    with hold(lock):
+        done = command("run", *flags, "--store", store, "--time-limit", "0.5s")
+    assert (done.status, done.out) == (3, "")
+
+
 @pytest.mark.slow
 def test_ctrl_c_ends_the_wait_for_a_lock(store):
     with hold(lock_of_the_first_point(store)):
