@@ -273,4 +273,4 @@ def _factor(gram: Floats, priors: Floats) -> Floats:
     diagonal = np.einsum("...ii->...i", matrix)
     diagonal *= 1 + 1e-13  # more than rounding can take away
     diagonal += 1
-    return np.linalg.cholesky(matrix)
+    return np.asarray(np.linalg.cholesky(matrix), dtype=float)

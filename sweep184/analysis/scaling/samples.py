@@ -53,8 +53,7 @@ class Samples:
         return len(self.value)
 
     def __getitem__(self, mask: Mask) -> Samples:
-        arrays = {k: v[mask] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)
+        return Samples(*(v[mask] if isinstance(v, np.ndarray) else v for v in vars(self).values()))
 
     @property
     def sizes(self) -> Floats:

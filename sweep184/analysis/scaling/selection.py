@@ -108,6 +108,7 @@ class Search:
         real, or may only mimic wings that do not scale, and the points alone cannot tell.
         """
         whole = self._agreeing(self._first())
+        self.rivals += self._ends(whole.trial)
         collapse, hypothesis = whole.trial.collapse, whole.trial.solution.hypothesis
         samples = collapse.samples
         far = np.abs(samples.position - collapse.numbers[CENTRE])
@@ -123,6 +124,23 @@ class Search:
             inner.verdicts, deviance=inner.verdicts.deviance + offset
         )
         return replace(whole, hypotheses=whole.hypotheses + inner.hypotheses, verdicts=verdicts)
+
+    def _ends(self, trial: Trial) -> Iterator[float]:
+        """The ends of the grid that the largest size rises to, and at which p_c could lie too.
+
+        Values that only rise can have a critical point on the way, so the lack of a peak is no
+        fault by itself. But in noisy data, the flank of a peak can pass for such a rise.
+        """
+        samples = trial.samples
+        largest = samples[samples.size == samples.size.max()]
+        height, top = np.abs(largest.value), np.abs(largest.value).argmax()
+        for end in (largest.position.argmin(), largest.position.argmax()):
+            there = float(largest.position[end])
+            near = abs(there - trial.collapse.numbers[CENTRE]) < 50 * trial.solution.errors[CENTRE]
+            if near and height[top] - height[end] < 2 * np.hypot(*largest.error[[top, end]]):
+                held = {**self.held, "critical_point": there}
+                if Search(samples, held, self.corrected)._first().fits(0.002):
+                    yield there
 
     def _agreeing(self, trial: Trial) -> Survey:
         """Of the most points that agree with each other. A plain collapse gives none of them up."""
