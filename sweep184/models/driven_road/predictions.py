@@ -10,10 +10,15 @@ from scipy.sparse import csgraph, linalg
 
 from sweep184.models.driven_road.limit import mean_meeting_time, relative_tolerance
 from sweep184.models.driven_road.stepper import step
-from sweep184.models.driven_road.variables import section_edges
+from sweep184.models.driven_road.variables import SECTIONS, section_edges
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.driven_road import driven_road_density, driven_road_flow, mean_density
+from sweep184.theory.driven_road import (
+    driven_road_density,
+    driven_road_flow,
+    driven_road_gap,
+    mean_density,
+)
 
 LONGEST_EXACT = 8
 """Up to this length, the Markov chain of the two roads together is solved."""
@@ -43,9 +48,22 @@ def predictions(point: Point) -> Iterator[Prediction]:
     with np.errstate(all="ignore"):
         alpha, beta = np.array(rates)
         profile = mean_density(alpha, beta, size, edges[:-1], edges[1:])
-    # Near the transition, a section may lie beyond the wall in only one sample of many.
-    rarest = max(min(point["steady_steps"] / size, 1), 1 / len(profile))
-    yield Prediction("steady_profile", profile, skewness=skewness / math.sqrt(rarest))
+    visits = _wall_skewness(size, *rates, point["steady_steps"])
+    yield Prediction("steady_profile", profile, skewness=skewness + visits)
+
+
+def _wall_skewness(size: int, alpha: float, beta: float, steps: int) -> float:
+    """Of a section that the wall passes in only a few samples, which a small sweep may all miss.
+
+    A rare jump of size a, over noise of size σ, has a skewness of at most 0.4 a/σ.
+    """
+    rate = min(alpha, beta)
+    if not 0 < rate < 1:
+        return 0
+    stay = 3 / float(driven_road_gap(alpha, beta, lattice_size=size))
+    jump = (1 - alpha * beta) / ((1 + alpha) * (1 + beta)) * min(stay / steps, 1)
+    noise = math.sqrt(rate * (1 - rate) / (1 + rate) ** 3 / (steps + size / SECTIONS))
+    return 0.4 * jump / noise
 
 
 def _meeting(size: int, alpha: float, beta: float, cap: int) -> Iterator[Prediction]:

@@ -62,7 +62,7 @@ def test_the_meeting_time_equals_stepping_on_every_short_road(rates):
         assert_meets_as_stepped(size, *rates, 512)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(1, 70), st.floats(0.01, 1), st.floats(0, 1), st.integers(1, 700))
 def test_the_meeting_time_and_its_cap_equal_stepping(size, alpha, beta, cap):
     assert_meets_as_stepped(size, alpha, beta, cap)

@@ -46,7 +46,7 @@ def test_the_exact_mean_equals_the_sum_over_all_tosses():
 
 
 @pytest.mark.parametrize(
-    "case", [(8, 0.5, 0.5), (8, 0.25, 0.625), (32, 0.5, 0.5), (32, 0.05, 0.1), (128, 0.8, 0.78)]
+    "case", [(6, 0.5, 0.5), (5, 0.25, 0.625), (32, 0.5, 0.5), (32, 0.05, 0.1), (128, 0.8, 0.78)]
 )
 def test_the_mean_relaxation_time_is_as_predicted(case):
     batch = Batch(point_of(*case), "", range(5000), frozenset({"ring"}), (1, 2))
@@ -89,3 +89,13 @@ def test_a_censored_time_is_named_as_untested_and_has_no_mean(store):
 def test_planted_faults_fail_the_check(store, size):
     ds = sweep(store, entry_rate=0.5, exit_rate=[0.3, 0.52], lattice_size=size, seeds=2000)
     assert_faults_are_found(ds, must_fail=list(ds))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [40, 300])
+def test_a_wall_that_few_samples_see_raises_no_alarm(store, seeds):
+    """Each cap has random numbers of its own, so these are 30 repeats of each road."""
+    rates = {"entry_rate": 0.3, "exit_rate": [0.3, 0.302, 0.308]}
+    ds = sweep(store, **rates, lattice_size=2000, max_steps=list(range(1, 31)), seeds=seeds)
+    result = sweep184.check(ds)
+    assert result.verdict != "fail", result

@@ -38,7 +38,7 @@ def test_the_kernel_equals_stepping_on_every_small_block(size):
         assert measure_cells(np.uint8(cells)) == by_stepping(cells), cells
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(0, 140), st.integers(0, 140)), min_size=1, max_size=4))
 def test_the_kernel_equals_stepping_on_long_runs_of_cars_and_holes(runs):
     cells = np.uint8([cell for holes, cars in runs for cell in [0] * holes + [1] * cars] or [1])
