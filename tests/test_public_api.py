@@ -14,8 +14,20 @@ from sweep184.cli.main import COMMANDS, build_parser
 
 MADE_BY_US = {
     "Batch": ["point", "ensemble", "seeds", "groups", "rings", "rng"],
-    "CheckResult": ["verdict", "level", "table", "to_dict"],
-    "Scaling": ["skipped", "points", "tau", "to_dict"],
+    "CheckResult": ["verdict", "level", "table", "to_dict", "untested"],
+    "Scaling": [
+        "skipped",
+        "points",
+        "tau",
+        "to_dict",
+        "to_dataframe",
+        "to_latex",
+        "left_out",
+        "residuals",
+        "crossings",
+        "effective_exponents",
+        "by_smallest_size",
+    ],
 }
 
 

@@ -83,6 +83,7 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
         noun=attributes.noun(ds.attrs),
         attrs=ds.attrs,
         verdict=analysis.verdict,
+        untested={} if isinstance(analysis.check, str) else analysis.check.untested,
         check=str(analysis.check),
         grids=[
             {key: _brief(value) for key, value in grid.items()}

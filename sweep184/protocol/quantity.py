@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-
-def ratio(total: Any, count: Any) -> Any:
-    return total / count
+ratio: Callable[..., Any] = operator.truediv
+"""Of a total and its count."""
 
 
 @dataclass(frozen=True)

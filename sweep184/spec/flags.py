@@ -29,7 +29,7 @@ def add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     add("--density", metavar="VALUES", help="cars per cell", **several)
     add("--lattice-size", metavar="VALUES", help="cells, such as 1000, 1e6 or 2^20", **several)
     add("--seeds", metavar="N", help="samples at each point")
-    add("--ensemble", metavar="NAME", help="for a ring: bernoulli (the default) or fixed")
+    add("--ensemble", metavar="NAME", help="the kind of start, such as bernoulli or fixed")
     add(
         "--observables",
         metavar="GROUP",
