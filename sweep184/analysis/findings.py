@@ -359,5 +359,6 @@ def _aligned(sample: _Sample, law: Prediction, field: str) -> Array:
     if array.ndim != len(full) or any(n > most for n, most in zip(array.shape, full, strict=True)):
         wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
         raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
-    positions = map(np.minimum, sample.positions, array.shape)
-    return np.pad(array, (0, 1), constant_values=np.nan)[np.ix_(*positions)].ravel()
+    padded = np.full([n + 1 for n in array.shape], np.nan)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded[np.ix_(*map(np.minimum, sample.positions, array.shape))].ravel()
