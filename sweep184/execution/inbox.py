@@ -10,6 +10,7 @@ import asyncio
 import queue
 import threading
 import time
+from concurrent.futures import CancelledError
 from concurrent.futures import Future as Fetch
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -45,6 +46,7 @@ class Inbox:
         self._parked: queue.SimpleQueue[tuple[Segment, Receipt] | None] = queue.SimpleQueue()
         self._held: dict[int, int] = {}
         """The bytes of the receipts that wait for a lock, by their ids."""
+        self._starting = threading.Lock()
         self._closed = False
         for work in (*[self._clerk] * _CLERKS, self._porter):
             threading.Thread(target=work, name="sweep184-inbox", daemon=True).start()
@@ -54,9 +56,11 @@ class Inbox:
         future.add_done_callback(self._finished.put)
 
     def abandon(self, future: Future) -> None:
-        self._expected.pop(future, None)
-        if fetch := self._fetches.get(future):
-            fetch.cancel()
+        with self._starting:
+            self._expected.pop(future, None)
+            fetch = self._fetches.get(future)
+        if fetch and fetch.cancel():
+            time.sleep(_REST_SECONDS)  # Dask logs a fetch that begins and finds its future gone
         future.release()
 
     @property
@@ -101,11 +105,12 @@ class Inbox:
 
         loop: Any = self._client.loop
         while True:
-            fetch = asyncio.run_coroutine_threadsafe(result(), loop.asyncio_loop)
-            self._fetches[future] = fetch
+            with self._starting:
+                if self._closed or future not in self._expected:
+                    raise CancelledError
+                fetch = asyncio.run_coroutine_threadsafe(result(), loop.asyncio_loop)
+                self._fetches[future] = fetch
             try:
-                if future not in self._expected:
-                    fetch.cancel()
                 return fetch.result()
             except BaseException:
                 # Dask joins fetches, so the cancelling of another can reach this one.
