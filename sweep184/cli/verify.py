@@ -85,8 +85,7 @@ def _repair(store: Store, model: Model | None, damage: list[Damage], workers: in
     from sweep184.cli.run import conclude
     from sweep184.execution.launch.local import local
     from sweep184.execution.run import repair
-    from sweep184.store.damage import UNREPAIRED, drop_strays
-    from sweep184.store.failures import read_failures
+    from sweep184.store.damage import drop_strays
     from sweep184.store.store import open_store, republish
 
     start = time.monotonic()
@@ -97,9 +96,6 @@ def _repair(store: Store, model: Model | None, damage: list[Damage], workers: in
         outcome = repair(store, model, names, local(workers))
         if status := conclude(outcome, time.monotonic() - start):
             return status
-        if UNREPAIRED in map(read_failures(store.ledger).get, names):
-            print("The repair has not ended. Run the same command again to go on.")
-            return 3
         drop_strays(store.ledger, [place for place in store.places() if place.name in names])
     print("Repaired.")
     return 0
