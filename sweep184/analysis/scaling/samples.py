@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import floor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import dask
 import numpy as np
@@ -53,7 +53,8 @@ class Samples:
         return len(self.value)
 
     def __getitem__(self, mask: Mask) -> Samples:
-        return Samples(*(v[mask] if isinstance(v, np.ndarray) else v for v in vars(self).values()))
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: array[mask] for name, array in arrays.items()})
 
     @property
     def sizes(self) -> Floats:
@@ -88,7 +89,8 @@ def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
                 f"{name!r} must be a dimension of the array, but it lies along {data[name].dims}. "
                 f"Make it one with .set_index() and .unstack(), or with .swap_dims()"
             )
-    for dim in [dim for dim in data.dims if dim not in (*plane, *others)]:
+    kept = (control, SIZE, *others)
+    for dim in [dim for dim in data.dims if dim not in kept]:
         if data.sizes[dim] != 1:
             first = data[dim].values[0] if data.sizes[dim] else "…"
             raise InputError(
