@@ -7,6 +7,7 @@ memory, however many workers there are and however slow the store is.
 from __future__ import annotations
 
 import asyncio
+import gc
 import queue
 import threading
 import time
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _CLERKS = 4
 _PARKED_BYTES = 2**26
 """Of results that wait for a lock. Beyond this, no more are fetched."""
+_LITTER_BYTES = 2**25
 _REST_SECONDS = 0.1
 
 
@@ -47,6 +49,7 @@ class Inbox:
         self._held: dict[int, int] = {}
         """The bytes of the receipts that wait for a lock, by their ids."""
         self._starting = threading.Lock()
+        self._litter = 0
         self._closed = False
         for work in (*[self._clerk] * _CLERKS, self._porter):
             threading.Thread(target=work, name="sweep184-inbox", daemon=True).start()
@@ -94,8 +97,13 @@ class Inbox:
         except BaseException as error:
             self.landed.put(Landing(future, segments, error))
         else:
+            self._litter += receipt.__sizeof__()
             self._write(segments, receipt)
             self.landed.put(Landing(future, segments, receipt))
+            # Fetched bytes linger in reference cycles, and Python's collector ignores their size.
+            if self._litter > _LITTER_BYTES:
+                self._litter = 0
+                gc.collect()
 
     def _fetch(self, future: Future) -> Receipt:
         """Unlike `future.result()`, this can be cancelled when the worker stalls."""
