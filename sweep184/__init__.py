@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sweep184.analysis.estimates import estimate
     from sweep184.analysis.scaling import Scaling, collapse, scaling
     from sweep184.analysis.single import initial_state, measure
-    from sweep184.errors import SweepError
+    from sweep184.errors import SweepError, SweepWarning
     from sweep184.execution.merge import merge
     from sweep184.execution.run import run
     from sweep184.models.rule184.surface import height_profile
@@ -39,6 +39,7 @@ _HOMES = {
     "Quantity": "protocol.quantity",
     "Scaling": "analysis.scaling",
     "SweepError": "errors",
+    "SweepWarning": "errors",
     "Variable": "protocol.declarations",
     "check": "analysis.checks",
     "collapse": "analysis.scaling",
@@ -63,6 +64,7 @@ __all__ = [
     "Quantity",
     "Scaling",
     "SweepError",
+    "SweepWarning",
     "Variable",
     "__version__",
     "check",

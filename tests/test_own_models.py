@@ -144,6 +144,18 @@ def test_a_capped_walk_reaches_its_target_and_follows_its_law(store):
     assert sweep184.check(ds.assign(passage=ds.passage + 2), model=WALK).verdict == "fail"
 
 
+def test_a_target_that_runs_into_its_cap_is_named(command, store):
+    flags = "--model own_models:WALK --seeds 20 --set down=0.7 target_variable=passage"
+    for cap, error, named in [(30, 0.01, True), (10**6, 0.1, False)]:
+        done = command(
+            "run",
+            *f"{flags} max_seeds={cap} target_error={error}".split(),
+            "--store",
+            store / str(cap),
+        )
+        assert (done.status, "1 point stopped at max_seeds" in done.err) == (0, named)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_store_gains_a_parameter_and_variables_and_keeps_its_values(command, store, fresh):
     old = run(sweep(First()), store).load()

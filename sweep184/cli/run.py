@@ -71,6 +71,8 @@ def conclude(outcome: Outcome, seconds: float) -> int:
         return 130
     if outcome.lacking:
         return 1 if outcome.failures else 3
+    if caps := outcome.describe_caps():
+        print(caps, file=sys.stderr)
     rings = sum(point.wanted for point in outcome.points)
     work = f"{outcome.computed:,} computed in {duration(seconds)}"
     print(

@@ -50,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.analysis.scaling.result import is_held
+    from sweep184.analysis.scaling.fitted import is_held
     from sweep184.analysis.scaling.table_file import is_table
 
     held = {name: getattr(args, name) for name in _HELD}
@@ -85,7 +85,9 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
 
 def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     from sweep184.analysis.scaling.collapse import collapse_of, held_numbers
-    from sweep184.analysis.scaling.result import LONG_NAMES, Scaling, TooLittleData
+    from sweep184.analysis.scaling.fitted import TooLittleData
+    from sweep184.analysis.scaling.names import LONG_NAMES
+    from sweep184.analysis.scaling.result import Scaling
     from sweep184.analysis.scaling.table_file import read_points
 
     if args.select or args.model:

@@ -82,7 +82,7 @@ def make_source(
 ) -> Source:
     size, density = int(point["lattice_size"]), point["density"]
     words = np.uint64(key[0]), np.uint64(key[1])
-    unused = [np.zeros(1, np.uint64)] * 4
+    unused = (np.zeros(1, np.uint64),) * 4
     source = Source(BERNOULLI, size, len(seeds), words, np.uint64(seeds.start), 0, *unused)
     if cells is not None:
         return source._replace(kind=GIVEN, given=pack(cells))

@@ -66,6 +66,16 @@ class Outcome:
             + "All other results are kept, and the next run tries these points again."
         )
 
+    def describe_caps(self) -> str:
+        """Empty unless a target error has run into its cap."""
+        capped = [point.place.point for point in self.points if point.capped and not point.missing]
+        if not capped:
+            return ""
+        return (
+            f"{counted(len(capped), 'point')} stopped at max_seeds, and may miss target_error, "
+            f"as at {describe(capped[0])}. `estimate` gives the errors that were reached."
+        )
+
     def describe_stop(self) -> str:
         why = "Interrupted" if self.signal else "Stopped at the time limit"
         return f"{why}, with {counted(self.lacking, self.noun)} missing. What is finished is kept."
@@ -98,6 +108,8 @@ def run(
         print(outcome.describe_stop(), "Call run again to go on.", file=sys.stderr)
     elif progress and not (outcome.computed or outcome.lacking):
         print(f"Nothing to compute: the store has all these {outcome.noun}s.", file=sys.stderr)
+    if progress and (caps := outcome.describe_caps()):
+        print(caps, file=sys.stderr)
     if outcome.signal:
         signal.raise_signal(outcome.signal)  # now that it is safe, let it do what it would have
     if outcome.failures:

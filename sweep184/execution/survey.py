@@ -29,6 +29,8 @@ class Progress:
     most: int
     """The samples that it may come to."""
     missing: list[Work]
+    capped: bool = False
+    """Whether a target error has asked for all the seeds that it may."""
 
     @property
     def lacking(self) -> int:
@@ -62,9 +64,10 @@ def survey(
         most = stop if all(final for _, final in ends) else share.demand.most
         record = snapshot.record if snapshot and snapshot.record else Record()
         missing = record.missing((share.start, stop), manifest.groups)
-        found.append(
-            Progress(manifest.place(values), stop - share.start, most - share.start, missing)
-        )
+        caps = zip(share.demand.targets, ends, strict=True)
+        capped = any(seeds == target.max_seeds == stop for target, (seeds, _) in caps)
+        counts = stop - share.start, most - share.start
+        found.append(Progress(manifest.place(values), *counts, missing, capped))
     return found
 
 

@@ -111,7 +111,7 @@ def _exact(ds: xr.Dataset, model: Model | None, name: str, axis: str, laws: Any)
 
 
 def _exact_means(
-    model: Model, ensemble: str, point: tuple[tuple[str, Any], ...]
+    model: Model | None, ensemble: str, point: tuple[tuple[str, Any], ...]
 ) -> dict[str, np.ndarray]:
     predict = getattr(model, "predictions", None)
     laws: Any = (predict and predict(dict(point), ensemble)) or ()

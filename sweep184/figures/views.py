@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from sweep184.analysis.scaling import Scaling
-from sweep184.analysis.scaling.result import about
+from sweep184.analysis.scaling.names import about
 from sweep184.analysis.scaling.samples import SIZE
 from sweep184.errors import InputError
 from sweep184.figures.canvas import BLUE, axes, plain, series_style

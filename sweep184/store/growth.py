@@ -200,4 +200,4 @@ def _libraries(model: Model) -> dict[str, str]:
 
     names = ("numpy", "numba", "numcodecs", "dask", "distributed")
     own = {"sweep184": __version__, "python": platform.python_version()}
-    return own | fingerprints(model) | {name: version(name) for name in names}
+    return {**own, **fingerprints(model)} | {name: version(name) for name in names}

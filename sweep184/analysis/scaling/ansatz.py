@@ -16,7 +16,7 @@ from scipy.linalg import cho_solve, solve_triangular
 
 from sweep184.analysis.scaling.corrections import LOGARITHM, Hypothesis, widths
 from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, Collapse, Curve, Form, Z
-from sweep184.analysis.scaling.result import Floats
+from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.samples import Mask
 
 _SHARED_OVER = 0.25

@@ -11,7 +11,8 @@ import xarray as xr
 
 from sweep184.analysis.scaling.control import NO_CONTROL, ensemble_for, find_control, with_control
 from sweep184.analysis.scaling.fit import fit_collapse, held_values
-from sweep184.analysis.scaling.result import Scaling, TooLittleData
+from sweep184.analysis.scaling.fitted import TooLittleData
+from sweep184.analysis.scaling.result import Scaling
 from sweep184.analysis.scaling.samples import Samples, read_samples
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError

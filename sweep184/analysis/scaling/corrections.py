@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep184.analysis.scaling.result import OMEGA_RANGE, Floats
+from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Floats
 
 LOGARITHM = 0.0
 """Stands for ω where the correction is a power of ln L."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from sweep184.analysis.scaling.result import Floats
+from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 
 CENTRE, INVERSE_NU, Z = range(3)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.analysis.scaling.histograms import Histogram, Term
-from sweep184.analysis.scaling.result import Floats, TooLittleData
 from sweep184.analysis.scaling.samples import Mask, realised_density
 from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 

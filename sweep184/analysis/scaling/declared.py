@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.result import LONG_NAMES
+from sweep184.analysis.scaling.names import LONG_NAMES
 from sweep184.analysis.scaling.samples import SIZE
 from sweep184.errors import InputError
 from sweep184.protocol import attributes

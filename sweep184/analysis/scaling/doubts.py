@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from sweep184.analysis.scaling.corrections import NARROW, SLOW, USUAL, Hypothesis
 from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
-from sweep184.analysis.scaling.result import OMEGA_RANGE, Fitted, Floats, left_open
+from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Fitted, Floats, left_open
 from sweep184.analysis.scaling.selection import Survey, Trial
 from sweep184.protocol.ring import DENSITY
 

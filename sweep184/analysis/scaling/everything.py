@@ -16,9 +16,11 @@ from sweep184.analysis.scaling.control import ensemble_for, find_control, with_c
 from sweep184.analysis.scaling.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.declared import declared_exponents
 from sweep184.analysis.scaling.fit import at_critical_point, fit_collapse, resting_on
+from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
 from sweep184.analysis.scaling.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms import Histogram
-from sweep184.analysis.scaling.result import LONG_NAMES, Fitted, Scaling, TooLittleData
+from sweep184.analysis.scaling.names import LONG_NAMES
+from sweep184.analysis.scaling.result import Scaling
 from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, Mask, on_plane, read_samples
 from sweep184.analysis.scaling.tails import fit_tail
 from sweep184.errors import InputError

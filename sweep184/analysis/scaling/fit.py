@@ -12,7 +12,8 @@ import xarray as xr
 
 from sweep184.analysis.scaling import doubts
 from sweep184.analysis.scaling.curve import INVERSE_NU, INVERSE_NU_RANGE
-from sweep184.analysis.scaling.result import Fitted, Floats, Scaling, TooLittleData
+from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
+from sweep184.analysis.scaling.result import Scaling
 from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, Mask, Samples
 from sweep184.analysis.scaling.selection import Search, Survey
 from sweep184.analysis.scaling.statistics import covering, shortest_bar

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sweep184.analysis.scaling.decay import MORE_DECAYS, Decay
-from sweep184.analysis.scaling.result import Fitted, Floats, TooLittleData
+from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.samples import Mask
 from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.result import Floats, TooLittleData
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.analysis.scaling.samples import RESAMPLES
 
 MIN_BLOCKS = 10

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, INVERSE_NU_RANGE, Collapse, Form, Z
-from sweep184.analysis.scaling.result import Floats
+from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 
 _CLEAR = 4

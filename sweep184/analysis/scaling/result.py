@@ -3,76 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from sweep184.analysis.scaling import tables, views
+from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fitted
+from sweep184.analysis.scaling.names import LONG_NAMES, about
 from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import DENSITY
-
-Floats = NDArray[np.float64]
-
-OMEGA_RANGE = (2**-3.5, 4.0)
-"""As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
-
-_DENSITY_NAME = "critical_density"
-
-LONG_NAMES = {
-    "critical_point": "critical point",
-    "z": "power z of L",
-    "nu": "correlation exponent ν",
-    "omega": "correction exponent ω",
-    "z_critical": "z at the critical point alone",
-}
-"""What a collapse gives."""
-
-
-class TooLittleData(Exception):
-    """A fit cannot be made. The message says what data would allow it."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fitted:
-    """One fitted number."""
-
-    value: float
-    statistical_error: float
-    """The spread of `resamples`."""
-    systematic_error: float
-    """From varying the smallest size, the window and the order of the fit."""
-    chi2_per_dof: float
-    resamples: Floats
-    """The value again, for each resampling of the seeds."""
-    held: Mapping[str, float] = field(default_factory=dict)
-    """What was held fixed in this fit."""
-    problems: tuple[str, ...] = ()
-    """Why the fit is poor, and what data would help. Empty for a good fit."""
-    assumptions: tuple[str, ...] = ()
-    """What the fit took for granted, since the data could not show it. Each is a clause."""
-
-    @property
-    def error(self) -> float:
-        """The total standard error."""
-        return math.hypot(self.statistical_error, self.systematic_error)
-
-    @property
-    def poor(self) -> bool:
-        return bool(self.problems)
-
-    def __float__(self) -> float:
-        return float(self.value)
-
-    def __format__(self, spec: str) -> str:
-        """A number's format, such as ".3f", gives the value alone."""
-        return format(self.value if spec[-1:] in tuple("eEfFgG%") else repr(self), spec)
-
-    def __repr__(self) -> str:
-        return with_error(self.value, self.error) + (" (poor)" if self.poor else "")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +53,7 @@ class Scaling(Mapping[str, Fitted]):
         return self.fitted[name]
 
     def __iter__(self) -> Iterator[str]:
-        order = dict.fromkeys([_DENSITY_NAME, *LONG_NAMES, *self.declared, *self.fitted])
+        order = dict.fromkeys([DENSITY_NAME, *LONG_NAMES, *self.declared, *self.fitted])
         return (name for name in order if name in self.fitted)
 
     def __len__(self) -> int:
@@ -132,7 +74,7 @@ class Scaling(Mapping[str, Fitted]):
         for name, reason in self.skipped.items():
             result[name] = {"value": None, "error": None, "skipped": reason}
         if self.left_out:
-            for name in {"z", "nu", "critical_point", _DENSITY_NAME} & self.fitted.keys():
+            for name in {"z", "nu", "critical_point", DENSITY_NAME} & self.fitted.keys():
                 result[name]["left_out"] = list(self.left_out)
         if self.tau is not None:
             columns = {
@@ -151,9 +93,7 @@ class Scaling(Mapping[str, Fitted]):
         `error` over `name` and `lattice_size`, which is the pair's geometric mean. A drift with
         the size is the corrections to scaling.
         """
-        from sweep184.analysis.scaling.views import effective_exponents
-
-        return effective_exponents(self)
+        return views.effective_exponents(self)
 
     def crossings(self) -> xr.Dataset:
         """Where the curves y / L^z of each two successive sizes cross.
@@ -161,15 +101,11 @@ class Scaling(Mapping[str, Fitted]):
         The result has `value` and `error` over `lattice_size`, the pair's geometric mean. They are
         NaN where the two curves do not clearly cross.
         """
-        from sweep184.analysis.scaling.views import crossings
-
-        return crossings(self)
+        return views.crossings(self)
 
     def residuals(self) -> xr.Dataset:
         """For each point that the collapse used: its `x`, and its `residual` in its own errors."""
-        from sweep184.analysis.scaling.views import residuals
-
-        return residuals(self)
+        return views.residuals(self)
 
     def by_smallest_size(self) -> xr.Dataset:
         """The collapse again, with the small sizes left out one by one until three remain.
@@ -177,74 +113,25 @@ class Scaling(Mapping[str, Fitted]):
         The result has `value`, `error` and `poor` over `name` and `lattice_size`, which is the
         smallest size kept. A sound result stays within its errors.
         """
-        from sweep184.analysis.scaling.views import by_smallest_size
-
-        return by_smallest_size(self)
+        return views.by_smallest_size(self)
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each fitted number, with its errors, and its exact value if one is known."""
-        from sweep184.analysis.scaling.tables import dataframe
-
-        return dataframe(self)
+        return tables.dataframe(self)
 
     def to_latex(self) -> str:
         """A `tabular` for a paper, which needs no package. Poor fits are marked."""
-        from sweep184.analysis.scaling.tables import latex
-
-        return latex(self)
+        return tables.latex(self)
 
     def _repr_html_(self) -> str:
-        from sweep184.analysis.scaling.tables import html
-
-        return html(self)
+        return tables.html(self)
 
     def __repr__(self) -> str:
-        from sweep184.analysis.scaling.tables import text
-
-        return text(self)
+        return tables.text(self)
 
 
 def _renamed(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {_DENSITY_NAME if name == "critical_point" else name: v for name, v in table.items()}
-
-
-def distinct(result: Scaling, names: Iterable[str]) -> list[str]:
-    """Without the second name of the critical density."""
-    return [name for name in names if name != "critical_point" or result.control != DENSITY.name]
-
-
-def about(result: Scaling, name: str) -> Exponent:
-    """What is declared of a number, with a long name in any case."""
-    key = "critical_point" if name == _DENSITY_NAME else name
-    declared = result.declared.get(key, Exponent(key))
-    usual = f"critical {result.control}" if key == "critical_point" else LONG_NAMES.get(key, key)
-    return replace(declared, long_name=declared.long_name or usual)
-
-
-def is_held(name: str, fitted: Fitted) -> bool:
-    return name in fitted.held or (name == "critical_point" and _DENSITY_NAME in fitted.held)
-
-
-def left_open(omega: Fitted) -> bool:
-    """Whether a fitted ω is mostly noise."""
-    return omega.error > omega.value / 2 or omega.value in OMEGA_RANGE
-
-
-def with_error(value: float, error: float) -> str:
-    """`2.005(6)` or `1.00027(19)`: the error in units of the last digit.
-
-    As in the Particle Data Group's rule, it has two digits up to 35, and else one.
-    """
-    if not (0 < error < math.inf and math.isfinite(value)):
-        return f"{value:.10g}" if error == 0 else f"{value:.6g}({error:g})"
-    place = math.floor(math.log10(error))
-    place -= error < 3.55 * 10.0**place
-    digits = round(error / 10.0**place)
-    power = math.floor(math.log10(max(abs(value), error)))
-    if place > 0 or power < -4:
-        shown = f"{round(value / 10.0**place) * 10.0 ** (place - power):.{power - place}f}"
-        return f"{shown}({digits})e{power}"
-    return f"{round(value, -place) + 0.0:.{-place}f}({digits})"
+    return {DENSITY_NAME if name == "critical_point" else name: v for name, v in table.items()}
 
 
 def _finite(number: float) -> float | None:

@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep184.analysis.repeats import refuse_repeats
-from sweep184.analysis.scaling.result import Floats, TooLittleData
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.errors import InputError
 from sweep184.statistics.means import mean_of
 from sweep184.statistics.tally import Tally

@@ -13,8 +13,8 @@ from sweep184.analysis.scaling import corrections
 from sweep184.analysis.scaling.ansatz import Ansatz, Solution, Verdicts
 from sweep184.analysis.scaling.corrections import NARROW, NONE, STEP, USUAL, Hypothesis
 from sweep184.analysis.scaling.curve import CENTRE, INVERSE_NU, INVERSE_NU_RANGE, Collapse, Form
+from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.pilot import starts
-from sweep184.analysis.scaling.result import Floats
 from sweep184.analysis.scaling.samples import Mask, Samples
 from sweep184.analysis.scaling.statistics import plausible
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from sweep184.analysis.scaling.result import Floats
+from sweep184.analysis.scaling.fitted import Floats
 
 
 def plausible(chi2: float, dof: int, level: float) -> bool:

@@ -7,17 +7,15 @@ import re
 import unicodedata
 from html import escape
 from textwrap import fill
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sweep184.analysis.scaling.result import (
-    Scaling,
-    about,
-    distinct,
-    is_held,
-    left_open,
-    with_error,
-)
+from sweep184.analysis.scaling.fitted import is_held, left_open, with_error
+from sweep184.analysis.scaling.names import about, distinct
+
+if TYPE_CHECKING:
+    from sweep184.analysis.scaling.result import Scaling
 
 _HEADINGS = ("value", "exact", "statistical", "systematic", "χ²/dof", "")
 _SYMBOLS = {"critical_density": "p_c", "z": "z", "nu": r"\nu", "omega": r"\omega"}

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
 from sweep184.analysis.scaling.histograms import MIN_BLOCKS, Histogram, Shape, Term
-from sweep184.analysis.scaling.result import Fitted, TooLittleData
 from sweep184.analysis.scaling.statistics import plausible, systematic_variance
 
 

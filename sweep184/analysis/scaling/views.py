@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import PchipInterpolator, make_interp_spline
 
-from sweep184.analysis.scaling.result import Floats, Scaling, TooLittleData, is_held
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData, is_held
 from sweep184.analysis.scaling.samples import RESAMPLES, SIZE
 from sweep184.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep184.analysis.scaling.result import Scaling
 
 _LEAST_SIZES = 3
 _NODES = 400

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sweep184 import Exponent, Scaling
-from sweep184.analysis.scaling.result import Fitted
+from sweep184.analysis.scaling.fitted import Fitted
 
 HOSTILE = r"<b>50% & $x_1^2$ \input{a} ν"
 
