@@ -59,7 +59,8 @@ def keys(prefix, document):
     elif isinstance(document, dict):
         for key, value in document.items():
             yield f"{prefix}.{key}"
-            yield from keys(f"{prefix}.{key}", value)
+            if key not in ("untested", "partly_tested"):  # whose keys are a model's variables
+                yield from keys(f"{prefix}.{key}", value)
 
 
 @pytest.fixture

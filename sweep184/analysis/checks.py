@@ -21,7 +21,7 @@ from sweep184.protocol.declarations import Parameter, Point, describe, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, noun_of
 from sweep184.protocol.prediction import Prediction
-from sweep184.protocol.registry import BUILTINS, model_of
+from sweep184.protocol.registry import model_of
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,9 @@ def _model_of(ds: xr.Dataset, given: Model | str | None) -> Model:
             "pass what open_sweep returns, or a selection from it"
         )
     name = ds.attrs["model"]
-    # A built-in model of another version is refused as such, once it is given by name.
-    model = model_of(ds.attrs, name if given is None and name in BUILTINS else given)
+    model = model_of(ds.attrs, given)
+    if model is None and model_of({**ds.attrs, "model_version": None}):
+        model_of(ds.attrs, name)  # which says that this built-in model has another version
     if model is None:
         raise InputError(
             f"the predictions of {name!r} are in its own code, which a store never loads. "

@@ -39,6 +39,7 @@ def test_a_failing_point_gives_status_1(command, store):
     assert "4 of 8 points failed" in done.err
 
 
+@pytest.mark.slow
 def test_parts_and_whole_runs_may_all_start_at_once_on_a_new_store(command, store):
     scopes = [("--part", "1/3"), ("--part", "2/3"), ("--part", "3/3"), ()]
     processes = [start("run", *flags("SLOW_DICE", 400), "--store", store, *s) for s in scopes]

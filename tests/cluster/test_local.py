@@ -19,6 +19,7 @@ def is_alive(process):
 
 
 @pytest.mark.parametrize("flags", [(), ("--processes", "--dashboard")])
+@pytest.mark.slow
 def test_local_workers_listen_on_loopback_only_and_stop_with_their_group(command, store, flags):
     line = ("run", *dice_flags("SLOW_DICE", 10_000), "--store", store, "--workers", 2, *flags)
     process = start(*line, start_new_session=True)

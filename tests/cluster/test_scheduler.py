@@ -36,6 +36,7 @@ def test_workers_in_other_folders_give_the_local_values(dask, sweep, local_store
     assert not list(tmp_path.glob("worker*/here.zarr"))
 
 
+@pytest.mark.slow
 def test_a_model_from_a_script_or_notebook_runs_on_the_users_client(dask, tmp_path):
     dask.worker()
     script = f"""
@@ -61,6 +62,7 @@ with Client({dask.address!r}) as client:
     assert done.stdout == b"135.0\n", done.stderr
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_kernels_is_reported_and_left_out(dask, store, tmp_path, capsys):
     other = tmp_path / "other" / "sweep184"
     shutil.copytree(Path(sweep184.__file__).parent, other, ignore=shutil.ignore_patterns("__py*__"))

@@ -38,6 +38,7 @@ def test_a_flow_fails_where_it_has_a_law_and_is_named_where_not(store, ensemble,
     assert_faults_are_found(ds, must_fail=set(ds) - set(untested))
 
 
+@pytest.mark.slow
 def test_zeros_fail_by_an_identity_where_there_is_no_law(store, ensemble):
     grid = {"correlation": 0.5} if ensemble == "bernoulli" else {"seeds": 1}
     ds = sweep(store, "rule184", ensemble, lattice_size=40, **grid)

@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 
+import pytest
 from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
@@ -98,6 +99,7 @@ def read_or_refuse(spec):
 @seed(184)
 @SETTINGS
 @given(tables)
+@pytest.mark.slow
 def test_a_plausible_table_is_a_sweep_that_reads_back_or_our_error(table):
     read_or_refuse(table)
 

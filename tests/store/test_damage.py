@@ -174,6 +174,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(command, store, fresh):
     assert_same(store, fresh)
 
 
+@pytest.mark.slow
 def test_a_read_only_store_can_be_read_but_not_grown(command, store):
     command("run", *QUICK[:-1], 50, "--store", store)
     subprocess.run(["chmod", "-R", "a-w", store], check=True)

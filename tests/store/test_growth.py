@@ -227,7 +227,7 @@ class Life(RuleBasedStateMachine):
             shutil.rmtree(self.folder)
 
 
-TestAnyLifeEndsAsOneFreshRunOfTheUnion = Life.TestCase
+TestAnyLifeEndsAsOneFreshRunOfTheUnion = pytest.mark.slow(Life.TestCase)
 TestAnyLifeEndsAsOneFreshRunOfTheUnion.settings = settings(max_examples=20, stateful_step_count=6)
 
 

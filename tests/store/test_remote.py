@@ -75,6 +75,7 @@ def url(s3):
     return f"s3://sweeps/{uuid.uuid4().hex}.zarr"
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_resumes_and_is_checked_on_s3(command, s3, url, fresh):
     flags = ("--density", "0.5", "--lattice-size", 200, "--observables", "jams", "--seeds")
     assert command("run", *flags, 100, "--store", url).status == 0

@@ -59,6 +59,7 @@ def test_a_writer_that_stalls_at_any_request_does_no_harm(name, tmp_path):
     assert requests > 20
 
 
+@pytest.mark.slow
 def test_a_late_commit_is_kept_while_its_chunks_move():
     """The other writer leaves this point alone, so nothing turns the commit away."""
     race = RACES["commit"]

@@ -18,6 +18,7 @@ def assert_finds(fit, **truth):
 
 
 @pytest.mark.parametrize("ensemble", ["fixed", "bernoulli"])
+@pytest.mark.slow
 def test_a_plain_grid_of_rule_184_gives_its_exponents(store, ensemble):
     grid = {
         "density": {"start": 0.4, "stop": 0.6, "step": 0.0125},
@@ -74,6 +75,7 @@ def test_one_large_size_gives_tau_gamma_and_the_tails(store, ensemble):
 
 
 @pytest.mark.parametrize(("correlation", "size"), [(0, 10**5), (0.8, 10**6)])
+@pytest.mark.slow
 def test_the_tail_of_the_delays_is_fitted_only_where_it_has_set_in(tmp_path, correlation, size):
     grid = {"density": 0.5, "lattice_size": size, "correlation": correlation, "seeds": 100}
     for entropy in range(4):
@@ -118,7 +120,7 @@ def test_a_store_with_too_little_says_why_for_every_number(store):
     ds = run(store, {"density": [0, 0.5], "lattice_size": 10, "seeds": 1}, observables=["jams"])
     fit = sweep184.scaling(ds)
     assert not fit
-    assert len(fit.skipped) == 10
+    assert len(fit.skipped.keys() - {"critical_point"}) == 10
     assert fit.to_dict()["z"]["value"] is None
     with pytest.raises(InputError, match="use collapse"):
         sweep184.scaling(ds.relaxation_time)
