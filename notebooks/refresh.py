@@ -20,8 +20,9 @@ from PIL import Image
 
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
-_PROGRESS = re.compile(r"^ *\d+% .* (ring|sample)s.*\n", re.MULTILINE)
-_ANNOUNCEMENT = re.compile(r"Computing [\d,]+ (ring|sample)s")
+_PROGRESS = re.compile(r"^(.*\d+% .* (ring|sample)s|The kernel is compiling).*\n", re.MULTILINE)
+_CURSOR = re.compile(r"\x1b\[[?\d;]*[A-Za-z]\r?")
+_ANNOUNCEMENT = re.compile(r"Computing [\d,]+ (ring|sample)s|The model .* which the store lacked.*")
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -47,7 +48,7 @@ def execute(path: Path) -> nbformat.NotebookNode:
 
 
 def warnings_in(notebook: nbformat.NotebookNode) -> list[str]:
-    """The lines of standard error, but for those in which a run says what it will compute."""
+    """The lines of standard error, but for those in which a run says what it will add."""
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     text = "".join(output.text for output in outputs if output.get("name") == "stderr")
     return [line for line in text.splitlines() if not _ANNOUNCEMENT.fullmatch(line)]
@@ -56,7 +57,8 @@ def warnings_in(notebook: nbformat.NotebookNode) -> list[str]:
 def _tidy(output: nbformat.NotebookNode, folder: str) -> bool:
     """Drop what depends on the machine or only takes room, and say if anything is left."""
     if output.output_type == "stream":
-        text = _PROGRESS.sub("", output.text)
+        # A shell command runs in a terminal, and so draws its bar.
+        text = _PROGRESS.sub("", _CURSOR.sub("", output.text.replace("\r\n", "\n")))
         output.text = re.sub(re.escape(folder) + r"/(tmp\w+/)?", "", text)
         return bool(output.text)
     output.data.pop("text/html", None)

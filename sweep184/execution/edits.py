@@ -25,6 +25,7 @@ def remarks_on(model: Model, stored: Manifest | None) -> Iterator[str]:
         return
     declarations = {recorded.get("declarations") for recorded in stored.libraries} - {None}
     gained = [name for name in declared_names(model) if name not in _names(stored)]
+    gained = [name for name in gained if "=" not in name or name.partition("=")[0] not in gained]
     if gained and running["declarations"] not in declarations:
         yield (
             f"The model {model.name!r} has {', '.join(gained)}, which the store lacked, and its "
