@@ -65,7 +65,7 @@ def plot_collapse(
         ax.set_yscale("log" if ax.get_xscale() == "asinh" else "linear")
     if limit is not None:
         # Closer near 0, for a cusp, and mirrored, so that an even function's work can be shared.
-        half = reach * np.linspace(0, 1, 25) ** 2
+        half = reach * np.linspace(0, 1, 60) ** 3
         x = np.append(-half[:0:-1], half)
         margins = ax.get_xlim()
         ax.plot(x, limit(x), color="black", linewidth=1, zorder=1.5, label="exact limit")
