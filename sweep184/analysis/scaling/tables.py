@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ from sweep184.analysis.scaling.names import about, distinct
 if TYPE_CHECKING:
     from sweep184.analysis.scaling.result import Scaling
 
+_Form = Callable[[float, float], str]
 _HEADINGS = ("value", "exact", "statistical", "systematic", "χ²/dof", "")
 _SYMBOLS = {"critical_density": "p_c", "z": "z", "nu": r"\nu", "omega": r"\omega"}
 _SPECIAL = {
@@ -46,22 +48,22 @@ _SPECIAL = {
 _CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
 
 
-def quoted(result: Scaling, name: str) -> tuple[str, str]:
+def quoted(result: Scaling, name: str, form: _Form = with_error) -> tuple[str, str]:
     """A number as it is printed, and any remark that must go with it."""
     fitted = result[name]
     if is_held(name, fitted):
         return f"{fitted.value:.10g}", "held"
     if name == "omega" and left_open(fitted):
         return "undetermined", ""
-    return with_error(fitted.value, fitted.error), "poor" * fitted.poor
+    return form(fitted.value, fitted.error), "poor" * fitted.poor
 
 
-def rows(result: Scaling) -> list[list[str]]:
+def rows(result: Scaling, form: _Form = with_error) -> list[list[str]]:
     """The headings, and then a row for each number, which starts with its name."""
     table = [["", *_HEADINGS]]
     for name in distinct(result, result):
         fitted, exact = result[name], about(result, name).exact
-        value, remark = quoted(result, name)
+        value, remark = quoted(result, name, form)
         details = [
             f"{fitted.statistical_error:.2g}",
             f"{fitted.systematic_error:.2g}",
@@ -93,8 +95,16 @@ def notes(result: Scaling) -> list[str]:
     ]
 
 
+def _plus_minus(value: float, error: float) -> str:
+    """`1.9931 ± 0.0098`, which a script can read: the error to two digits, and the value alike."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g} ± {error:g}"
+    decimals = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
+
+
 def text(result: Scaling) -> str:
-    table = rows(result)
+    table = rows(result, _plus_minus)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table] if result else []
     return "\n".join(lines + [fill(note, 100, subsequent_indent="  ") for note in notes(result)])
