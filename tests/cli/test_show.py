@@ -1,6 +1,8 @@
 import pytest
 
 import sweep184
+from sweep184.spec.reader import read_sweep
+from sweep184.store.store import prepare_store
 
 FIGURE_1 = "0010010110011100001100"
 
@@ -28,6 +30,15 @@ def test_a_big_stored_ring_gets_a_window_and_its_stored_numbers(command, store, 
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert "add --density" in command("show", store).err
     assert "nearest is density=0.5" in command("show", store, "--density", 0.51).err
+
+
+def test_a_ring_too_large_to_hold_is_refused(command, store):
+    prepare_store(
+        store, read_sweep({"grid": [{"density": 0.5, "lattice_size": 2**32, "seeds": 1}]})
+    )
+    status, out, err = command("show", store)
+    assert (status, out) == (2, "")
+    assert "This one has 4,294,967,296" in err
 
 
 @pytest.mark.parametrize(
