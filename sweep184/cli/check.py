@@ -33,9 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="exit with 3 unless a law tests every variable at every point",
     )
     selection.add_argument(parser, "by default all are checked together")
-    parser.add_argument(
-        "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
-    )
+    selection.add_model_argument(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

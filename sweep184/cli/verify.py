@@ -10,7 +10,7 @@ import shlex
 import time
 from typing import TYPE_CHECKING
 
-from sweep184.cli import arguments
+from sweep184.cli import arguments, selection
 from sweep184.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,9 +24,7 @@ EXAMPLE = "sweep184 verify sweep.zarr --repair"
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE")
     parser.add_argument("--repair", action="store_true", help="compute what is damaged again")
-    parser.add_argument(
-        "--model", metavar="MODULE:ATTRIBUTE", help="the store's model, if it is your own"
-    )
+    selection.add_model_argument(parser)
     parser.add_argument(
         "--workers", type=arguments.count, metavar="N", help="cores to use for the repair"
     )

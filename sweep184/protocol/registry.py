@@ -36,10 +36,6 @@ _RESERVED_NAMES = (
 """A user's model has always been free to take any other name, even if it is a built-in's now."""
 
 
-def is_builtin(model: Any) -> bool:
-    return type(model).__module__.startswith("sweep184.models.")
-
-
 def builtin(name: str) -> Model | None:
     """The built-in model of this name, if any. Safe for a name that a store supplied."""
     return import_module(f"sweep184.models.{name}.model").MODEL if name in BUILTINS else None

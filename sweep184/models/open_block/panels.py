@@ -11,13 +11,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sweep184.analysis.points import Points
 from sweep184.analysis.single import stored_state
 from sweep184.figures.canvas import ORANGE
 from sweep184.models.open_block.kernel import measure_cells
 from sweep184.models.rule184 import spacetime
 from sweep184.models.rule184.figures import DEFAULT_CELLS, plot_height, plot_spacetime
-from sweep184.models.traffic.panels import time_panels
+from sweep184.models.traffic.panels import drawable_points, time_panels
 from sweep184.protocol.model import Model
 
 _CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
@@ -31,11 +30,7 @@ Window = tuple[int, int] | None
 
 def panels(model: Model, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     yield from time_panels(ds, model, _CURVES)
-    if "cars" not in ds:
-        return
-    points = Points(ds[["cars"]].isel(seed=slice(1)))
-    found = [points.point(index) for index in points.occupied("cars")]
-    if small := [point for point in found if point["lattice_size"] <= _LARGEST_BLOCK]:
+    if small := drawable_points(ds, "cars"):
         # The one that is most like the paper's Fig. 3.
         point = min(small, key=lambda p: (abs(p["density"] - 0.5), _off_size(p["lattice_size"])))
         yield (

@@ -11,17 +11,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sweep184.analysis.points import Points
 from sweep184.analysis.single import stored_state
 from sweep184.models.rule184 import spacetime
 from sweep184.models.rule184.figures import DEFAULT_CELLS, ring_figure
-from sweep184.models.traffic.panels import time_panels
+from sweep184.models.traffic.panels import drawable_points, time_panels
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.model import Model
 
 _CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
-_LARGEST_RING = 2**24
 _TEXT_STEPS = 40
 
 Ring = NDArray[np.uint8]
@@ -30,11 +28,7 @@ Window = tuple[int, int] | None
 
 def panels(model: Model, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     yield from time_panels(ds, model, _CURVES)
-    if "relaxation_time" not in ds:
-        return
-    points = Points(ds[["relaxation_time"]].isel(seed=slice(1)))
-    found = [points.point(index) for index in points.occupied("relaxation_time")]
-    if small := [point for point in found if point["lattice_size"] <= _LARGEST_RING]:
+    if small := drawable_points(ds, "relaxation_time"):
         point = min(small, key=_dullness)
         start = f", correlation {point['correlation']:g}" if point.get("correlation") else ""
         yield (

@@ -1,4 +1,4 @@
-"""The report's curves in time, for a ring of cars."""
+"""The report's curves in time, and its choice of one sample, for a row of cars."""
 
 from __future__ import annotations
 
@@ -7,9 +7,22 @@ from collections.abc import Iterator, Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
+from sweep184.analysis.points import Points
 from sweep184.analysis.quantities import quantities
 from sweep184.figures.curves import Curves, curve_panels
+from sweep184.protocol.declarations import Point
 from sweep184.protocol.model import Model
+
+_LARGEST_DRAWN = 2**24
+
+
+def drawable_points(ds: xr.Dataset, name: str) -> list[Point]:
+    """Those whose first seed has this variable, and that are small enough to draw."""
+    if name not in ds:
+        return []
+    points = Points(ds[[name]].isel(seed=slice(1)))
+    found = (points.point(index) for index in points.occupied(name))
+    return [point for point in found if point["lattice_size"] <= _LARGEST_DRAWN]
 
 
 def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[tuple[str, Figure]]:
