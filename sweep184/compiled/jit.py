@@ -1,4 +1,8 @@
-"""How kernels are compiled and cached. Numba is imported only when a function is decorated."""
+"""How kernels are compiled and cached. Numba is imported only when a function is decorated.
+
+All use of numba's private parts is here, and all of it only saves time. Where a version of numba
+lacks one of them, the kernels are compiled without it, by the public `njit` and `register_jitable`.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,7 @@ import pickle
 import re
 import sys
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -16,7 +21,8 @@ from typing import Any
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (sweep184[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NEWEST_TRIED = (0, 68)
+"""The last version of numba with which the short cut in loading is known to work."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _COMPILING: set[tuple[str, Any]] = set()
 
@@ -25,8 +31,11 @@ def jit(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
     import numba
 
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    compiled._cache = _DiskCache(function)
+    compiled: Any = numba.njit(nogil=True, **_options())(function)
+    if hasattr(compiled, "_cache"):
+        compiled._cache = _DiskCache(function, compiled._cache)
+    elif compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+        _warn_of_no_cache()
     return compiled
 
 
@@ -38,7 +47,29 @@ def inner(function: Callable[..., Any]) -> Any:
     """
     from numba.extending import register_jitable
 
-    return register_jitable(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return register_jitable(**_options(no_cpython_wrapper=True, _nrt=False))(function)
+
+
+def _options(**private: bool) -> dict[str, Any]:
+    """With those private options that this numba knows. It would refuse others when it compiles."""
+    known = getattr(sys.modules.get("numba.core.cpu"), "CPUTargetOptions", None)
+    wanted = {"no_cfunc_wrapper": True, **private}
+    return {"error_model": "numpy"} | {key: on for key, on in wanted.items() if hasattr(known, key)}
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    import numba
+
+    from sweep184.errors import SweepWarning  # here, so that it is no part of `source_hash`
+
+    newest = ".".join(map(str, _NEWEST_TRIED))
+    warnings.warn(
+        f"kernels cannot be kept on disk with numba {numba.__version__}, so each run compiles them "
+        f'again. The results are the same. For a quick start: pip install "numba=={newest}.*"',
+        SweepWarning,
+        stacklevel=1,
+    )
 
 
 def is_compiling() -> bool:
@@ -79,11 +110,30 @@ class _DiskCache:
     damaged, is a miss, and one that cannot be written is skipped.
     """
 
-    cache_path = None
-
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], idle: Any) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
         self._sources = source_hash(Path(function.__code__.co_filename)).encode()
+        self._idle = idle
+
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else numba asks is answered by its own cache, the one that keeps nothing."""
+        return getattr(self._idle, name)
+
+    def load_overload(self, signature: Any, *args: Any, **kwargs: Any) -> Any:
+        try:
+            if (result := self._load(signature, *args, **kwargs)) is not None:
+                return result
+        except Exception:
+            _warn_of_no_cache()
+        _COMPILING.add((self._name, signature))
+        return None
+
+    def save_overload(self, signature: Any, *args: Any, **kwargs: Any) -> None:
+        _COMPILING.discard((self._name, signature))
+        try:
+            self._save(signature, *args, **kwargs)
+        except Exception:
+            _warn_of_no_cache()
 
     def _paths(self, signature: Any, codegen: Any) -> list[Path]:
         import llvmlite
@@ -93,38 +143,36 @@ class _DiskCache:
         versions = sys.version, numba.__version__, llvmlite.__version__, numpy.__version__
         settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK")]
         host = codegen.magic_tuple()  # the architecture, the CPU and its features
-        key = repr((str(_PACKAGE), str(signature), versions, settings, host))
-        name = f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
+        key = repr((str(_PACKAGE), self._name, str(signature), versions, settings, host))
+        # Windows refuses the brackets of "<locals>", and long paths.
+        label = re.sub(r"[^\w.]", "", self._name.removeprefix("sweep184."))[-48:]
+        name = f"{label}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
         return [folder / name for folder in _cache_folders()]
 
     def _checksum(self, payload: bytes) -> bytes:
         # The sources are in here, not in the name, so that new code replaces old files.
         return hashlib.sha256(self._sources + payload).digest()
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
-        from numba.core.runtime import rtsys
 
         for path in self._paths(signature, context.codegen()):
             with suppress(OSError):
                 content = path.read_bytes()
                 checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if checksum == self._checksum(payload):
-                    # All that loading needs of `context.refresh()`, which takes 0.3 s.
-                    rtsys.initialize(context)
+                    _prepare_to_load(context)
                     return CompileResult._rebuild(context, *pickle.loads(payload))
-        _COMPILING.add((self._name, signature))
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
         from numba.core.serialize import dumps
 
-        _COMPILING.discard((self._name, signature))
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         payload = dumps(result._reduce())
         for path in self._paths(signature, result.codegen):
-            partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+            partial = path.with_name(f"{uuid.uuid4().hex}.partial")
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 partial.write_bytes(self._checksum(payload) + payload)
@@ -133,3 +181,15 @@ class _DiskCache:
             except OSError:
                 with suppress(OSError):
                     partial.unlink()
+
+
+def _prepare_to_load(context: Any) -> None:
+    import numba
+
+    if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) > _NEWEST_TRIED:
+        # As numba's own cache does. If more were needed, LLVM would end the process, not raise.
+        context.refresh()
+    else:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)  # all that loading needs of `refresh`, which takes 0.3 s

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import sweep184
+from sweep184.compiled import jit
 
 CALLER = """
 from sweep184.compiled.callee import answer
@@ -28,6 +29,7 @@ class Install:
         self.folder, self.package, self.home = folder, folder / "sweep184/compiled", folder / "home"
         self.package.mkdir(parents=True)
         shutil.copy(Path(sweep184.__file__).parent / "compiled/jit.py", self.package)
+        shutil.copy(Path(sweep184.__file__).parent / "errors.py", self.package.parent)
         (folder / "sweep184/__init__.py").touch()
         (self.package / "caller.py").write_text(CALLER)
         (self.package / "callee.py").write_text(CALLEE.format(1))
@@ -37,7 +39,7 @@ class Install:
         return subprocess.Popen(
             [sys.executable, "-B", "-W", "error", "-m", "sweep184.compiled.caller"],
             cwd=self.folder,
-            env=inherited | {"HOME": str(self.home)} | variables,
+            env=inherited | dict.fromkeys(("HOME", "USERPROFILE"), str(self.home)) | variables,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -77,6 +79,61 @@ def test_a_damaged_cache_or_one_of_another_cpu_is_not_used(install):
     cached.write_bytes(cached.read_bytes()[:-100])
     assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
     assert install.run(NUMBA_CPU_NAME="generic") == "1 compiled"
+
+
+UPGRADES = {
+    "no cache to replace": """
+real = numba.njit
+class Opaque:
+    def __init__(self, compiled):
+        self.call, self.stats = compiled, type("Stats", (), {"cache_hits": 0})
+    def __call__(self):
+        return self.call()
+def njit(**options):
+    numba.njit = real
+    return lambda function: Opaque(real(**options)(function))
+numba.njit = njit
+""",
+    "no way to load or save": """
+from numba.core.compiler import CompileResult
+del CompileResult._rebuild, CompileResult._reduce
+""",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("upgrade", UPGRADES)
+def test_a_numba_whose_cache_has_changed_compiles_each_time_and_says_so(install, upgrade):
+    (install.package / "caller.py").write_text(f"import upgrade\n{CALLER}")
+    (install.folder / "upgrade.py").touch()
+    install.run()  # leaves a file to load
+    start = "import numba, warnings\nwarnings.simplefilter('always')\n"
+    (install.folder / "upgrade.py").write_text(start + UPGRADES[upgrade])
+    said = install.run()
+    assert said.endswith("1 compiled")
+    assert said.count("SweepWarning: kernels cannot be kept on disk") == 1
+
+
+@pytest.mark.slow
+def test_a_later_numba_without_the_private_options_and_the_short_cut_still_caches(install):
+    upgrade = """
+import numba
+from numba.core import cpu, runtime
+numba.__version__ = "1.0.0"
+for name in ("no_cfunc_wrapper", "_nrt"):
+    delattr(cpu._options_mixin, name)
+numba.core.registry.cpu_target.target_context.refresh()
+del runtime.rtsys
+"""
+    (install.package / "caller.py").write_text(upgrade + CALLER)
+    assert [install.run(), install.run()] == ["1 compiled", "1 loaded"]
+
+
+def test_the_private_options_are_still_known():
+    """Else the kernels would be right, but slower, with nothing to say so."""
+    import numba  # noqa: F401
+
+    assert len(jit._options(no_cpython_wrapper=True, _nrt=False)) == 4
 
 
 def test_models_are_resolved_costed_and_hashed_without_numba():
