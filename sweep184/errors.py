@@ -5,7 +5,19 @@ from types import ModuleType
 
 
 class SweepError(Exception):
-    """Something went wrong, and the message says what, where, and what to do about it."""
+    """What sweep184 raises. The message says what went wrong, where, and what to do about it.
+
+    For bad input it is a `ValueError` too.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> try:
+    ...     sweep184.theory.tau(2)
+    ... except sweep184.SweepError as error:
+    ...     print(error)
+    p must be a number from 0 to 1, not 2
+    """
 
     exit_status = 1
 
@@ -21,7 +33,16 @@ class DamageError(SweepError):
 
 
 class SweepWarning(UserWarning):
-    """A result comes with a reservation. Commands print it as one line."""
+    """The warning for a result that comes with a reservation. Commands print it as one line.
+
+    Examples
+    --------
+    To stop a script at any reservation:
+
+    >>> import warnings
+    >>> import sweep184
+    >>> warnings.simplefilter("error", sweep184.SweepWarning)
+    """
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -77,10 +77,25 @@ _TEXT = ("verdict", "detail", "at", "infinite_ring", "shift_at")
 
 
 class CheckResult:
-    """`verdict` is "pass", "fail" or "inconclusive". Print the result for a short table.
+    """What `check` returns. Print it for a short table. Its constructor is not public.
 
-    The verdict does not cover `untested`: the variables that no law tested, each with its number
-    of such points.
+    Attributes
+    ----------
+    verdict : str
+        "pass", "fail" or "inconclusive".
+    level : float
+        The greatest probability that a correct sweep fails.
+    untested : dict
+        The variables that no law tested, each with its number of such points. The verdict does not
+        cover them.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> result = sweep184.check(ds.sel(density=0.4, lattice_size=256))
+    >>> result.verdict, result.level
+    ('pass', 0.01)
     """
 
     def __init__(
@@ -113,7 +128,22 @@ class CheckResult:
 
     @cached_property
     def table(self) -> xr.Dataset:
-        """Every finding, over the sweep's dimensions and `observable`. "" or NaN where none."""
+        """Every finding of the check.
+
+        Returns
+        -------
+        xarray.Dataset
+            `verdict`, `p_value`, `measured`, `error`, `exact` and more, over the sweep's dimensions
+            and `observable`. An entry is "" or NaN where there is no finding.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> result = sweep184.check(ds.sel(density=0.4, lattice_size=256))
+        >>> result.table.verdict.sel(observable="relaxation_time").item()
+        'pass'
+        """
         names = list(_grouped(self._rows, "observable"))
         shape = (*(self._coordinates.sizes[dim] for dim in self._dims), len(names))
         places = [(*row.place, names.index(row.observable)) for row in self._rows]
@@ -129,7 +159,21 @@ class CheckResult:
         return table.assign_attrs(verdict=self.verdict, level=self.level)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `sweep184 check --json` prints. Missing values are None."""
+        """The result as plain numbers and strings, fit for strict JSON.
+
+        Returns
+        -------
+        dict
+            What `sweep184 check --json` prints. A missing value is None.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> result = sweep184.check(ds.sel(density=0.4, lattice_size=256))
+        >>> result.to_dict()["points"]["pass"]
+        1
+        """
         return {
             "verdict": self.verdict,
             "level": self.level,

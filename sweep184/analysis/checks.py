@@ -41,12 +41,33 @@ class _Examined:
 def check(
     ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = None, strict: bool = False
 ) -> CheckResult:
-    """Test a sweep, whole or partial, against the laws, bounds and identities of its model.
+    """Test a sweep against the exact laws, bounds and identities of its model.
 
-    A correct sweep fails with a probability of at most `level`, however many points it has.
-    `model` is needed for a model of your own: the object, or "module:attribute".
-    The result names each variable that no law tested. With `strict`, any such variable makes the
-    verdict inconclusive.
+    The sweep need not be finished.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        What `run` or `open_sweep` returned, or a selection from it.
+    level : float
+        The greatest probability that a correct sweep fails, however many points it has.
+    model : Model or str, optional
+        A model of your own, as the object or as "module:attribute". Its laws are in its code, so
+        the check needs it.
+    strict : bool
+        Whether a variable that no law tested turns "pass" into "inconclusive".
+
+    Returns
+    -------
+    CheckResult
+        The verdict, each finding, and the variables that no law tested. Print it for a table.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> sweep184.check(ds.sel(density=0.4, lattice_size=256)).verdict
+    'pass'
     """
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(

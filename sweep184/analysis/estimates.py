@@ -37,19 +37,42 @@ def estimate(
     statistic: str | Statistic = "mean",
     model: Model | str | None = None,
 ) -> xr.Dataset:
-    """A Dataset of `value` and its standard `error`, at every point of a sweep.
+    """Measure a mean, or another statistic, with its standard error at each point of a sweep.
 
-    `name` is a variable of the dataset, which gives its mean for one sample, or one of the model's
-    `quantities`. A wrong name gets the whole list. `conditional` picks a quantity's conditional
-    form. `model` is needed for the quantities and bounds of a model of your own: the object, or
-    "module:attribute".
+    The error is widened where the samples may have missed a long tail. Where they cannot tell how
+    far, it is NaN, with a warning.
 
-    For a variable that is kept for each seed, `statistic` may also be "variance", "binder", or a
-    function of the moments m(k) = ⟨y^k⟩, such as `lambda m: m(2) / m(1) ** 2`.
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        What `run` or `open_sweep` returned, or a selection from it.
+    name : str
+        A variable of the dataset, or one of the model's derived quantities. A variable gives its
+        mean for one sample. The error for a wrong name lists them all.
+    conditional : bool
+        Whether to measure the quantity's conditional form, if it has one.
+    statistic : str or callable
+        "mean", "variance", "binder", or a function of the moments m(k) = ⟨y^k⟩, such as `lambda m:
+        m(2) / m(1) ** 2`. All but "mean" need a variable that is kept for each seed.
+    model : Model or str, optional
+        A model of your own, as the object or as "module:attribute". It supplies its quantities and
+        bounds.
 
-    The error is widened where the samples may have missed a long tail. It is NaN, with a warning,
-    where they cannot tell how far. The value is NaN where there is no data, or where a sample is
-    censored: the result then has `censored`, and for a mean `lower_bound` and `lower_bound_error`.
+    Returns
+    -------
+    xarray.Dataset
+        `value` and `error`, over the sweep's parameters and any axes of the variable. The value is
+        NaN where there is no data, or where a sample is censored (it reached a cap first). For a
+        variable that can be censored there is also `censored` and, for a mean, `lower_bound` and
+        `lower_bound_error`.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> time = sweep184.estimate(ds, "relaxation_time").sel(density=0.4, lattice_size=256)
+    >>> print(f"{time.value:.1f} ± {time.error:.1f}")
+    25.6 ± 1.0
     """
     points = Points(ds)
     model = model_of(ds.attrs, model)

@@ -36,12 +36,36 @@ def initial_state(
     seed: int | None = None,
     **parameters: Any,
 ) -> NDArray[Any]:
-    """The state from which a sweep starts this point and seed.
+    """Draw again the state from which one sample of a sweep starts.
 
-    A ring is 0/1 cells of type int64, and its cars move to the right. A model's own parameters are
-    further keywords. Any keyword may be left out if `ds` has just one value of it, as after
-    `ds.sel(...)`. The seed need not have been computed yet. If a model of your own makes its own
-    `initial_state`, pass it as `model=`.
+    A keyword may be left out if `ds` has just one value of it, as after `ds.sel(...)`.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        What `run` or `open_sweep` returned, or a selection from it.
+    density : float, optional
+        The point's density, for a model that has one.
+    lattice_size : int, optional
+        The point's size, for a model that has one.
+    seed : int, optional
+        The number of the sample. It need not have been computed yet.
+    **parameters
+        The point's other parameters. If a model of your own makes its own `initial_state`, also
+        pass it as `model=`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The state. A ring is 0/1 cells of type int64, and its cars move to the right.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> cells = sweep184.initial_state(ds, density=0.4, lattice_size=256, seed=0)
+    >>> print(cells.shape, cells[:12])
+    (256,) [0 1 1 0 1 0 1 0 0 1 0 1]
     """
     model = parameters.pop("model", None)
     named = {"density": density, "lattice_size": lattice_size}
@@ -94,10 +118,29 @@ def stored_state(
 def measure(
     cells: ArrayLike | str, model: str | Model = BUILTINS[0], **parameters: float
 ) -> xr.Dataset:
-    """A model's usual variables for one ring, given as 0/1 cells or a string such as "0010110".
+    """Measure one ring that you give, with no sweep and no store.
 
-    Ones are cars, and move to the right. The model's own parameters are further keywords. A model
-    with random dynamics gets the same random numbers at every call.
+    A model with random dynamics gets the same random numbers at every call.
+
+    Parameters
+    ----------
+    cells : array_like or str
+        The ring, as 0/1 cells or a string such as "0010110". Ones are cars, and move to the right.
+    model : str or Model
+        A model on a ring: a built-in name, "module:attribute", or the object.
+    **parameters
+        The model's own parameters.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables that a sweep of this model measures by default, for this one ring.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> int(sweep184.measure("0010010110011100001100").relaxation_time)
+    6
     """
     import xarray as xr
 

@@ -78,11 +78,40 @@ def merge(
     workers: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Make `store` the union of itself and the `sources`, and return `open_sweep(store)`.
+    """Merge stores of one model into a store, and return its results.
 
-    The sources are never changed. They may overlap: each sample is counted once. Where sums overlap
-    and cannot be taken apart, the rest is computed again, by `client`'s cluster or by `workers`
-    threads. A model of your own must be given for that, or the rest is left for the next `run`.
+    The stores may overlap: each sample is counted once. Where sums over seeds overlap and cannot be
+    taken apart, the missing samples are computed again.
+
+    Parameters
+    ----------
+    sources : list of str or path
+        The stores to read. They are never changed.
+    store : str or path
+        The store that becomes the union of itself and the sources. It is made if it does not exist.
+    client : distributed.Client, optional
+        The Dask cluster that computes. By default, threads of this process do.
+    model : Model or str, optional
+        A model of your own, as the object or as "module:attribute". Without it, samples that must
+        be computed again are left for the next `run`.
+    workers : int, optional
+        The number of those threads. The default is one for each core. Not with `client`.
+    progress : bool
+        Whether to show progress and a summary on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The merged store, as `open_sweep` gives it.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> grid = {"lattice_size": 100, "seeds": 50}
+    >>> low = sweep184.run({"grid": [grid | {"density": 0.4}]}, "low.zarr")
+    >>> high = sweep184.run({"grid": [grid | {"density": 0.6}]}, "high.zarr")
+    >>> sweep184.merge(["low.zarr", "high.zarr"], "both.zarr").density.values.tolist()
+    [0.4, 0.6]
     """
     if client is not None and workers is not None:
         raise InputError("give a client or a number of workers, not both")

@@ -90,12 +90,44 @@ def run(
     time_limit: float | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Add a sweep to a store, compute what the store lacks, and return `open_sweep(store)`.
+    """Run a sweep into a store, and return its results.
 
-    `spec` is the path of a sweep file, or a dict of the same shape. The work is done by `client`'s
-    cluster, or else by `workers` threads of this process (by default, one for each core). After
-    `time_limit` seconds it returns what there is. If points fail, it finishes the others and then
-    raises a `SweepError`.
+    Only what the store lacks is computed. So the same call resumes a sweep that was stopped, and a
+    larger sweep grows the store.
+
+    Parameters
+    ----------
+    spec : str, path or dict
+        The sweep: the path of a sweep file, the name of a preset, or a dict with a sweep file's
+        keys.
+    store : str or path
+        The folder or URL of the store. It is made if it does not exist.
+    client : distributed.Client, optional
+        The Dask cluster that computes. By default, threads of this process do.
+    workers : int, optional
+        The number of those threads. The default is one for each core. Not with `client`.
+    time_limit : float, optional
+        Stop after this many seconds, and return what there is.
+    progress : bool
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The whole store, as `open_sweep` gives it.
+
+    Raises
+    ------
+    SweepError
+        If the sweep is not valid, or if points fail. All other points are finished and kept first.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> grid = {"density": [0.4, 0.5], "lattice_size": 100, "seeds": 50}
+    >>> ds = sweep184.run({"grid": [grid]}, "small.zarr")
+    >>> dict(ds.relaxation_time.sizes)
+    {'density': 2, 'lattice_size': 1, 'seed': 50}
     """
     if client is not None and workers is not None:
         raise InputError("give a client or a number of workers, not both")

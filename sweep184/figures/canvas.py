@@ -46,10 +46,28 @@ def label(array: xr.DataArray) -> str:
 
 
 def save(figure: Figure | Axes, path: str | os.PathLike[str], *, width: float = 3.375) -> None:
-    """Save a plot for a journal: `width` inches wide, with 8-point type and embedded fonts.
+    """Save a plot for a journal, with 8-point type and embedded fonts.
 
-    The default is one column of the Physical Review. The file's ending gives its format, such as
-    .pdf. The plot itself is left as it is.
+    The plot itself is left as it is.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure or matplotlib.axes.Axes
+        A figure, or what a plot function returned.
+    path : str or path
+        The file to write. Its ending gives the format, such as .pdf.
+    width : float
+        The width in inches. The default is one column of the Physical Review.
+
+    Returns
+    -------
+    None
+        The result is the file.
+
+    Examples
+    --------
+    >>> from sweep184 import figures
+    >>> figures.save(figures.plot_height("0010110"), "height.pdf")
     """
     original = figure.get_figure(root=True) if isinstance(figure, Axes) else figure
     if not isinstance(original, Figure):

@@ -25,10 +25,34 @@ def plot_distribution(
     x: float = 0.0,
     ax: Axes | None = None,
 ) -> Axes:
-    """P(value ≤ y L^z) against y, for each size at the point that is nearest to this x.
+    """Plot the collapse of a whole distribution: P(value ≤ y L^z) against y, for each size.
 
-    `data` has a `seed` dimension, and `fit` is its collapse. Error bars are binomial. `limit(y, x)`
-    is drawn over the points, such as `theory.scaling_cdf`.
+    The error bars are binomial.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        A variable with a `seed` dimension.
+    fit : Scaling
+        The collapse of that variable.
+    limit : callable, optional
+        A function `limit(y, x)` to draw over the points, such as `sweep184.theory.scaling_cdf`.
+    x : float
+        The scaled control (p − p_c) L^(1/ν). Each size is drawn at its point nearest to this.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_distribution(ds.relaxation_time, fit, x=0)
     """
     if not (isinstance(x, Real) and math.isfinite(x)):
         raise InputError(f"x must be one finite number, not {x!r}")

@@ -21,11 +21,30 @@ def plot_estimate(
     x: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Points with error bars, for a Dataset of `value` and `error` such as `estimate` returns.
+    """Plot measured values with their error bars, and compare them with exact ones.
 
-    It has one dimension, or two: `x`, and one that gets a series for each value. The default for
-    `x` is the longer. `exact` is drawn as lines, and a panel below then shows the residuals in
-    units of the error.
+    Parameters
+    ----------
+    estimate : xarray.Dataset
+        `value` and `error`, such as `sweep184.estimate` returns. It has one dimension, or two: `x`,
+        and one that gets a series for each value.
+    exact : xarray.DataArray, optional
+        Values to draw as lines. A panel below then shows the residuals, in units of the error.
+    x : str, optional
+        The dimension along the horizontal axis. The default is the longer one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> ax = sweep184.figures.plot_estimate(sweep184.estimate(ds, "relaxation_time"), x="density")
     """
     if not isinstance(estimate, xr.Dataset) or not {"value", "error"} <= set(estimate.data_vars):
         raise InputError("plot_estimate needs a Dataset of `value` and `error`, as from estimate()")

@@ -43,10 +43,30 @@ def label_x(ax: Axes, fit: Scaling) -> None:
 def plot_collapse(
     fit: Scaling, limit: Callable[[Any], Any] | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The points of a collapse, y / L^z against x, with the fitted corrections divided out.
+    """Plot a collapse: y / L^z against x = (p − p_c) L^(1/ν), for each size.
 
-    Pale points are the same before that. `limit` is a function of x to draw over them, such as
-    `theory.scaling_function`.
+    The fitted corrections to scaling are divided out. Pale points are the same before that.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    limit : callable, optional
+        A function of x to draw over the points, such as `sweep184.theory.scaling_function`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_collapse(fit)
     """
     points = cast(xr.Dataset, require_collapse(fit).points)
     points, ax = points.isel(point=points.used.values), axes(ax)
@@ -79,7 +99,28 @@ def plot_collapse(
 
 
 def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
-    """The measured τ against |p − p_c| on both sides, with the exact τ if the model knows it."""
+    """Plot the measured decay time τ against the distance from the critical point.
+
+    Each side of the critical point is a series. A line is the exact τ, if the model knows it.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` returned, for a model that declares a decay.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> ax = sweep184.figures.plot_tau(sweep184.scaling(ds))
+    """
     if not isinstance(fit, Scaling) or fit.tau is None or "critical_point" not in fit:
         raise InputError(f"there is no τ to plot: {_why_not(fit, 'gamma')}")
     ax = axes(ax)

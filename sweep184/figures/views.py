@@ -16,17 +16,88 @@ from sweep184.figures.fits import SYMBOLS, label_x, require_collapse
 
 
 def plot_effective_exponents(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
-    """`name`, "nu" or "z", from each two successive sizes. The band is the whole fit's value."""
+    """Plot an exponent from each two successive sizes alone.
+
+    The points should drift toward the band, which is the whole fit's value and error.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    name : {"nu", "z"}
+        The exponent.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_effective_exponents(fit, "z")
+    """
     return draw_effective(fit, require_collapse(fit).effective_exponents(), name, ax)
 
 
 def plot_smallest_size(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
-    """`name`, "nu", "z" or "critical_point", against the smallest size kept. Poor is hollow."""
+    """Plot a fitted number against the smallest size that is kept in the fit.
+
+    A sound result stays within its errors. Poor fits are hollow.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    name : {"nu", "z", "critical_point"}
+        The number.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_smallest_size(fit, "nu")
+    """
     return draw_smallest(fit, require_collapse(fit).by_smallest_size(), name, ax)
 
 
 def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
-    """Where the curves of successive sizes cross. The band is the fitted critical point."""
+    """Plot where the curves y / L^z of successive sizes cross.
+
+    The points should tend to the band, which is the fitted critical point. Curves with a peak only
+    touch, and give no points.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_crossings(fit)
+    """
     table = require_collapse(fit).crossings().expand_dims(name=["critical_point"])
     ax = _against_size(fit, table, "critical_point", ax, "$L$, between two sizes")
     ax.set_ylabel(f"{plain(fit.control)} at the crossing")
@@ -36,7 +107,29 @@ def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
-    """Each point's distance from the fitted form, in its own errors. The band is two errors."""
+    """Plot each point's distance from the fitted form, in units of its own error.
+
+    A good fit shows no trend in x or in L. The band is two errors on each side.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_residuals(fit)
+    """
     points, ax = require_collapse(fit).residuals(), axes(ax)
     sizes = np.unique(points[SIZE])
     for i, size in enumerate(sizes):

@@ -18,22 +18,56 @@ from sweep184.protocol.model import Model, all_parameters
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive seeds of one grid point."""
+    """What a model's kernel is given: consecutive seeds of one grid point.
+
+    sweep184 makes each batch. Its constructor is not public.
+
+    Attributes
+    ----------
+    point : dict
+        The value of each of the model's parameters, by name.
+    ensemble : str
+        The kind of start, or "" for a model that has no ensembles.
+    seeds : range
+        The numbers of the samples to compute.
+    groups : frozenset of str
+        The groups of variables that are wanted. A kernel may return others too.
+
+    Examples
+    --------
+    >>> def kernel(self, batch):  # a method of a model that tosses coins
+    ...     tosses = batch.point["tosses"]
+    ...     return {"heads": [batch.rng(seed).binomial(tosses, 0.5) for seed in batch.seeds]}
+    """
 
     point: Point
     ensemble: str
     seeds: range
     groups: frozenset[str]
-    """The groups of variables that are wanted. A kernel may return others too."""
     key: tuple[int, int]
     """Two 64-bit words that, with a seed, select a ring's random streams."""
     cells: NDArray[np.uint8] | None = field(default=None, compare=False, repr=False)
     """A user's own ring, which then takes the place of every random one."""
 
     def rings(self) -> Iterator[NDArray[np.int64]]:
-        """The initial state of each seed in turn, as 0/1 cells.
+        """The initial state of each seed in turn, for a model on a ring.
 
-        They are int64, because in bytes `2 * cells - 1` and `cells @ cells` wrap round silently.
+        Returns
+        -------
+        iterator of numpy.ndarray
+            Rings of 0/1 cells. They are int64, because in bytes `2 * cells - 1` and `cells @ cells`
+            wrap round silently.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> class Pairs:
+        ...     name, version, parameters = "pairs", 1, []
+        ...     variables = [sweep184.Variable("pairs", "cars with a car in the next cell")]
+        ...     def kernel(self, batch):
+        ...         return {"pairs": [cells[:-1] @ cells[1:] for cells in batch.rings()]}
+        >>> int(sweep184.measure("0111010", Pairs()).pairs)
+        2
         """
         if self.cells is None and self.ensemble not in ENSEMBLES:
             raise ValueError(
@@ -43,9 +77,26 @@ class Batch:
         return (cells.astype(np.int64) for cells in byte_rings(self))
 
     def rng(self, seed: int) -> np.random.Generator:
-        """This seed's random numbers, which are independent of those that draw its ring.
+        """The random numbers of one sample.
 
-        Each call starts the same stream again, so call it once for a seed.
+        Take all of a kernel's randomness from here, so that results do not depend on how the work
+        is split. Each call starts the same stream again, so call it once for a seed.
+
+        Parameters
+        ----------
+        seed : int
+            One of `seeds`.
+
+        Returns
+        -------
+        numpy.random.Generator
+            A stream of this seed's own, which is independent of the one that draws its ring.
+
+        Examples
+        --------
+        >>> def kernel(self, batch):  # a method of a model of a random walk
+        ...     walks = (batch.rng(seed).choice([-1, 1], 100) for seed in batch.seeds)
+        ...     return {"distance": [abs(steps.sum()) for steps in walks]}
         """
         # Of fixed width, since SeedSequence would run integers of varying width together.
         entropy = np.array([*self.key, seed], "<u8").view("<u4")

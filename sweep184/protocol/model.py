@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 
 class Model(Protocol):
-    """A model is any object with the five members below. All others are optional.
+    """What sweep184 can sweep: any object with five members. It need not inherit from this class.
+
+    The five are `name`, `version`, `parameters`, `variables` and `kernel`. All others are optional.
 
     What it is:
 
@@ -34,17 +36,32 @@ class Model(Protocol):
 
     For `check`:
 
-    - `predictions(point, ensemble)`: the `Prediction`s that the results must follow.
+    - `predictions(point, ensemble)`: yields each `Prediction` that the results must follow.
     - `bounds(point, ensemble)`: for some variables, the (least, greatest) value of one sample.
     - `identities(point, ensemble, values)`: relations that every sample obeys.
 
     For `estimate`, `scaling`, `report` and `show`:
 
-    - `quantities`: the `Quantity`s that follow from its summed variables.
-    - `exponents(point, ensemble)`: the `Exponent`s to fit.
+    - `quantities`: each `Quantity` that follows from its summed variables.
+    - `exponents(point, ensemble)`: yields each `Exponent` to fit.
     - `panels(ds)`: pairs of a caption and a matplotlib Figure.
     - `initial_state(batch, seed)`: the array from which that seed starts.
     - `show(state, point, kind, steps, window)`: a picture of one sample.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> class Coins:
+    ...     name, version, lattice = "coins", 1, None
+    ...     parameters = [sweep184.Parameter("tosses", "number of tosses", minimum=1, integer=True)]
+    ...     variables = [sweep184.Variable("heads", "number of heads")]
+    ...     def kernel(self, batch):
+    ...         tosses = batch.point["tosses"]
+    ...         return {"heads": [batch.rng(seed).binomial(tosses, 0.5) for seed in batch.seeds]}
+    >>> grid = {"tosses": [10, 100], "seeds": 1000}
+    >>> ds = sweep184.run({"model": Coins(), "grid": [grid]}, "coins.zarr")
+    >>> ds.heads.mean("seed").round().values.tolist()
+    [5.0, 50.0]
     """
 
     @property
@@ -64,7 +81,24 @@ class Model(Protocol):
         """What the kernel measures."""
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
-        """Measure the batch's samples: for each variable of `batch.groups`, a row for each seed."""
+        """Compute the samples of a batch.
+
+        Parameters
+        ----------
+        batch : Batch
+            The point, the seeds and their random numbers.
+
+        Returns
+        -------
+        dict
+            For each variable of `batch.groups`, by name, an array with a row for each seed. Every
+            value must be finite, since NaN means "not computed".
+
+        Examples
+        --------
+        >>> def kernel(self, batch):
+        ...     return {"draw": [batch.rng(seed).random() for seed in batch.seeds]}
+        """
 
 
 def is_ring(model: Model) -> bool:

@@ -35,47 +35,62 @@ tested.
 
 @dataclass(frozen=True)
 class Prediction:
-    """The law of one variable for one sample, at one point. The mean alone is enough:
+    """The law of one variable for one sample, at one point, for `check` to test.
 
-        def predictions(self, point, ensemble):
-            yield Prediction("pairs", point["density"] ** 2 * point["lattice_size"])
-
-    It speaks of the value that is stored. For a censored variable that is the capped value.
+    A model's method `predictions` yields these. The mean alone is enough. The law speaks of the
+    value that is stored: for a censored variable, that is the capped value.
 
     For a variable with axes, `mean`, `variance`, `infinite` and `tolerance` are each a number, or
     an array that starts at the axes' first labels and may stop early. NaN predicts nothing.
+
+    Parameters
+    ----------
+    variable : str
+        The variable's name. The name of one of the model's `quantities` tests its first input.
+    mean : float or array_like, optional
+        The exact mean for one sample of this size, whether the variable is summed or not.
+    variance : float or array_like, optional
+        The exact variance for one sample. Where it is 0, any deviation fails, even with one seed.
+    cdf : callable, optional
+        `cdf(x)` is P(value ≤ x), for an array of real x. The variable must be one number for each
+        seed.
+    cdf_tolerance : float or callable
+        How far the true P(value ≤ x) may lie from `cdf`: a number, or a function of x.
+    infinite : float or array_like, optional
+        What a formula for an infinite system gives for `mean`. It is reported, and never fails.
+    tolerance : float or array_like
+        How far the true mean may lie from `mean`, if that is only an approximation.
+    skewness : float
+        A rough bound on the size of one sample's skewness. Raise it if the law has a long tail,
+        which a small sample misses.
+    per : str, optional
+        A count to divide by in place of the samples: `mean` is then ⟨variable⟩ / ⟨per⟩. It names a
+        variable with no axes, of the same group, and summed if this one is.
+    initial : bool
+        Whether the law is of the initial state alone. Such a law cannot pass a point by itself. On
+        a ring, that of `cars` is taken to be so.
+    reason : str
+        Why no law applies here, in place of a `mean` or a `cdf`.
+
+    Examples
+    --------
+    >>> from sweep184 import Prediction
+    >>> def predictions(self, point, ensemble):  # a method of a model that tosses coins
+    ...     yield Prediction("heads", point["tosses"] / 2, variance=point["tosses"] / 4)
     """
 
     variable: str
-    """Its name, or that of one of the model's `quantities`, which tests its first input."""
     mean: ArrayLike | None = None
-    """The exact mean for one sample of this size, whether the variable is summed or not."""
     _: KW_ONLY
     variance: ArrayLike | None = None
-    """The exact variance for one sample. Where it is 0, any deviation fails, even with one seed."""
     cdf: Callable[[Any], ArrayLike] | None = None
-    """P(value ≤ x) for an array of real x. For a variable that is one number for each seed."""
     cdf_tolerance: float | Callable[[Any], ArrayLike] = 0.0
-    """How far the true P(value ≤ x) may lie from `cdf`: a number, or a function of x."""
     infinite: ArrayLike | None = None
-    """What a formula for an infinite system gives for `mean`. It is reported, and never fails."""
     tolerance: ArrayLike = 0.0
-    """How far the true mean may lie from `mean`, if that is only an approximation."""
     skewness: float = 2.0
-    """A rough bound on the size of one sample's skewness. Raise it if the law has a long tail,
-    which a small sample misses."""
     per: str | None = None
-    """A count to divide by in place of the samples: `mean` is then ⟨variable⟩ / ⟨per⟩.
-
-    It names a variable with no axes, of the same group, and summed if this one is.
-    """
     initial: bool = False
-    """The law is of the initial state alone, so it cannot pass a point by itself.
-
-    On a ring, that of `cars` is taken to be so.
-    """
     reason: str = ""
-    """Why no law applies here, in place of a `mean` or a `cdf`."""
 
 
 def tests_dynamics(law: Prediction, on_ring: bool) -> bool:

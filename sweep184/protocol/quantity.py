@@ -13,31 +13,55 @@ ratio: Callable[..., Any] = operator.truediv
 
 @dataclass(frozen=True)
 class Quantity:
-    """A function of sums over blocks of seeds. Its error comes from the jackknife.
+    """A function of summed variables, such as a ratio, for `estimate` to measure.
 
-    The mean size of a cluster, from two summed variables:
+    A model lists these in its member `quantities`. The error comes from the jackknife over blocks
+    of seeds.
 
-        Quantity("cluster_size", "sites in a cluster", ["sites", "clusters"], lambda s, c: (s, c))
+    Parameters
+    ----------
+    name : str
+        The name that `estimate` takes.
+    long_name : str
+        What it is, in words. Plots and messages use it.
+    inputs : list of str
+        Summed variables of one group. A parameter's name gives its value times the samples.
+    terms : callable
+        It takes the inputs, each with a row for each block. It returns a total, the count that the
+        total is divided by, and any further sums.
+    units : str
+        Its units. "1" means none.
+    axes : list of str
+        The names of the total's axes, which are among those of the inputs.
+    formula : callable
+        It takes the terms, each added up over blocks, and returns the quantity. By default it
+        divides the total by the count.
+    histogram : bool
+        Whether the total counts things by bin, so that neighbouring bins may be pooled.
+    from_one : list of str
+        Axes whose label 0 means nothing here.
+    cumulative : bool
+        Whether it needs only the earlier bins, and not every bin that a sample can reach.
+    conditional : Quantity, optional
+        What `estimate(…, conditional=True)` measures in its place.
+
+    Examples
+    --------
+    The mean size of a cluster, from the summed variables `sites` and `clusters`:
+
+    >>> from sweep184 import Quantity
+    >>> size = Quantity("size", "sites in a cluster", ["sites", "clusters"], lambda s, c: (s, c))
     """
 
     name: str
     long_name: str
     inputs: Sequence[str]
-    """Summed variables of one group. A parameter's name gives its value times the samples."""
     terms: Callable[..., tuple[Any, ...]]
-    """From the inputs, each with a row for each block: a total, the count that it is divided by,
-    and any further sums."""
     _: KW_ONLY
     units: str = "1"
     axes: Sequence[str] = ()
-    """The names of the total's axes, which are among those of the inputs."""
     formula: Callable[..., Any] = ratio
-    """From the terms, each added up over blocks."""
     histogram: bool = False
-    """Whether the total counts things by bin, so that neighbouring bins may be pooled."""
     from_one: Sequence[str] = ()
-    """Axes whose label 0 means nothing here."""
     cumulative: bool = False
-    """Whether it needs only the earlier bins, and not every bin that a sample can reach."""
     conditional: Quantity | None = None
-    """What `estimate(…, conditional=True)` measures in its place."""

@@ -21,11 +21,30 @@ from sweep184.store.unverified import open_unverified
 
 
 def open_sweep(store: Location) -> xr.Dataset:
-    """The results at a path or URL, as they are now, with sorted coordinates.
+    """Open a store's results, as they are now.
 
-    Values are read when they are needed, and checked as they are read: what has not been computed
-    is NaN, and what has been damaged raises a `SweepError`. The store may be a folder or a zip
-    file. A saved selection or a NetCDF export opens too, with a warning that it is unverified.
+    Values are read when they are needed, and checked as they are read. A value that has not been
+    computed is NaN. A value that has been damaged raises a `SweepError`.
+
+    Parameters
+    ----------
+    store : str or path
+        A store's folder, zip file or URL. A saved selection or a NetCDF export opens too, with a
+        warning that it is unverified.
+
+    Returns
+    -------
+    xarray.Dataset
+        The model's variables, over its parameters and `seed` (or `block`, for sums over seeds). The
+        coordinates are sorted.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> _ = sweep184.run("starter", "starter.zarr")
+    >>> ds = sweep184.open_sweep("starter.zarr")
+    >>> ds.relaxation_time.dims
+    ('density', 'lattice_size', 'seed')
     """
     try:
         opened = open_store(store)

@@ -20,10 +20,28 @@ _VELOCITIES = {1: 1 - _P, 2: (1 - _P) * (_RIGHT + _DOWN) / 2}
 
 
 def city_velocity(t: Any, p: Any, *, cells: Any = None) -> Any:
-    """The mean velocity of the Biham–Middleton–Levine model at step t = 1 or 2.
+    """The mean velocity of the Biham–Middleton–Levine model at its first two steps.
 
-    Without `cells` the city is infinite. With it, this is the mean of moves / cars over cities of
-    that many cells, whose sides are 5 or more. An empty city counts as having the velocity 1.
+    Parameters
+    ----------
+    t : int or array_like
+        The step: 1 or 2.
+    p : float or array_like
+        The density, from 0 to 1.
+    cells : int or array_like, optional
+        The number of cells of a finite city, whose sides must be 5 or more. By default the city is
+        infinite.
+
+    Returns
+    -------
+    float or array
+        The mean over cities of moves / cars. An empty city counts as having the velocity 1.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.city_velocity([1, 2], 0.3).round(4))
+    [0.7    0.7458]
     """
 
     def velocity(step: float, density: float, size: float) -> float:

@@ -18,16 +18,51 @@ from sweep184.theory.road_spectrum import gap
 
 
 def driven_road_flow(entry_rate: Any, exit_rate: Any, *, lattice_size: Any = None) -> Any:
-    """The steady flow of the driven road. If it is infinite, m/(1 + m) with m = min(α, β)."""
+    """The steady flow of the driven road.
+
+    Parameters
+    ----------
+    entry_rate, exit_rate : float or array_like
+        The rates α and β at which cars enter and leave, from 0 to 1.
+    lattice_size : int or array_like, optional
+        The number of cells. By default the road is infinite.
+
+    Returns
+    -------
+    float or array
+        The cars that pass in one step. On an infinite road it is m/(1 + m), with m = min(α, β).
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.driven_road_flow(0.25, 0.5).round(4))
+    0.2
+    """
     if lattice_size is None:
         return _law(lambda a, b: np.minimum(a, b) / (1 + np.minimum(a, b)), entry_rate, exit_rate)
     return _law(_flow, entry_rate, exit_rate, lattice_size=lattice_size)
 
 
 def driven_road_density(entry_rate: Any, exit_rate: Any, *, lattice_size: Any = None) -> Any:
-    """The steady density of the whole road.
+    """The steady density of the whole driven road.
 
-    On an infinite one it is α/(1 + α) for α < β, 1/(1 + β) for α > β, and ½ for α = β.
+    Parameters
+    ----------
+    entry_rate, exit_rate : float or array_like
+        The rates α and β at which cars enter and leave, from 0 to 1.
+    lattice_size : int or array_like, optional
+        The number of cells. By default the road is infinite.
+
+    Returns
+    -------
+    float or array
+        On an infinite road it is α/(1 + α) for α < β, 1/(1 + β) for α > β, and ½ for α = β.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.driven_road_density([0.25, 0.5, 0.75], 0.5).round(4))
+    [0.2    0.5    0.6667]
     """
 
     def endless(a: Real, b: Real) -> Real:
@@ -42,7 +77,28 @@ def driven_road_density(entry_rate: Any, exit_rate: Any, *, lattice_size: Any = 
 
 
 def driven_road_profile(cell: Any, entry_rate: Any, exit_rate: Any, *, lattice_size: Any) -> Any:
-    """The steady density of one cell, from 0 at the entry to L − 1. It is NaN beyond the road."""
+    """The steady density of one cell of the driven road.
+
+    Parameters
+    ----------
+    cell : int or array_like
+        The cell, from 0 at the entry to L − 1 at the exit.
+    entry_rate, exit_rate : float or array_like
+        The rates α and β at which cars enter and leave, from 0 to 1.
+    lattice_size : int or array_like
+        The number of cells, L.
+
+    Returns
+    -------
+    float or array
+        The probability that the cell holds a car. It is NaN beyond the road.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.driven_road_profile([0, 5, 9], 0.25, 0.5, lattice_size=10).round(4))
+    [0.2002 0.2123 0.3999]
+    """
 
     def profile(a: Real, b: Real, size: Real, cell: Real) -> Real:
         return np.where(cell < size, mean_density(a, b, size, cell, cell + 1), np.nan)
@@ -51,9 +107,27 @@ def driven_road_profile(cell: Any, entry_rate: Any, exit_rate: Any, *, lattice_s
 
 
 def driven_road_gap(entry_rate: Any, exit_rate: Any, *, lattice_size: Any) -> Any:
-    """1 − |λ|, where λ is the eigenvalue of one step that is largest in size, apart from 1.
+    """The spectral gap of the driven road, which says how fast it becomes steady.
 
-    Any departure from the stationary state decays as |λ|^t at late times.
+    At late times, any departure from the steady state decays as `|λ|^t`.
+
+    Parameters
+    ----------
+    entry_rate, exit_rate : float or array_like
+        The rates α and β at which cars enter and leave, from 0 to 1.
+    lattice_size : int or array_like
+        The number of cells, L.
+
+    Returns
+    -------
+    float or array
+        `1 − |λ|`, where λ is the eigenvalue of one step that is largest in size, apart from 1.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.driven_road_gap(0.25, 0.5, lattice_size=10).round(4))
+    0.0809
     """
     return _law(np.vectorize(gap), entry_rate, exit_rate, lattice_size=lattice_size)
 

@@ -23,10 +23,30 @@ EARLY_STEPS = 4
 def fukui_ishibashi_flow(
     t: Any, p: Any = None, *, max_speed: Any, lattice_size: Any = None, cars: Any = None
 ) -> Any:
-    """The mean flow of the Fukui–Ishibashi model at step t ≥ 1; t = inf is the steady state.
+    """The mean flow of the Fukui–Ishibashi model at step t.
 
     It is ⟨min(MX, n − X)⟩ / n, where X is the number of cars in n = min((M + 1)t, L) cells at the
     start. On an infinite ring this is Fukś's formula (Phys. Rev. E 60, 197).
+
+    Parameters
+    ----------
+    t : int or array_like
+        The step, from 1. `inf` gives the steady state.
+    p, lattice_size, cars : number or array_like
+        The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
+    max_speed : int or array_like
+        The speed limit M, from 1.
+
+    Returns
+    -------
+    float or array
+        The distance that all cars move at that step, for each cell.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.fukui_ishibashi_flow([1, 10, float("inf")], 0.3, max_speed=2).round(4))
+    [0.357 0.542 0.6  ]
     """
 
     def flow(p: float, size: float, cars: float | None, t: float, speed: float) -> float:
@@ -47,8 +67,26 @@ def fukui_ishibashi_flow(
 def tasep_flow(p: Any = None, *, slowdown: Any, lattice_size: Any = None, cars: Any = None) -> Any:
     """The steady flow of the Nagel–Schreckenberg model with max_speed 1, the parallel TASEP.
 
-    On an infinite ring it is (1 − √(1 − 4(1 − b)pq)) / 2. On a finite one it is (1 − b)⟨k⟩ / L,
-    where a state in which k cars have a hole ahead has the weight b^(−k).
+    On an infinite ring it is (1 − √(1 − 4(1 − b)pq)) / 2, with q = 1 − p. On a finite one it is (1
+    − b)⟨k⟩ / L, where a state in which k cars have a hole ahead has the weight b^(−k).
+
+    Parameters
+    ----------
+    p, lattice_size, cars : number or array_like
+        The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
+    slowdown : float or array_like
+        The probability b that a car slows down, from 0 to 1.
+
+    Returns
+    -------
+    float or array
+        The cars that move in one step, for each cell.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.tasep_flow(0.5, slowdown=0.25).round(4))
+    0.25
     """
 
     def flow(p: float, size: float, cars: float | None, b: float) -> float:

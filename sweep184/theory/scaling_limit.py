@@ -40,20 +40,58 @@ _PIECE = 256
 
 
 def scaling_function(x: Any, *, ensemble: str = "fixed") -> Any:
-    """F(x) = lim ⟨T_R⟩/L at fixed x = (p − ½) √L. Good to 10⁻⁶.
+    """The scaling function of the mean relaxation time: the limit of ⟨T_R⟩/L at fixed x.
 
-    In `fixed`, p is N/L, and F has a cusp at F(0) = ½. In `bernoulli` it is smooth, with
+    In the fixed ensemble F has a cusp at F(0) = ½. In the bernoulli ensemble it is smooth, with
     F(0) = 0.313254. Both are even, and fall like ln(x)/x².
+
+    Parameters
+    ----------
+    x : float or array_like
+        The scaled density (p − ½) √L. In the fixed ensemble, p is N/L.
+    ensemble : {"fixed", "bernoulli"}
+        Whether the number of cars is fixed, or each cell is filled independently.
+
+    Returns
+    -------
+    float or array
+        F(x), good to 10⁻⁶.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.scaling_function([0, 0.25, 1]).round(4))
+    [0.5    0.347  0.1547]
     """
     return broadcast(partial(_in_ensemble(ensemble), _mean), "x", x=_signed("x", x, np.abs))
 
 
 def scaling_cdf(y: Any, x: Any, *, ensemble: str = "fixed") -> Any:
-    """The limit of P(T_R ≤ yL) at fixed x = (p − ½) √L. Good to 10⁻⁵.
+    """The distribution of T_R/L in the limit of large rings, at fixed x.
 
-    In `fixed`, p is N/L. A ring of L cells follows it to within 3/√(L(1 − 2y)) + 4|x|/√L for y < ½.
-    So it says little of the cusp at x = 0, where it is a step at y = ½ and T_R is just below L/2.
-    In `bernoulli` there is no cusp, and the tolerance is (2 + 4|x|)/√L.
+    In the fixed ensemble, a ring of L cells follows it to within `3/√(L(1 − 2y)) + 4|x|/√L` for y <
+    ½. So it says little of the cusp at x = 0, where it is a step at y = ½ and T_R is just below
+    L/2. In the bernoulli ensemble there is no cusp, and the tolerance is `(2 + 4|x|)/√L`.
+
+    Parameters
+    ----------
+    y : float or array_like
+        The scaled time t/L.
+    x : float or array_like
+        The scaled density (p − ½) √L. In the fixed ensemble, p is N/L.
+    ensemble : {"fixed", "bernoulli"}
+        Whether the number of cars is fixed, or each cell is filled independently.
+
+    Returns
+    -------
+    float or array
+        The limit of P(T_R ≤ yL), good to 10⁻⁵.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.scaling_cdf([0.1, 0.2, 0.4], 0.5).round(3))
+    [0.008 0.304 0.946]
     """
     law = partial(_in_ensemble(ensemble), _cdf)
     y = _signed("y", y, partial(np.maximum, 0))

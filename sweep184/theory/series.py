@@ -126,20 +126,63 @@ def _apply(table: _Table, law: str, conditional: bool, given: Any, **arguments: 
 def generating_function(
     law: str, z: Any, p: Any, *, conditional: bool = False, given: Any = None
 ) -> Any:
-    """Σ z^j P(j), for z ≥ 0, of a distribution on an infinite ring.
+    """The generating function of a distribution on an infinite ring.
 
-    `law` is "first_stop", "last_stop" or "stop_count", which may be `conditional`; or
-    "last_stop_given_count" or "count_given_last_stop", with the value that is `given`.
-    A moment generating function M(s) is this at z = exp(s).
+    Parameters
+    ----------
+    law : str
+        "first_stop", "last_stop", "stop_count", "last_stop_given_count" or "count_given_last_stop".
+    z : float or array_like
+        The argument, from 0. The moment generating function M(s) is the result at z = exp(s).
+    p : float or array_like
+        The density, from 0 to 1.
+    conditional : bool
+        For the first three laws: count only the cars that stop at least once.
+    given : int or array_like
+        For the last two laws: the number of stops, or the last stop, that is given.
+
+    Returns
+    -------
+    float or array
+        Σ z^j P(j). It is `inf` where the sum diverges.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.generating_function("stop_count", [0, 0.5, 1], 0.4).round(4))
+    [0.3333 0.5    1.    ]
     """
     return _apply(_SERIES, law, conditional, given, p=p, z=z)
 
 
 def asymptote(law: str, t: Any, p: Any, *, conditional: bool = False, given: Any = None) -> Any:
-    """The paper's long-time form of a law. Near p = ½ these set in late, at t ≫ 10 τ(p).
+    """The paper's long-time form of a law of the infinite ring.
 
-    `law` is "stopping_probability", "mean_count_given_last_stop" or
-    "variance_count_given_last_stop"; "first_stop" or "last_stop", which may be `conditional`; or
-    "last_stop_given_count", whose form holds when the count that is `given` is large.
+    Near p = ½ these forms set in late, at t ≫ 10 τ(p).
+
+    Parameters
+    ----------
+    law : str
+        "stopping_probability", "first_stop", "last_stop", "last_stop_given_count",
+        "mean_count_given_last_stop" or "variance_count_given_last_stop".
+    t : float or array_like
+        The step.
+    p : float or array_like
+        The density, from 0 to 1.
+    conditional : bool
+        For "first_stop" and "last_stop": count only the cars that stop at least once.
+    given : int or array_like
+        For "last_stop_given_count": the number of stops. The form holds when that is large.
+
+    Returns
+    -------
+    float or array
+        The approximation to the function of that name.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.asymptote("stopping_probability", 100, 0.5).round(4))
+    0.0564
     """
     return _apply(_FORMS, law, conditional, given, p=p, t=t)

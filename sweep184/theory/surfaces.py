@@ -13,10 +13,30 @@ _MOST_STEPS = 10**6
 
 
 def height_variance(t: Any, r: Any, p: Any) -> Any:
-    """The variance of h_t(r) − h_t(0) for rule 184 on an infinite ring, at distances r ≥ 2t.
+    """The variance of a difference of heights, for rule 184 on an infinite ring.
 
-    h steps up at a car and down at a hole, as in `sweep184.height_profile`. At p = ½ this is
-    r + 2t + 2 − 2[(2t + 1) B(2t, t) / 4^t]². It is NaN for r < 2t, where no law is known.
+    The height h steps up at a car and down at a hole, as in `sweep184.height_profile`. At p = ½ the
+    variance is r + 2t + 2 − 2[(2t + 1) B(2t, t) / 4^t]², where B is the binomial coefficient.
+
+    Parameters
+    ----------
+    t : int or array_like
+        The time, from 0 to 10⁶.
+    r : int or array_like
+        The distance between the two heights, in cells.
+    p : float or array_like
+        The density, from 0 to 1.
+
+    Returns
+    -------
+    float or array
+        The variance of h_t(r) − h_t(0). It is NaN for r < 2t, where no law is known.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.height_variance([0, 1, 2], 10, 0.5).round(2))
+    [10.    9.5   8.97]
     """
 
     def variance(t: Real, r: Real, p: Real) -> Real:
@@ -62,11 +82,30 @@ def _variance_of_maximum(times: Real, p: float) -> Real:
 
 
 def tasep_width(*, slowdown: Any, lattice_size: Any, cars: Any) -> Any:
-    """The steady mean of W² for the Nagel–Schreckenberg model with max_speed 1.
+    """The steady squared width of the Nagel–Schreckenberg model with max_speed 1.
 
-    W² is the variance over the N cars of x_j − jL/N. With G = L − N holes, its mean is
-    (N + 1)/12 · [⟨G(2G − k + 1)/(k + 1)⟩/N − G²/N²], where k cars have a hole ahead with the weight
-    B(N, k) B(G − 1, k − 1) b^(−k). At b = 1 that is the mean over all rings of N cars.
+    W² is the variance over the N cars of x_j − jL/N, where x_j is the place of car j. With G = L −
+    N holes, its mean is (N + 1)/12 · [⟨G(2G − k + 1)/(k + 1)⟩/N − G²/N²]. Here k cars have a hole
+    ahead, with the weight B(N, k) B(G − 1, k − 1) b^(−k). At b = 1 that is the mean over all rings
+    of N cars.
+
+    Parameters
+    ----------
+    slowdown : float or array_like
+        The probability b that a car slows down, from 0 to 1.
+    lattice_size, cars : int or array_like
+        The numbers of cells and of cars, L and N.
+
+    Returns
+    -------
+    float or array
+        The mean of W², in cells squared.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.tasep_width(slowdown=0.5, lattice_size=100, cars=50).round(4))
+    5.7882
     """
     law = np.vectorize(steady_width, otypes=[float])
     return broadcast(law, "slowdown", slowdown=slowdown, lattice_size=lattice_size, cars=cars)

@@ -30,18 +30,41 @@ def collapse(
     corrections: bool = True,
     ensemble: str | None = None,
 ) -> Scaling:
-    """Fit y = L^z [F(x) + L^(−ω) G(x) + …], with x = (p − p_c) L^(1/ν).
+    """Fit the finite-size scaling form to one quantity, from a sweep or from elsewhere.
 
-    `data` lies over `lattice_size` and the control p, with NaN in any gaps. It is either an array
-    with a `seed` dimension, or a Dataset of `value` and `error`. The control is the one that the
-    store records, or else the remaining dimension; `control` names another.
+    The form is y = L^z [F(x) + L^(−ω) G(x) + …], with x = (p − p_c) L^(1/ν). With a single value of
+    the control p, that is taken as p_c, and only z and ω are fitted.
 
-    Each of the four numbers is held at the value given, and else fitted. `critical_density` is
-    another name for `critical_point`. With a single value of the control, that is taken as p_c and
-    only z and ω are fitted. `corrections=False` gives the plain collapse, y = L^z F(x).
+    Parameters
+    ----------
+    data : xarray.DataArray or xarray.Dataset
+        y over `lattice_size` and the control, with NaN in any gaps. It is an array with a `seed`
+        dimension, or a Dataset of `value` and `error` such as `estimate` returns.
+    control : str, optional
+        The parameter p that is tuned through the transition. The default is the one that the store
+        records, or else the only other dimension.
+    critical_point, nu, z, omega : float, optional
+        Hold p_c, ν, z or ω at this value. By default each is fitted.
+    critical_density : float, optional
+        Another name for `critical_point`.
+    corrections : bool
+        Whether to fit the corrections to scaling. False gives the plain collapse, y = L^z F(x).
+    ensemble : {"fixed", "bernoulli"}, optional
+        With "fixed", a density p is the realised N/L. The default is the data's attribute
+        `ensemble`, which the variables of a sweep have.
 
-    With `ensemble="fixed"`, a density p is the realised N/L. The default is the data's attribute
-    `ensemble`, which the variables of a sweep have.
+    Returns
+    -------
+    Scaling
+        `critical_point`, `z`, `nu` and `omega`, each with its error, and the collapsed points.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> print(abs(fit["nu"].value - 2) < 3 * fit["nu"].error)  # the exact ν is 2
+    True
     """
     held = held_numbers(critical_point, critical_density, nu=nu, z=z, omega=omega)
     if omega is not None and not corrections:

@@ -44,14 +44,41 @@ def scaling(
     z: float | None = None,
     omega: float | None = None,
 ) -> Scaling:
-    """Fit the critical point and every exponent that this sweep has the data for.
+    """Fit the critical point and every exponent that a sweep has the data for.
 
     `critical_point`, `z`, `nu`, `omega` and `z_critical` come from the `collapse` of the model's
-    main variable, by default `relaxation_time`. The model declares any further fits; for one of
-    your own, pass it as `model`. With `variable`, that one is collapsed and nothing else is fitted.
-    The result's `skipped` says why a number is missing.
+    main variable, by default `relaxation_time`. The model declares any further fits.
 
-    A number that is given is held at that value. Select one value of any further parameter first.
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        What `run` or `open_sweep` returned. Select one value of each parameter other than the
+        control and `lattice_size` first.
+    variable : str, optional
+        Collapse this variable, and fit nothing else.
+    control : str, optional
+        The parameter p that is tuned through the transition. The default is the one that the store
+        records, or else the only other dimension.
+    model : Model or str, optional
+        A model of your own, as the object or as "module:attribute". It supplies its fits and exact
+        values.
+    critical_point, nu, z, omega : float, optional
+        Hold p_c, ν, z or ω at this value. By default each is fitted.
+    critical_density : float, optional
+        Another name for `critical_point`.
+
+    Returns
+    -------
+    Scaling
+        The fitted numbers by name. Its `skipped` says why a number is missing.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.scaling(ds)
+    >>> print(abs(fit["nu"].value - 2) < 3 * fit["nu"].error)  # the exact ν is 2
+    True
     """
     held = held_numbers(critical_point, critical_density, nu=nu, z=z, omega=omega)
     if not isinstance(ds, xr.Dataset) or ("value" in ds and "seed" not in ds.value.dims):

@@ -23,22 +23,40 @@ class TooLittleData(Exception):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fitted:
-    """One fitted number."""
+    """One fitted number of a `Scaling`. It prints as 2.005(6), which means 2.005 ± 0.006.
+
+    Attributes
+    ----------
+    value : float
+        The number. `float(fitted)` gives it too.
+    error : float
+        Its total standard error, which is the one to quote. Its two parts add in quadrature.
+    statistical_error : float
+        The spread of `resamples`.
+    systematic_error : float
+        From varying the smallest size, the window and the order of the fit.
+    chi2_per_dof : float
+        χ² for each degree of freedom, of the fit that the number comes from.
+    resamples : numpy.ndarray
+        The value again, for each resampling of the seeds.
+    held : dict
+        What was held fixed in this fit.
+    poor : bool
+        Whether to distrust the number.
+    problems : tuple of str
+        Why the fit is poor, and what data would help. Empty for a good fit.
+    assumptions : tuple of str
+        What the fit took for granted, since the data could not show it. Each is a clause.
+    """
 
     value: float
     statistical_error: float
-    """The spread of `resamples`."""
     systematic_error: float
-    """From varying the smallest size, the window and the order of the fit."""
     chi2_per_dof: float
     resamples: Floats
-    """The value again, for each resampling of the seeds."""
     held: Mapping[str, float] = field(default_factory=dict)
-    """What was held fixed in this fit."""
     problems: tuple[str, ...] = ()
-    """Why the fit is poor, and what data would help. Empty for a good fit."""
     assumptions: tuple[str, ...] = ()
-    """What the fit took for granted, since the data could not show it. Each is a clause."""
 
     @property
     def error(self) -> float:

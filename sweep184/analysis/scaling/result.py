@@ -19,19 +19,43 @@ from sweep184.protocol.ring import DENSITY
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scaling(Mapping[str, Fitted]):
-    """Fitted numbers by name, as in `fit["nu"].value`. Print it for a table."""
+    """What `scaling` and `collapse` return: a mapping from names to fitted numbers.
+
+    `fit["nu"]` is a `Fitted`, with a `value` and an `error`. Print the whole result for a table.
+    Its constructor is not public.
+
+    Attributes
+    ----------
+    skipped : dict of str
+        For each number that could not be fitted, the reason.
+    left_out : tuple of str
+        The points that the collapse did not use: a clause for each reason, with count and names.
+    points : xarray.Dataset or None
+        The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, and `used`.
+    tau : xarray.Dataset or None
+        The decay time τ where it could be measured: `value`, `error` and, if the model knows it,
+        `exact`.
+    control : str
+        The name of the parameter that is tuned.
+    variable : str or None
+        The name of the variable that was collapsed.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> print(abs(fit["nu"].value - 2) < 3 * fit["nu"].error)  # the exact ν is 2
+    True
+    """
 
     fitted: Mapping[str, Fitted]
     skipped: Mapping[str, str] = field(default_factory=dict)
-    """For each number that could not be fitted, the reason."""
     points: xr.Dataset | None = None
-    """The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, and `used`."""
     tau: xr.Dataset | None = None
-    """τ where it could be measured: `value`, `error` and, if the model knows it, `exact`."""
     _: KW_ONLY
     control: str = DENSITY.name
     left_out: tuple[str, ...] = ()
-    """The points that the collapse did not use: a clause for each reason, with count and names."""
     variable: str | None = None
     declared: Mapping[str, Exponent] = field(default_factory=dict)
     """What the model says of each number. It is added once the fits are done."""
@@ -60,7 +84,22 @@ class Scaling(Mapping[str, Fitted]):
         return len(self.fitted)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers and strings, fit for strict JSON."""
+        """The result as plain numbers and strings, fit for strict JSON.
+
+        Returns
+        -------
+        dict
+            What `sweep184 scaling --json` prints: an entry for each name, and the table `tau` if
+            there is one. A missing number is None.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> print(fit.to_dict()["nu"]["value"] == fit["nu"].value)
+        True
+        """
         result: dict[str, Any] = {}
         for name, fitted in self.items():
             numbers = ("value", "error", "statistical_error", "systematic_error", "chi2_per_dof")
@@ -87,40 +126,118 @@ class Scaling(Mapping[str, Fitted]):
         return result
 
     def effective_exponents(self) -> xr.Dataset:
-        """z and ν from each two successive sizes alone, with statistical errors.
+        """z and ν from each two successive sizes alone.
 
-        Each pair gets a plain collapse at the fitted critical point. The result has `value` and
-        `error` over `name` and `lattice_size`, which is the pair's geometric mean. A drift with
-        the size is the corrections to scaling.
+        Each pair gets a plain collapse at the fitted critical point. A drift with the size shows
+        the corrections to scaling.
+
+        Returns
+        -------
+        xarray.Dataset
+            `value` and its statistical `error`, over `name` and `lattice_size`. That size is the
+            pair's geometric mean.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> fit.effective_exponents().lattice_size.values.tolist()
+        [512.0, 2048.0, 8192.0]
         """
         return views.effective_exponents(self)
 
     def crossings(self) -> xr.Dataset:
         """Where the curves y / L^z of each two successive sizes cross.
 
-        The result has `value` and `error` over `lattice_size`, the pair's geometric mean. They are
-        NaN where the two curves do not clearly cross.
+        Returns
+        -------
+        xarray.Dataset
+            The control's `value` and `error`, over `lattice_size`, the pair's geometric mean. They
+            are NaN where the two curves do not clearly cross.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> fit.crossings().value.dims
+        ('lattice_size',)
         """
         return views.crossings(self)
 
     def residuals(self) -> xr.Dataset:
-        """For each point that the collapse used: its `x`, and its `residual` in its own errors."""
+        """How far each point that the collapse used lies from the fitted form.
+
+        Returns
+        -------
+        xarray.Dataset
+            Each point's `x`, and its `residual` in units of its own error.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> print(f"{fit.residuals().residual.std():.0f}")  # about 1 for a good fit
+        1
+        """
         return views.residuals(self)
 
     def by_smallest_size(self) -> xr.Dataset:
         """The collapse again, with the small sizes left out one by one until three remain.
 
-        The result has `value`, `error` and `poor` over `name` and `lattice_size`, which is the
-        smallest size kept. A sound result stays within its errors.
+        A sound result stays within its errors.
+
+        Returns
+        -------
+        xarray.Dataset
+            `value`, `error` and `poor`, over `name` and `lattice_size`, the smallest size kept.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> fit.by_smallest_size()["name"].values.tolist()
+        ['critical_point', 'z', 'nu']
         """
         return views.by_smallest_size(self)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each fitted number, with its errors, and its exact value if one is known."""
+        """The result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each fitted number, with its errors, and its exact value if one is known.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> list(fit.to_dataframe().columns[:4])
+        ['value', 'error', 'statistical_error', 'systematic_error']
+        """
         return tables.dataframe(self)
 
     def to_latex(self) -> str:
-        """A `tabular` for a paper, which needs no package. Poor fits are marked."""
+        """The result as a table for a paper.
+
+        Returns
+        -------
+        str
+            A LaTeX `tabular`, which needs no package. Poor fits are marked.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time)
+        >>> "tabular" in fit.to_latex()
+        True
+        """
         return tables.latex(self)
 
     def _repr_html_(self) -> str:

@@ -37,11 +37,32 @@ def plot_spacetime(
     car: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """States 0 … `steps` of a ring of 0/1 cells, with time running down and stopped cars marked.
+    """Plot the space-time diagram of a ring under rule 184.
 
-    By default it ends just after the ring is steady, or at 200 steps. `window` is the cells to
-    show, as (start, stop); the default is the first 400. `car` follows one car, counted from 0 at
-    the left, and crosses its stops.
+    Time runs down, and stopped cars are marked.
+
+    Parameters
+    ----------
+    cells : array_like or str
+        The ring, as 0/1 cells or a string such as "0010110".
+    steps : int, optional
+        The last state to show. By default it ends just after the ring is steady, or at 200 steps.
+    window : (int, int), optional
+        The cells to show, as (start, stop). The default is the first 400.
+    car : int, optional
+        A car to follow, counted from 0 at the left. Its stops are crossed.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from sweep184 import figures
+    >>> ax = figures.plot_spacetime("0010010110011100001100", car=3)
     """
     ring = read_cells(cells)
     shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
@@ -96,9 +117,26 @@ def plot_diagram(kinds: NDArray[np.uint8], shown: range, ax: Axes, marks: Iterab
 def plot_height(
     cells: ArrayLike | str, *, window: tuple[int, int] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The height profile of a ring of 0/1 cells: a step up at each car, and down at each hole.
+    """Plot the height profile of a ring: a step up at each car, and down at each hole.
 
-    `window` is the cells to show, as (start, stop). The default is all, up to 2²² of them.
+    Parameters
+    ----------
+    cells : array_like or str
+        The ring, as 0/1 cells or a string such as "0010110".
+    window : (int, int), optional
+        The cells to show, as (start, stop). The default is all, up to 2²² of them.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> from sweep184 import figures
+    >>> ax = figures.plot_height("0010010110011100001100")
     """
     ring = read_cells(cells)
     shown = read_window(ring, window, _WALK_CELLS, _WALK_CELLS)

@@ -20,11 +20,31 @@ _LATEST = 2**61
 
 
 def height_profile(cells: ArrayLike | str, time: float = 0) -> NDArray[np.int64]:
-    """The surface of a ring after `time` steps of rule 184, in O(L) however late that is.
+    """The surface of a ring after some steps of rule 184.
 
-    It has L + 1 heights, one for each edge of a cell, and at time 0 the first is 0. Cell i then
-    holds a car if the surface rises from edge i to edge i + 1. An edge has come down by 2 for each
-    car that has crossed it.
+    The surface steps up at each car and down at each hole. An edge comes down by 2 for each car
+    that crosses it. The work is proportional to L, however late the time.
+
+    Parameters
+    ----------
+    cells : array_like or str
+        The ring at time 0, as 0/1 cells or a string such as "0010110".
+    time : int
+        The number of steps.
+
+    Returns
+    -------
+    numpy.ndarray
+        L + 1 heights, one for each edge of a cell. At time 0 the first is 0. Cell i holds a car if
+        the surface rises from edge i to edge i + 1.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> print(sweep184.height_profile("110100"))
+    [0 1 2 1 2 1 0]
+    >>> print(sweep184.height_profile("110100", time=1))
+    [0 1 0 1 0 1 0]
     """
     ring = read_cells(cells)
     if getattr(time, "ndim", None) == 0:  # a number of NumPy's or xarray's
