@@ -14,6 +14,7 @@ from contextlib import suppress
 from importlib import import_module
 from textwrap import indent
 
+from sweep184 import progress
 from sweep184._version import __version__
 from sweep184.cli.console import degrade_to_plain
 from sweep184.errors import SweepError
@@ -70,6 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    progress.clear()
     print(f"Warning: {message}", file=sys.stderr)
 
 
@@ -84,15 +86,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (SweepError, OSError) as error:
+        progress.clear()
         print(f"sweep184: {error}", file=sys.stderr)
         return getattr(error, "exit_status", 1)
     except KeyboardInterrupt:
+        progress.clear()
         print("sweep184: interrupted", file=sys.stderr)
         return 130
 
 
 def entry() -> None:
-    status = main()
+    with progress.shown():
+        status = main()
     activity = sys.modules.get("sweep184.execution.activity")
     if status in (3, 130) or (activity and activity.is_computing()):
         # A kernel that was left running cannot be interrupted, and Python would wait for it.

@@ -1,0 +1,98 @@
+"""Says on standard error what a slow command is busy with. Calls from Python stay silent."""
+
+from __future__ import annotations
+
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_PATIENCE = 1.5
+"""Seconds from the start of a command for which nothing is said."""
+_BRIEF = 0.4
+"""Nor is anything said of work that has taken less than this."""
+_LINE_SECONDS = 10.0
+"""Between the lines in a log. On a terminal one line is rewritten."""
+
+
+@dataclass(eq=False)
+class Stage:
+    what: str
+    total: int | None = None
+    done: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+    def __str__(self) -> str:
+        count = f": {self.done:,} of {self.total:,}" if self.total else ""
+        return f"{self.what}{count}, {time.monotonic() - self.began:.0f} s"
+
+
+_stages: list[Stage] = []
+_lock = threading.Lock()
+_width = 0
+"""Of the line that stands on the terminal."""
+
+
+@contextmanager
+def stage(what: str, total: int | None = None) -> Iterator[Stage]:
+    """Print nothing inside it, except after `clear`. Count in its `done`."""
+    _stages.append(current := Stage(what, total))
+    try:
+        yield current
+    finally:
+        _stages.remove(current)
+        if not _stages:
+            clear()
+
+
+def tracked(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
+    with stage(what, len(items) if isinstance(items, Sized) else total) as current:
+        for item in items:
+            yield item
+            current.done += 1
+
+
+def clear() -> None:
+    """Take the line off the terminal, so that something else can be printed."""
+    with _lock:
+        _rewrite("")
+
+
+@contextmanager
+def shown() -> Iterator[None]:
+    over = threading.Event()
+    threading.Thread(target=_watch, args=(over,), name="progress", daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+        clear()
+
+
+def _watch(over: threading.Event) -> None:
+    pause = _PATIENCE
+    with suppress(OSError, ValueError, AttributeError):  # standard error may be closed, or absent
+        while not over.wait(pause):
+            pause = 0.1
+            with _lock:
+                lasting = [one for one in [*_stages] if time.monotonic() - one.began >= _BRIEF]
+                if over.is_set() or not lasting:
+                    continue
+                if sys.stderr.isatty():
+                    _rewrite(str(lasting[-1])[: shutil.get_terminal_size().columns - 1])
+                else:
+                    print(lasting[-1], file=sys.stderr, flush=True)
+                    pause = _LINE_SECONDS
+
+
+def _rewrite(text: str) -> None:
+    global _width
+    if text or _width:
+        print(f"\r{text:{_width}}\r", end="", file=sys.stderr, flush=True)
+        _width = len(text)
