@@ -98,10 +98,8 @@ def _rows(variable: Variable, values: Any, point: Point, seeds: int) -> NDArray[
         raise ValueError(f"{name} with the shape {rows.shape}, not {expected} for ({dimensions})")
 
     for position, axis in enumerate(variable.axes, 1):
-        if axis.reach:
-            bins = axis.entries(point)
-            if rows.take(range(bins, rows.shape[position]), position).any():
-                raise ValueError(f"{name} with entries beyond the reach of the axis {axis.name!r}")
+        if axis.reach and rows[*[slice(None)] * position, axis.entries(point) :].any():
+            raise ValueError(f"{name} with entries beyond the reach of the axis {axis.name!r}")
 
     if any(axis.length for axis in variable.axes):  # what is left out is then absent, not 0
         missing = np.subtract(expected[1:], rows.shape[1:])

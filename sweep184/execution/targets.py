@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 from sweep184.spec.sweep import Target
-from sweep184.statistics.means import mean_of
 from sweep184.statistics.tally import Tally
 from sweep184.store.manifest import Array
 from sweep184.store.snapshot import Snapshot
@@ -40,6 +39,8 @@ def next_seeds(
     target: Target, tally: Tally, minimum: float = -math.inf, maximum: float = math.inf
 ) -> int:
     """The seeds to have after those of the tally: the same number if these are enough."""
+    from sweep184.statistics.means import mean_of  # SciPy would slow the start of every run
+
     mean = mean_of(tally, minimum, maximum, strict=True)
     seeds, allowed = int(tally.count), target.error * abs(float(mean.value))
     if minimum == maximum or (allowed > 0 and mean.error <= allowed):

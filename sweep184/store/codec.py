@@ -4,6 +4,7 @@ A commit needs a chunk's bytes before it writes them, which the zarr library doe
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import google_crc32c
@@ -48,34 +49,70 @@ def encode(values: NDArray[Any]) -> bytes:
     return seal(zstd.compress(little, _LEVEL))
 
 
-def encode_corner(corner: NDArray[np.float64], shape: tuple[int, ...]) -> bytes:
+def encode_corner(corner: NDArray[Any], shape: tuple[int, ...]) -> bytes:
     """A chunk of this shape that has `corner` at the start of each row, and zeros elsewhere."""
+    corner = corner_of(corner)
+    return _encode_corner(corner, shape) if corner.size else _encode_zeros(shape)
+
+
+@lru_cache(maxsize=256)
+def _encode_zeros(shape: tuple[int, ...]) -> bytes:
+    return _encode_corner(np.zeros((shape[0], *[0] * len(shape[1:]))), shape)
+
+
+def _encode_corner(corner: NDArray[Any], shape: tuple[int, ...]) -> bytes:
     if math.prod(shape[1:]) >= _SPARSE_VALUES:
-        used = np.flatnonzero(corner.any(axis=(0, *range(2, corner.ndim))))
-        piece = np.zeros((used[-1] + 1 if len(used) else 0, *shape[2:]), "<f8")
+        piece = np.zeros((corner.shape[1], *shape[2:]), "<f8")
         if (gap := 8 * math.prod(shape[1:]) - piece.nbytes) >= SHORTEST_GAP:
-            frames = []
-            for row in corner[:, : len(piece)]:
-                piece[tuple(map(slice, row.shape))] = row
+            frames, filled = [], piece[tuple(map(slice, corner.shape[1:]))]
+            for row in corner:
+                filled[...] = row
                 frames.append(zstd.compress(piece, _LEVEL) if piece.size else b"")
             return seal(with_gaps(frames, 8 * math.prod(shape), gap))
     return encode(padded(corner, shape))
 
 
-def padded(corner: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.float64]:
+def corner_of(values: NDArray[Any]) -> NDArray[Any]:
+    """A view without the zeros at the end of each axis but the first."""
+    for axis in range(1, values.ndim):
+        before = (slice(None),) * axis
+        if not values[*before, -1:].any():
+            used = values.any(axis=(*range(axis), *range(axis + 1, values.ndim)))
+            values = values[*before, : _length(used)]
+    return values
+
+
+def _length(values: NDArray[Any]) -> int:
+    """Up to the last one that is not zero."""
+    used = values.nonzero()[0]
+    return int(used[-1]) + 1 if len(used) else 0
+
+
+def padded(corner: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.float64]:
     if corner.shape == shape:
-        return corner
+        return np.asarray(corner, float)
     values = np.zeros(shape)
     values[tuple(map(slice, corner.shape))] = corner
     return values
 
 
 def decode_corner(sealed: bytes, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """Like `decode`, but it may leave out zeros at the end of the second axis. Read-only."""
-    if (content := without_gaps(sealed[:-4], 8 * math.prod(shape), shape[0])) is None:
-        return decode(sealed, shape)
-    rows = np.frombuffer(content, "<f8").reshape(shape[0], -1)[:, : -SHORTEST_GAP // 8]
-    return rows.reshape(shape[0], rows.shape[1] // math.prod(shape[2:]), *shape[2:])
+    """Like `decode`, but without the zeros at the end of each axis but the first."""
+    if (found := without_gaps(sealed[:-4], 8 * math.prod(shape), shape[0])) is None:
+        return np.ascontiguousarray(corner_of(decode(sealed, shape)))
+    frames, size = found
+    if not size:
+        return np.zeros((shape[0], *[0] * len(shape[1:])))
+    # One row at a time stays in the processor's cache. Integers are the quicker to scan.
+    piece, rows = np.empty((size // 8 // math.prod(shape[2:]), *shape[2:]), "<f8"), []
+    bits = piece.view(np.uint64).reshape(-1, piece.shape[-1])
+    for frame in frames:
+        zstd.decompress(frame, piece)
+        rows.append(piece[..., : _length(np.bitwise_or.reduce(bits))].copy())
+    values = np.zeros((len(rows), *piece.shape[:-1], max(row.shape[-1] for row in rows)))
+    for target, row in zip(values, rows, strict=True):
+        target[..., : row.shape[-1]] = row
+    return np.ascontiguousarray(corner_of(values))
 
 
 def decode_labels(found: bytes | None, dtype: str) -> NDArray[Any]:

@@ -61,7 +61,7 @@ def _sums_so_far(draft: Draft, array: Array, rows: NDArray[Any]) -> NDArray[np.f
     if (array.name, 0) not in draft.record.stamps:
         return np.zeros(shape)
     sums = decode_corner(draft.chunk((array.name, 0)), array.chunk)
-    return np.require(padded(sums, tuple(map(max, shape, sums.shape))), requirements="W")
+    return padded(sums, tuple(map(max, shape, sums.shape)))
 
 
 def _corner(rows: NDArray[Any]) -> tuple[slice, ...]:
@@ -82,19 +82,26 @@ def _put_rows(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> Non
 
 def _add_sums(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> None:
     """Add exactly, so that the sums do not depend on how the seeds were split or ordered."""
-    record, chunk = draft.record, _sums_so_far(draft, array, rows)
+    record, largest, first = draft.record, _largest(rows), start % BLOCKS
+    is_new = (array.name, 0) not in record.stamps and not array.by_site
+    if is_new and (first, len(rows)) == (0, BLOCKS) and largest < _EXACT:  # they are the sums
+        record.pending[array.name, 0] = encode_corner(rows, array.chunk)
+        return
+    chunk = _sums_so_far(draft, array, rows)
     if array.by_site:
         absent = np.ones(array.chunk, bool)
         absent[:, *_corner(rows)] = False
         chunk[absent] = np.nan
     residues = dict(record.residues.get(array.name, []))
-    blocks = (start + np.arange(len(rows))) % BLOCKS
     target = chunk[:, *_corner(rows)]
-    if not residues and _largest(target) + _largest(rows) < _EXACT:
-        target[blocks] += rows.astype(float)  # there is at most one row for each block
+    if not residues and _largest(target) + largest < _EXACT:
+        # There is at most one row for each block, so they wrap round at most once.
+        for part, terms in ((target[first:], rows), (target, rows[BLOCKS - first :])):
+            count = min(len(part), len(terms))
+            np.add(part[:count], terms[:count], out=part[:count], casting="unsafe")
     else:
         where = np.nonzero(rows)
-        terms, where = rows[where], (blocks[where[0]], *where[1:])
+        terms, where = rows[where], ((first + where[0]) % BLOCKS, *where[1:])
         small = np.abs(chunk[where]) + np.abs(terms.astype(float)) < _EXACT / 2
         chunk[tuple(axis[small] for axis in where)] += terms[small].astype(float)
         for *at, term in zip(*(one[~small].tolist() for one in (*where, terms)), strict=True):

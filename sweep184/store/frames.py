@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from numcodecs import zstd
-
 SHORTEST_GAP = 32
 _MAGIC = bytes.fromhex("28b52ffd")
 _LARGEST_BLOCK = 2**17
@@ -49,18 +47,21 @@ def with_gaps(frames: Iterable[bytes], size: int, gap: int) -> bytes:
     return b"".join([_header(size), *(_blocks(frame) + zeros for frame in frames), _END])
 
 
-def without_gaps(frame: bytes, size: int, pieces: int) -> bytes | None:
-    """The content of a frame from `with_gaps`, with each gap cut to the shortest. Else None."""
+def without_gaps(frame: bytes, size: int, count: int) -> tuple[list[bytes], int] | None:
+    """The reverse of `with_gaps`: a frame for each of `count` pieces, and the size of one piece.
+
+    None for a frame that was made in another way.
+    """
     header, start = _header(size), frame.rfind(_RESET)
     if start < 0 or not (frame.startswith(header) and frame.endswith(_END)):
         return None
     zeros = frame[start : -len(_END)]
     runs = range(len(_RESET), len(zeros), 4)
-    skipped = sum(int.from_bytes(zeros[i : i + 3], "little") >> 3 for i in runs)
-    if frame.count(zeros) != pieces or pieces * skipped > size:
+    gap = SHORTEST_GAP + sum(int.from_bytes(zeros[i : i + 3], "little") >> 3 for i in runs)
+    *pieces, _ = frame[len(header) :].split(zeros)
+    if len(pieces) != count or (length := size // count - gap) < 0:
         return None
-    body = frame[len(header) :].replace(zeros, _RESET)
-    return zstd.decompress(_header(size - pieces * skipped) + body)
+    return [_header(length) + blocks + _END for blocks in pieces], length
 
 
 def _blocks(frame: bytes) -> bytes:

@@ -33,7 +33,7 @@ class Snapshot:
     ) -> NDArray[np.float64] | None:
         """Rows of seeds or blocks. None if none has been computed.
 
-        Without `all_bins`, sums may lack empty bins at the end, and may be read-only.
+        Without `all_bins`, sums lack the empty bins at the end of each axis.
         """
         if (record := self.record) is None:
             raise self.ledger.record_damage(self.place)

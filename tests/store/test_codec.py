@@ -27,11 +27,14 @@ def test_a_chunk_written_from_its_corner_is_plain_zstd_of_all_its_values(shape, 
     sealed = encode_corner(corner, shape)
     assert bytes(Zstd().decode(unseal(sealed))) == expected.tobytes()
     for data in (sealed, encode(expected)):
-        assert np.array_equal(padded(decode_corner(data, shape), shape), expected)
+        found = decode_corner(data, shape)
+        assert np.array_equal(padded(found, shape), expected)
+        if expected.any():
+            assert found.shape[1:] == tuple(where.max() + 1 for where in expected.nonzero()[1:])
 
 
 @pytest.mark.parametrize("bins", [0, 12])
 def test_the_zeros_of_a_joint_histogram_are_never_unpacked(bins):
     shape = (32, 354, 354)
     sealed = encode_corner(np.ones((32, bins, 8)), shape)
-    assert decode_corner(sealed, shape).shape == (32, bins, 354)
+    assert decode_corner(sealed, shape).shape == (32, bins, 8 if bins else 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections import defaultdict
 from collections.abc import Sequence
@@ -127,34 +126,28 @@ def _mixed(
 ) -> tuple[NDArray[np.float64], Residues]:
     """Exactly: small terms are added as floats, and the others as Python's integers.
 
-    Like the chunks, the result may lack the empty bins at the end of its first axis.
+    Like the chunks, the result may lack the empty bins at the end of its axes.
     """
-    length = math.prod(array.chunk[1:])
-    total = np.zeros((BLOCKS, 0))
+    total = np.zeros((BLOCKS, *[0] * len(array.axes)))
     large: dict[int, int] = defaultdict(int)
     limit = _EXACT // sum(abs(weight) for _, weight in mix.weights)
     for position, weight in mix.weights:
         holding = holdings[position]
-        values = decode_corner(holding.chunks[0], array.chunk).reshape(BLOCKS, -1)
-        if values.shape[1] > total.shape[1]:
-            total = padded(total, values.shape)
-        blocks, bins = np.nonzero(values != 0)
-        values = values[blocks, bins]
-        is_large = np.abs(values) >= limit  # and not NaN, which stands for sites that do not exist
-        total[blocks[~is_large], bins[~is_large]] += weight * values[~is_large]
-        places = (blocks * length + bins)[is_large].tolist()
-        for index, term in (
-            *zip(places, values[is_large].tolist(), strict=True),
-            *holding.residues,
-        ):
+        values = decode_corner(holding.chunks[0], array.chunk)
+        total = padded(total, tuple(map(max, total.shape, values.shape)))
+        # This leaves out NaN, which stands for sites that do not exist.
+        where = np.nonzero(np.abs(values) >= limit)
+        places = np.ravel_multi_index(where, array.chunk).tolist()
+        for index, term in (*zip(places, values[where].tolist(), strict=True), *holding.residues):
             large[index] += weight * int(term)
-    residues = []
-    large = {index: term + int(total[divmod(index, length)]) for index, term in large.items()}
+        values[where] = 0
+        total[tuple(map(slice, values.shape))] += weight * values
+    bins = {index: np.unravel_index(index, array.chunk) for index in sorted(large)}
+    sums = {index: (large[index] + int(total[at])) // mix.divisor for index, at in bins.items()}
     total /= mix.divisor
-    for index, term in sorted(large.items()):
-        exact = term // mix.divisor
-        total[divmod(index, length)] = float(exact)
+    residues = []
+    for index, exact in sums.items():
+        total[bins[index]] = float(exact)
         if residue := exact - int(float(exact)):
             residues.append((index, residue))
-    first_axis = [total.shape[1] // math.prod(array.chunk[2:])] * len(array.axes[:1])
-    return total.reshape(BLOCKS, *first_axis, *array.chunk[2:]), residues
+    return total, residues
