@@ -4,6 +4,8 @@ import argparse
 import json
 import shlex
 
+from sweep184.progress import stage
+
 EXAMPLE = "sweep184 status sweep.zarr"
 _LISTED = 10
 
@@ -20,14 +22,15 @@ def execute(args: argparse.Namespace) -> int:
     from sweep184.store.failures import read_failures
     from sweep184.store.store import open_store
 
-    store = open_store(args.store)
+    with stage("Reading the store"):
+        store = open_store(args.store)
+        points = survey_store(store)
+        unfinished = [point for point in points if point.missing]
+        places = [point.place for point in unfinished]
+        causes = read_failures(store.ledger, places)
+        records = store.ledger.records(places)
     manifest = store.manifest
-    points = survey_store(store)
-    unfinished = [point for point in points if point.missing]
-    places = [point.place for point in unfinished]
-    causes = read_failures(store.ledger, places)
     failed = [place for place in places if place.name in causes]
-    records = store.ledger.records(places)
     damaged = [place for place, record in zip(places, records, strict=True) if record is None]
     done, missing = totals(points)
 

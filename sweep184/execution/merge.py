@@ -6,19 +6,19 @@ import signal
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.errors import InputError, SweepError, SweepWarning
 from sweep184.execution.cluster import Cluster, local_threads, of_client
-from sweep184.execution.progress import Display, counted
+from sweep184.execution.progress import counted
 from sweep184.execution.recompute import recompute_sample
 from sweep184.execution.run import Outcome, complete
 from sweep184.execution.survey import Share, survey_store, totals
+from sweep184.progress import shown, stage
 from sweep184.protocol.fingerprint import fingerprints, same_kernel
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
@@ -116,7 +116,8 @@ def merge(
     if client is not None and workers is not None:
         raise InputError("give a client or a number of workers, not both")
     cluster = local_threads(workers) if client is None else of_client(client)
-    merged = merge_stores(sources, store, cluster, model, progress)
+    with shown() if progress else nullcontext():
+        merged = merge_stores(sources, store, cluster, model, progress)
     if progress:
         print(merged.describe(), file=sys.stderr)
     elif merged.left:  # which a user might take for merged, and delete
@@ -141,15 +142,16 @@ def merge_stores(
     if not (locations := list(locations)):
         raise InputError('there is nothing to merge: give sources, as in ["a.zarr", "b.zip"]')
     folder = folder_at(target)
-    sources, own = open_all(locations, folder)
-    stores = [*([own] if own else []), *sources]
-    model = _model_of(stores, given)
-    merging = Merge(sources, own, folder, model)
+    with stage("Comparing the stores"):
+        sources, own = open_all(locations, folder)
+        stores = [*([own] if own else []), *sources]
+        model = _model_of(stores, given)
+        merging = Merge(sources, own, folder, model)
+        worth = merging.compare()
+        _look_for_edits(stores, model)
 
     computed = 0
     with ExitStack() as stack:
-        worth = merging.compare(partial(_watched, progress, "compared"))
-        _look_for_edits(stores, model)
         if model and worth:  # computed aside, to serve as one more source
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="sweep184-"))
             aside = grow_store(scratch, lambda old: old or replace(merging.manifest, id="aside"))
@@ -157,21 +159,13 @@ def merge_stores(
             if stopped and own:
                 return Merged(own, 0, 0, stopped)
             merging.draw_on(aside)
-            merging.compare(partial(_watched, progress, "compared"))
-        store, rest = merging.write(partial(_watched, progress, "merged"))
+            merging.compare()
+        with stage("Merging"):
+            store, rest = merging.write()
     if not (model and rest):
         return Merged(store, computed, sum(map(size, rest.values())), None)
     more, stopped = _compute(store, model, rest, cluster, progress)
     return Merged(store, computed + more, 0, stopped)
-
-
-def _watched(shown: bool, step: str, results: Iterable[Any], points: int) -> Iterator[Any]:
-    with closing(Display(shown, f"{step} point")) as display:
-        display.expect(points, points)
-        for result in results:
-            display.advance(1, 1)
-            display.refresh()
-            yield result
 
 
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:

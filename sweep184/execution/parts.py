@@ -1,12 +1,14 @@
-"""Splits a sweep into parts of about equal cost, for job arrays."""
+"""A run's share of a sweep: all of it, or one of a job array's parts of about equal cost."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from sweep184.execution.cost import Costs
-from sweep184.execution.survey import Share
+from sweep184.execution.survey import Share, whole
 from sweep184.spec.sweep import Demand, Sweep, Values
+from sweep184.store.manifest import Manifest
 from sweep184.store.store import grown_manifest
 
 
@@ -14,6 +16,16 @@ class Part(NamedTuple):
     number: int
     """From 1."""
     total: int
+
+
+def shares_for(
+    sweep: Sweep, manifest: Manifest, part: Part | None, only: bool
+) -> Mapping[Values, Share]:
+    """What a run is to see done, by the manifest's points."""
+    if not (part or only):
+        return whole(manifest.points)
+    shares = share_of(part, sweep) if part else whole(sweep.points)
+    return manifest.adopted(shares, sweep.parameters)
 
 
 def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
@@ -26,8 +38,8 @@ def share_of(part: Part, sweep: Sweep) -> dict[Values, Share]:
     costs = Costs.of(sweep.model, manifest)
     commit = costs.commit_seconds(sweep.groups)
     line = []
-    for values, demand in sweep.points.items():
-        place = manifest.place(manifest.values(sweep.point(values)))
+    places = map(manifest.place, manifest.points)  # those of the sweep, in its order
+    for (values, demand), place in zip(sweep.points.items(), places, strict=True):
         seconds = costs.ring_seconds(place.point, sweep.groups) + commit / demand.most
         # Three digits: machines may differ in the last bits of a logarithm.
         line.append((place.name, values, demand, round(float(f"{seconds:.2e}") * 1e12)))

@@ -6,6 +6,9 @@ import sys
 import time
 from typing import Any
 
+from sweep184.progress import clear
+
+_FIRST_LINE_SECONDS = 2.0
 _LINE_SECONDS = 10.0
 
 
@@ -36,7 +39,7 @@ class Display:
         self._rings = self._rings_done = 0
         self._cost = self._cost_done = 0.0
         self._first: tuple[float, float] | None = None
-        self._printed = time.monotonic()
+        self._due = 0.0
         self._bar: Any = None
 
     def say(self, message: str) -> None:
@@ -44,6 +47,7 @@ class Display:
         if self._bar:
             self._bar.console.print(message, markup=False, highlight=False, soft_wrap=True)
         else:
+            clear()
             print(message, file=sys.stderr, flush=True)
 
     def tell(self, message: str) -> None:
@@ -58,6 +62,7 @@ class Display:
     def expect(self, rings: int, cost: float) -> None:
         self._rings += rings
         self._cost += cost
+        self._due = max(self._due, time.monotonic() + _FIRST_LINE_SECONDS)
         if self._shown and not self._bar and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import BarColumn, Progress
@@ -78,8 +83,8 @@ class Display:
         if self._bar:
             task = self._bar.task_ids[0]
             self._bar.update(task, completed=self._fraction(), description=self._summary())
-        elif self._shown and time.monotonic() - self._printed >= _LINE_SECONDS:
-            self._printed = time.monotonic()
+        elif self._shown and time.monotonic() >= self._due:
+            self._due = time.monotonic() + _LINE_SECONDS
             self.say(self._summary())
 
     def close(self) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import random
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from sweep184.errors import DamageError
 from sweep184.execution.cost import Costs
 from sweep184.execution.results import compute
+from sweep184.progress import stage
 from sweep184.protocol.declarations import BLOCKS, MAIN_GROUP, describe
 from sweep184.protocol.model import Model
 from sweep184.store.record import Record, Work
@@ -22,6 +23,7 @@ _SECONDS = 3.0
 _POINTS = 50
 _SEEDS = 4
 _BLOCK_SEEDS = 64
+_FIRST = "Computing a result again, which may need compiling, once on this machine"
 
 
 class Sample(NamedTuple):
@@ -30,6 +32,7 @@ class Sample(NamedTuple):
     differences: list[str]
 
 
+@stage("Computing a few results again")
 def recompute_sample(store: Store, model: Model) -> Sample:
     """Random points, each with a few seeds or, where that is cheap, one whole block of its sums.
 
@@ -61,10 +64,9 @@ def recompute_sample(store: Store, model: Model) -> Sample:
         is_whole = count <= _BLOCK_SEEDS and count * ring < _SECONDS / 4
         seeds = [seed for part in block for seed in part] if is_whole else sorted(set(seeds))
         snapshot = Snapshot(store.ledger, place, record)
-        differences += [
-            f"{name} at {describe(place.point)}, {where}"
-            for name, where in _compare(store, model, snapshot, seeds, groups, is_whole)
-        ]
+        with nullcontext() if points else stage(_FIRST):
+            found = _compare(store, model, snapshot, seeds, groups, is_whole)
+        differences += [f"{name} at {describe(place.point)}, {where}" for name, where in found]
         rings, points, spent = rings + len(seeds), points + 1, spent + len(seeds) * ring
     return Sample(rings, points, differences)
 

@@ -16,21 +16,22 @@ from sweep184.execution.cost import Costs
 from sweep184.execution.driver import Driver
 from sweep184.execution.edits import remarks_on
 from sweep184.execution.job import Job, packed
-from sweep184.execution.parts import Part, share_of
+from sweep184.execution.oversized import refuse_oversized
+from sweep184.execution.parts import Part, shares_for
 from sweep184.execution.planner import Planner
-from sweep184.execution.progress import Display, counted, duration, size
+from sweep184.execution.progress import Display, counted
 from sweep184.execution.stop import Stop, stopping
 from sweep184.execution.survey import Progress, Share, survey, whole
-from sweep184.execution.task import usable_memory
 from sweep184.execution.waits import Locks
+from sweep184.progress import stage
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, noun_of
 from sweep184.spec.reader import read_sweep
-from sweep184.spec.sweep import Demand, Sweep, Values
+from sweep184.spec.sweep import Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
 from sweep184.store.folder import Location, folder_at
-from sweep184.store.manifest import Manifest, Place
+from sweep184.store.manifest import Place
 from sweep184.store.record import Work
 from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
 from sweep184.store.waiting import Busy, Waiting
@@ -152,16 +153,6 @@ def run(
     return open_sweep(outcome.location)
 
 
-def shares_for(
-    sweep: Sweep, manifest: Manifest, part: Part | None, only: bool
-) -> dict[Values, Share]:
-    if not (part or only):
-        return whole(manifest.points)
-    shares = share_of(part, sweep) if part else whole(sweep.points)
-    # The store may lack a parameter that the model has gained.
-    return {manifest.values(sweep.point(values)): share for values, share in shares.items()}
-
-
 def execute(
     sweep: Sweep,
     location: Location,
@@ -174,23 +165,22 @@ def execute(
 ) -> Outcome:
     """With `only` or a `part`, leave alone what earlier sweeps asked of the store."""
     with stopping(time_limit) as stop, closing(Display(progress, noun_of(sweep.model))) as display:
-        existing = find_store(location)
-        manifest = grown_manifest(existing, sweep)
-        shares = shares_for(sweep, manifest, part, only)
-        if cluster.memory_limit or cluster.walltime:
-            most = {values: Share(Demand(s.demand.most), s.start) for values, s in shares.items()}
-            costs = Costs.of(sweep.model, manifest)
-            refuse_oversized(survey(manifest, most, existing), costs, cluster)
-        for remark in remarks_on(sweep.model, existing.manifest if existing else None):
-            display.say(remark)
-        try:
-            store = prepare_store(location, sweep, waiting=Locks(display).patient(stop))
-        except Busy:  # stopped while it waited
-            where, points = folder_at(location).location, survey(manifest, shares, existing)
-            if not any(point.missing for point in points):
-                raise
-            return Outcome(where, manifest.noun, points=points, signal=stop.signal)
-        doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
+        with stage("Preparing the store"):
+            existing = find_store(location)
+            manifest = grown_manifest(existing, sweep)
+            shares = shares_for(sweep, manifest, part, only)
+            refuse_oversized(sweep.model, manifest, shares, existing, cluster)
+            for remark in remarks_on(sweep.model, existing.manifest if existing else None):
+                display.say(remark)
+            try:
+                waiting = Locks(display).patient(stop)
+                store = prepare_store(location, sweep, waiting, (existing, manifest))
+            except Busy:  # stopped while it waited
+                where, points = folder_at(location).location, survey(manifest, shares, existing)
+                if not any(point.missing for point in points):
+                    raise
+                return Outcome(where, manifest.noun, points=points, signal=stop.signal)
+            doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
         return _mend_and_complete(store, sweep.model, doubtful, shares, cluster, stop, display)
 
 
@@ -263,7 +253,9 @@ def _complete(
     unmended: Container[str] = (),
 ) -> Outcome:
     manifest = store.manifest
-    outcome = Outcome(store.folder.location, manifest.noun, points=survey(manifest, shares, store))
+    outcome = Outcome(store.folder.location, manifest.noun)
+    with stage("Finding what the store lacks"):
+        outcome.points = survey(manifest, shares, store)
     if outcome.lacking and not stop.requested:
         store.folder.refuse_if_read_only()
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
@@ -285,7 +277,7 @@ def _complete(
     for position, point in enumerate(outcome.points):
         if point.place.name in unmended and not point.missing:  # whatever its record claims
             everything = Work(0, point.wanted, frozenset(manifest.groups))
-            outcome.points[position] = replace(point, missing=[everything])
+            outcome.points[position] = replace(point, missing=(everything,))
     failed_before = read_failures(store.ledger)
     for point in outcome.points:
         if point.place.name in failed_before and not point.missing:
@@ -296,24 +288,3 @@ def _complete(
 
 def _to_do(points: Iterable[Progress], given_up: Mapping[str, str]) -> list[Progress]:
     return [point for point in points if point.missing and point.place.name not in given_up]
-
-
-def refuse_oversized(points: Iterable[Progress], costs: Costs, cluster: Cluster) -> None:
-    limit, noun = cluster.memory_limit, noun_of(costs.model)
-    walltime = cluster.walltime if costs.declared else None
-    for progress in points:
-        point = progress.place.point
-        for groups in {work.groups for work in progress.missing}:
-            if limit and (need := costs.ring_bytes(point, groups)) > usable_memory(limit):
-                raise InputError(
-                    f"one {noun} at {describe(point)} needs {size(need)} of memory, but the "
-                    f"largest worker has {size(limit)}, of which {noun}s may take "
-                    f"{size(usable_memory(limit))}. Give the workers more memory, or ask for "
-                    f"smaller {noun}s or fewer observables. Nothing was changed."
-                )
-            if walltime and (seconds := costs.ring_seconds(point, groups)) > walltime:
-                raise InputError(
-                    f"one {noun} at {describe(point)} takes about {duration(seconds)}, but a job "
-                    f"ends after {duration(walltime)}. Raise the walltime, or ask for smaller "
-                    f"{noun}s. Nothing was changed."
-                )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import NamedTuple
 
 from sweep184.execution.targets import seeds_for
+from sweep184.progress import stage
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.manifest import Manifest, Place
 from sweep184.store.record import Record, Work
@@ -13,23 +16,23 @@ from sweep184.store.snapshot import Snapshot
 from sweep184.store.store import Store
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """The seeds of a point that a run is to see done: from `start` to what `demand` asks."""
 
     demand: Demand
     start: int = 0
 
 
-@dataclass(frozen=True)
-class Progress:
-    place: Place
+@dataclass(frozen=True, slots=True, eq=False)
+class Need:
+    """How far some point has come. Points that are alike share one."""
+
     wanted: int
     """Samples. With a target error, as many as are known so far to be needed."""
     most: int
     """The samples that it may come to."""
-    missing: list[Work]
-    capped: bool = False
+    missing: tuple[Work, ...]
+    capped: bool
     """Whether a target error has asked for all the seeds that it may."""
 
     @property
@@ -37,40 +40,70 @@ class Progress:
         return sum(work.stop - work.start for work in self.missing)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Progress(Need):
+    place: Place
+
+
 def whole(points: Mapping[Values, Demand]) -> dict[Values, Share]:
-    return {values: Share(demand) for values, demand in points.items()}
+    shares = {demand: Share(demand) for demand in set(points.values())}
+    if len(shares) == 1:  # much the quicker, since no point is hashed again
+        return dict.fromkeys(points, *shares.values())
+    return {values: shares[demand] for values, demand in points.items()}
 
 
 def survey(
     manifest: Manifest, shares: Mapping[Values, Share], store: Store | None
 ) -> list[Progress]:
     """Compare the shares with a store, which may have an earlier manifest, or not exist."""
-    snapshots = {}
-    if store:
-        old = store.manifest
-        # The model may have gained parameters, at whose defaults the stored points stand.
-        same = len(old.parameters) == len(manifest.parameters)
-        known = {v if same else manifest.values(old.point(v)): v for v in old.points}
-        stored = [values for values in shares if values in known]
-        places = [old.place(known[values]) for values in stored]
-        for values, place, record in zip(stored, places, store.ledger.records(places), strict=True):
-            snapshots[values] = Snapshot(store.ledger, place, record or Record())
+    return [
+        Progress(need.wanted, need.most, need.missing, need.capped, manifest.place(values))
+        for values, need in needs(manifest, shares, store)
+    ]
 
-    found = []
+
+def needs(
+    manifest: Manifest, shares: Mapping[Values, Share], store: Store | None
+) -> Iterator[tuple[Values, Need]]:
+    """Like `survey`, but without the places, which take most of its time and memory."""
+    snapshots = _snapshots(manifest, shares, store) if store and shares else {}
+    shared, untouched = cache(Need), cache(partial(_need, Need, manifest.groups, None))
     for values, share in shares.items():
-        snapshot = snapshots.get(values)
-        ends = [seeds_for(target, snapshot) for target in share.demand.targets]
-        stop = max([share.demand.seeds, *(seeds for seeds, _ in ends)])
-        most = stop if all(final for _, final in ends) else share.demand.most
-        record = snapshot.record if snapshot and snapshot.record else Record()
-        missing = record.missing((share.start, stop), manifest.groups)
-        caps = zip(share.demand.targets, ends, strict=True)
-        capped = any(seeds == target.max_seeds == stop for target, (seeds, _) in caps)
-        counts = stop - share.start, most - share.start
-        found.append(Progress(manifest.place(values), *counts, missing, capped))
-    return found
+        if snapshots and (snapshot := snapshots.pop(values, None)):
+            yield values, _need(shared, manifest.groups, snapshot, share)
+        else:
+            yield values, untouched(share)
 
 
+def _snapshots(
+    manifest: Manifest, wanted: Iterable[Values], store: Store
+) -> dict[Values, Snapshot]:
+    """Of the wanted points that have results."""
+    old = store.manifest
+    known = manifest.adopted({values: values for values in old.points}, old.parameters)
+    stored = [values for values in wanted if values in known]
+    places = [old.place(known[values]) for values in stored]
+    return {
+        values: Snapshot(store.ledger, place, record)
+        for values, place, record in zip(stored, places, store.ledger.records(places), strict=True)
+        if record and record.done
+    }
+
+
+def _need(
+    make: Callable[..., Need], groups: Iterable[str], snapshot: Snapshot | None, share: Share
+) -> Need:
+    ends = [seeds_for(target, snapshot) for target in share.demand.targets]
+    stop = max([share.demand.seeds, *(seeds for seeds, _ in ends)])
+    most = stop if all(final for _, final in ends) else share.demand.most
+    record = snapshot.record if snapshot and snapshot.record else Record()
+    missing = tuple(record.missing((share.start, stop), groups))
+    caps = zip(share.demand.targets, ends, strict=True)
+    capped = any(seeds == target.max_seeds == stop for target, (seeds, _) in caps)
+    return make(stop - share.start, most - share.start, missing, capped)
+
+
+@stage("Reading the records")
 def survey_store(store: Store) -> list[Progress]:
     """Every point of a store, against all that it has been asked for."""
     return survey(store.manifest, whole(store.manifest.points), store)

@@ -113,12 +113,12 @@ def _read_range(parameter: Parameter, given: Mapping[Any, Any]) -> GridAxis:
         steps = _count_steps(start, stop, step, parameter.integer)
 
     if parameter.integer:
-        return GridAxis(sorted(int(start) + i * int(step) for i in range(steps + 1)), canonical)
+        return GridAxis(sorted(range(int(start), int(stop + step), int(step))), canonical)
     # In whole multiples of 1/scale, so that each value is rounded only once.
     stride = (stop - start) / max(steps, 1)
     scale = math.lcm(start.denominator, stride.denominator)
     first, gap = int(start * scale), int(stride * scale)
-    values = sorted({tidy((first + i * gap) / scale) for i in range(steps + 1)})
+    values = sorted(dict.fromkeys(tidy((first + i * gap) / scale) for i in range(steps + 1)))
     if len(values) <= steps:
         raise InputError(
             f"{name}: step = {canonical['step']} is too fine, since values keep {DIGITS} digits. "

@@ -1,9 +1,9 @@
 """One [[grid]] table: its axes, and the seeds that it asks for."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 from sweep184.errors import InputError
@@ -37,8 +37,9 @@ class Grid:
     def size(self) -> int:
         return sum(math.prod(map(len, block)) for block in self.blocks)
 
-    def points(self) -> Iterator[tuple[Values, Demand]]:
-        return ((values, self.demand) for block in self.blocks for values in product(*block))
+    def points(self) -> dict[Values, Demand]:
+        every = chain.from_iterable(product(*block) for block in self.blocks)
+        return dict.fromkeys(sorted(every), self.demand)
 
 
 def grid_keys(model: Model) -> tuple[Parameter, ...]:

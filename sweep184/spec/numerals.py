@@ -37,9 +37,11 @@ def tidy(x: float) -> float:
     A number that would round to 0 keeps 12 digits, unless it is what a subtraction leaves of equal
     numbers: the 5.55e-17 of `np.arange(-0.3, 0.3, 0.1)`, which has only a few binary digits.
     """
-    short, rounded = significant(x), round(x, DIGITS) + 0.0
+    if (short := significant(x)) == x or abs(x) >= 1:
+        return short
+    rounded = round(x, DIGITS) + 0.0
     is_residue = abs(x) > 1e-30 and (math.frexp(x)[0] * 2**_RESIDUE_BITS).is_integer()
-    return short if short == x or abs(x) >= 1 or not (rounded or is_residue) else rounded
+    return rounded if rounded or is_residue else short
 
 
 def exact(key: str, value: Any, integer: bool = False) -> Fraction:

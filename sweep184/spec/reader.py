@@ -3,15 +3,18 @@
 import math
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from sweep184.compiled.ensembles import ENSEMBLES, check_initial_state
 from sweep184.errors import InputError
-from sweep184.protocol.declarations import MAIN_GROUP, Parameter, describe
+from sweep184.progress import stage
+from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, describe
 from sweep184.protocol.model import (
     Model,
     all_parameters,
@@ -21,6 +24,8 @@ from sweep184.protocol.model import (
     is_ring,
 )
 from sweep184.protocol.registry import BUILTINS, resolve
+from sweep184.protocol.ring import CORRELATION
+from sweep184.spec.answers import telling_points
 from sweep184.spec.axes import is_list
 from sweep184.spec.grid import EXAMPLES, SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
@@ -62,6 +67,7 @@ def read_model(given: Any, folder: Path | None = None) -> Model:
     return resolve(given)
 
 
+@stage("Reading the sweep")
 def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
     named = (value for key, value in given.items() if match(key, ["model"]))
     model = read_model(next(named, DEFAULT_MODEL), folder)
@@ -75,7 +81,7 @@ def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
     names = [parameter.name for parameter in all_parameters(model)]
     dimensions = tuple(name for name in names if any(name in grid.named for grid in grids))
     _limit_combinations(grids, names)
-    points = unite(point for grid in grids for point in grid.points())
+    points = unite([grid.points() for grid in grids])
     _validate(points, names, model, ensemble)
     canonical = tuple(grid.canonical for grid in grids)
     return Sweep(model, ensemble, groups, entropy, dimensions, points, canonical)
@@ -137,7 +143,7 @@ def _read_grids(given: Any, model: Model, ensemble: str) -> list[Grid]:
 
 def _limit_combinations(grids: Sequence[Grid], names: Sequence[str]) -> None:
     counts = {
-        name: len({value for grid in grids for block in grid.blocks for value in block[i]})
+        name: len(set().union(*(block[i] for grid in grids for block in grid.blocks)))
         for i, name in enumerate(names)
     }
     if (combinations := math.prod(counts.values())) > MAX_COMBINATIONS:
@@ -148,22 +154,34 @@ def _limit_combinations(grids: Sequence[Grid], names: Sequence[str]) -> None:
         )
 
 
-def _validate(points: Iterable[Values], names: Sequence[str], model: Model, ensemble: str) -> None:
-    validate = getattr(model, "validate", lambda point, ensemble: None)
-    drawn = is_ring(model) and ensemble in ENSEMBLES
+def _validate(
+    points: Collection[Values], names: Sequence[str], model: Model, ensemble: str
+) -> None:
     sites = {axis.name: axis for v in model.variables for axis in v.axes if axis.length}
-    for values in points:
-        point = dict(zip(names, values, strict=True))
-        try:
-            if drawn:
-                check_initial_state(point, ensemble)
-            validate(point, ensemble)
-            for axis in sites.values():
-                axis.entries(point)
-        except ValueError as error:
-            raise InputError(f"{model.name} cannot run at {describe(point)}: {error}") from None
-        except Exception as error:
-            raise InputError(
-                f"the validate method{' or an axis' * bool(sites)} of {model.name} failed "
-                f"at {describe(point)}: {error!r}"
-            ) from error
+
+    def each(some: Iterable[Values]) -> Iterator[Point]:
+        return map(dict, map(partial(zip, names), some))
+
+    def measure_axes(point: Point) -> None:
+        for axis in sites.values():
+            axis.entries(point)
+
+    tests: list[tuple[Callable[[Point], object], Iterable[Point]]] = []
+    if is_ring(model) and ensemble in ENSEMBLES and CORRELATION.name in names:
+        correlated = filter(itemgetter(names.index(CORRELATION.name)), points)
+        tests.append((lambda point: check_initial_state(point, ensemble), each(correlated)))
+    if validate := getattr(model, "validate", None):
+        tests.append((lambda point: validate(point, ensemble), each(points)))
+    if sites:
+        tests.append((measure_axes, telling_points(measure_axes, points, names)))
+    for test, some in tests:
+        for point in some:
+            try:
+                test(point)
+            except ValueError as error:
+                raise InputError(f"{model.name} cannot run at {describe(point)}: {error}") from None
+            except Exception as error:
+                raise InputError(
+                    f"the validate method{' or an axis' * bool(sites)} of {model.name} failed "
+                    f"at {describe(point)}: {error!r}"
+                ) from error

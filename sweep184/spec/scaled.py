@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import groupby
 
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Parameter
@@ -40,30 +41,29 @@ class Window:
         name, low, high = self.parameter.name, self.parameter.minimum, self.parameter.maximum
         if size <= 0:
             raise InputError(f"scaled_{name} needs a positive lattice_size, not {size}.")
-        width = size ** (-1 / nu)
-        values = set()
-        for x in scaled:
-            value = Fraction(repr(critical)) + Fraction(x * width)
-            if not low - 1e-15 <= value <= high + 1e-15:
+        width, centre = size ** (-1 / nu), Fraction(repr(critical))
+        for x in (min(scaled), max(scaled)):
+            if not low - 1e-15 <= (value := centre + Fraction(x * width)) <= high + 1e-15:
                 least, most = (_truncated((edge - critical) / width) for edge in (low, high))
                 raise InputError(
                     f"scaled_{name} = {x} gives a {name} of {float(value):.4g} at lattice_size = "
                     f"{size}. Keep it between {least} and {most}, or give small sizes their own "
                     "grid."
                 )
-            decimals = math.ceil(math.log10(size) / nu - 1e-9) + 3  # x to within 0.0005
-            if self.parameter.integer:
-                values.add(float(round(value)))
-            elif x == 0:  # one label for the critical point, whatever the size
-                values.add(critical)
-            elif self.parameter is not DENSITY:  # of any magnitude, so x keeps three digits too
-                decimals += max(0, -1 - math.floor(math.log10(abs(x))))
-                values.add(min(max(significant(float(round(value, decimals))), low), high))
-            elif ensemble == "fixed":
-                values.add(_whole_cars(value, critical, int(size)))
-            else:
-                values.add(float(round(value, min(decimals, DIGITS))))
-        return sorted(map(int, values) if self.parameter.integer else values)
+        if self.parameter.integer:
+            return sorted(set(_nearest(centre, [x * width for x in scaled], 1)))
+
+        decimals = math.ceil(math.log10(size) / nu - 1e-9) + 3  # x to within 0.0005
+        values = [critical] * (0 in scaled)  # one label for the critical point, whatever the size
+        if self.parameter is not DENSITY:  # of any magnitude, so x keeps three digits too
+            for more, some in groupby(filter(None, scaled), _leading_zeros):
+                rounded = _rounded(centre, [x * width for x in some], decimals + more)
+                values += [min(max(significant(value), low), high) for value in rounded]
+        elif ensemble == "fixed":
+            values += _whole_cars(critical, [x * width for x in scaled if x], int(size))
+        else:
+            values += _rounded(centre, [x * width for x in scaled if x], min(decimals, DIGITS))
+        return list(dict.fromkeys(sorted(values)))
 
 
 def windows(model: Model) -> list[Window]:
@@ -76,12 +76,41 @@ def windows(model: Model) -> list[Window]:
     return [w for w in found if {w.scaled.name, w.critical.name, NU.name}.isdisjoint(names)]
 
 
-def _whole_cars(density: Fraction, critical: float, size: int) -> float:
+def _nearest(centre: Fraction, offsets: list[float], scale: int | Fraction) -> list[int]:
+    """round((centre + offset) × scale) for each, exactly. Floats decide all but near ties."""
+    largest = abs(float(centre)) + max(map(abs, offsets), default=0)
+    if not (1e-100 < scale < 1e100 and largest < 1e100):
+        return [round((centre + Fraction(offset)) * scale) for offset in offsets]
+    start, factor = float(centre), float(scale)
+    sure = 0.5 - 1e-15 * largest * factor
+    return [
+        whole
+        if -sure < (rough := (start + offset) * factor) - (whole := round(rough)) < sure
+        else round((centre + Fraction(offset)) * scale)
+        for offset in offsets
+    ]
+
+
+def _rounded(centre: Fraction, offsets: list[float], decimals: int) -> list[float]:
+    top, bottom = (scale := Fraction(10) ** decimals).as_integer_ratio()
+    return [whole * bottom / top for whole in _nearest(centre, offsets, scale)]
+
+
+def _leading_zeros(x: float) -> int:
+    return max(0, -1 - math.floor(math.log10(abs(x))))
+
+
+def _whole_cars(critical: float, offsets: list[float], size: int) -> list[float]:
     """N/L, to within a twentieth of a car."""
-    cars = round(density * size)
-    if cars == math.floor(Fraction(repr(critical)) * size + Fraction(1, 2)):
-        return critical
-    return float(round(Fraction(cars, size), min(len(str(size - 1)) + 1, DIGITS)))
+    centre, scale = Fraction(repr(critical)), 10 ** min(len(str(size - 1)) + 1, DIGITS)
+    critical_cars = math.floor(centre * size + Fraction(1, 2))
+
+    def label(cars: int) -> float:
+        whole, rest = divmod(2 * cars * scale + size, 2 * size)
+        return (whole if rest else whole - whole % 2) / scale  # a half goes to the even side
+
+    every = _nearest(centre, offsets, size)
+    return [critical if cars == critical_cars else label(cars) for cars in every]
 
 
 def _truncated(x: float) -> float:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 from sweep184.protocol.declarations import DEFAULT_VARIABLE
@@ -50,13 +51,24 @@ class Sweep:
     grids: tuple[Mapping[str, Any], ...]
     """The grids in canonical form: plain JSON that reads back as the same points."""
 
+    @property
+    def parameters(self) -> list[str]:
+        """The names of a point's values."""
+        return [parameter.name for parameter in all_parameters(self.model)]
+
     def point(self, values: Values) -> dict[str, Any]:
-        return dict(zip((p.name for p in all_parameters(self.model)), values, strict=True))
+        return dict(zip(self.parameters, values, strict=True))
 
 
-def unite(demands: Iterable[tuple[Values, Demand]]) -> dict[Values, Demand]:
-    """One demand for each point, sorted by point."""
+def unite(tables: Sequence[Mapping[Values, Demand]]) -> Mapping[Values, Demand]:
+    """One demand for each point. Like each of the tables, it is sorted by point."""
+    filled = [table for table in tables if table]
+    if filled and all(table == filled[0] for table in filled[1:]):
+        return filled[0]
     united: dict[Values, Demand] = {}
-    for values, demand in demands:
-        united[values] = united[values].united(demand) if values in united else demand
-    return dict(sorted(united.items()))
+    both = cache(Demand.united)  # many points share each demand
+    for table in filled:
+        shared = {v: both(united[v], table[v]) for v in table if v in united}
+        united.update(table)
+        united.update(shared)
+    return {values: united[values] for values in sorted(united)}

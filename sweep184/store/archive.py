@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import BinaryIO
 
 from sweep184.errors import SweepWarning
+from sweep184.progress import tracked
 from sweep184.store import metadata
 from sweep184.store.additions import guests, with_notes
 from sweep184.store.codec import seal, stamp
@@ -69,7 +70,8 @@ def _description(store: Store) -> Iterator[tuple[str, bytes]]:
 
 def _results(store: Store) -> Iterator[tuple[str, bytes]]:
     ledger, places = store.ledger, store.places()
-    for place, found in zip(places, ledger.records(places), strict=True):
+    records = tracked(ledger.records(places), "Exporting points")
+    for place, found in zip(places, records, strict=True):
         if found and not found.stamps:
             continue
         snapshot = steadied(Snapshot(ledger, place, found))

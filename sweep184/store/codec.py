@@ -75,9 +75,9 @@ def _encode_corner(corner: NDArray[Any], shape: tuple[int, ...]) -> bytes:
 def corner_of(values: NDArray[Any]) -> NDArray[Any]:
     """A view without the zeros at the end of each axis but the first."""
     for axis in range(1, values.ndim):
-        before = (slice(None),) * axis
+        before: Any = (slice(None),) * axis
         if not values[*before, -1:].any():
-            used = values.any(axis=(*range(axis), *range(axis + 1, values.ndim)))
+            used: Any = values.any(axis=(*range(axis), *range(axis + 1, values.ndim)))
             values = values[*before, : _length(used)]
     return values
 

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError
+from sweep184.progress import stage, tracked
 from sweep184.store import metadata
 from sweep184.store.additions import says_the_same
 from sweep184.store.failures import read_failures
@@ -33,13 +34,15 @@ class Damage(NamedTuple):
     """None for metadata."""
 
 
+@stage("Verifying")
 def find_damage(store: Store) -> tuple[list[Damage], int]:
     """Read every file, and return the damage and the number of chunks. Takes no lock."""
     found = list(_metadata_faults(store))
     ledger, places, chunks = store.ledger, store.places(), 0
     marks = read_failures(ledger)
     files = ledger.chunks_by_index()  # before the records, since a chunk follows its record
-    for place, record in zip(places, ledger.records(places), strict=True):
+    records = tracked(ledger.records(places), "Verifying points")
+    for place, record in zip(places, records, strict=True):
         if record is None:
             found.append(Damage(ledger.record_key(place), ledger.record_fault(place), place))
             continue

@@ -5,15 +5,17 @@ from __future__ import annotations
 import platform
 from collections.abc import Collection
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 from sweep184._version import __version__
 from sweep184.errors import InputError
-from sweep184.protocol.declarations import Axis, declared_group, typed
+from sweep184.protocol.declarations import Axis, Point, declared_group, typed
 from sweep184.protocol.fingerprint import fingerprints
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, counter, is_ring
-from sweep184.spec.sweep import Sweep, unite
+from sweep184.spec.answers import telling_points
+from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.store.manifest import Array, Manifest
 
 
@@ -32,29 +34,20 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
         for name, entry in _recorded(sweep, old.parameters).items()
     }
     new = replace(old, parameters=parameters, control=optional(model, "control"))
-    earlier = old.points.items()
-    if len(parameters) > len(old.parameters):
-        earlier = {new.values(old.point(values)): demand for values, demand in earlier}.items()
-    asked = sweep.points.items()
-    if len(parameters) < len(all_parameters(model)):
-        asked = {new.values(sweep.point(values)): demand for values, demand in asked}.items()
-    points = unite([*earlier, *asked])
-    coordinates = {}
-    for position, (name, parameter) in enumerate(parameters.items()):
-        if name in old.coordinates or name in sweep.dimensions:
-            known = old.coordinates.get(name, [])
-            added = {
-                typed(v, parameter["integer"]) for v in {values[position] for values in points}
-            }
-            coordinates[name] = known + sorted(added - set(known))
+    earlier = new.adopted(old.points, old.parameters)
+    asked = new.adopted(sweep.points, sweep.parameters)
+    points = unite([earlier, asked])
+    coordinates = grown_coordinates(new, points, {*old.coordinates, *sweep.dimensions})
     arrays = _arrays(old, model, sweep.groups)
-    axes = {axis.name: axis for v in model.variables if v.name in arrays for axis in v.axes}
-    every_point = [new.point(values) for values in points] if axes else []
+    declared = {axis.name: axis for v in model.variables if v.name in arrays for axis in v.axes}
+    # Even with no new point: a merge without the model may have left an axis too short.
+    lengths = axis_lengths(declared.values(), replace(new, points=points), model)
     # A stored axis keeps its wording, and only its length follows the points.
-    lengths = {name: axis_entry(axis, every_point) for name, axis in axes.items()}
-    for name in lengths.keys() & old.axes.keys():
-        lengths[name] = old.axes[name] | {"length": lengths[name]["length"]}
-    new = replace(new, coordinates=coordinates, arrays=arrays, axes=lengths, points=points)
+    axes = {
+        name: (old.axes.get(name) or _axis_entry(axis)) | {"length": lengths[name]}
+        for name, axis in declared.items()
+    }
+    new = replace(new, coordinates=coordinates, arrays=arrays, axes=axes, points=points)
     # A parameter that the model has gained is no reason to write: it stands at its default.
     same_points = list(points.values()) == list(old.points.values())
     if same_points and replace(new, parameters=old.parameters, points=old.points) == old:
@@ -67,6 +60,35 @@ def united(old: Manifest, sweep: Sweep, location: str) -> Manifest:
         grids=old.grids + [dict(grid) for grid in sweep.grids if grid not in old.grids],
         libraries=old.libraries + [libraries] * (libraries not in old.libraries),
     )
+
+
+def grown_coordinates(
+    manifest: Manifest, points: Collection[Values], dimensions: Collection[str]
+) -> dict[str, list[Any]]:
+    """The manifest's own, followed by the values that only these points have."""
+    coordinates = {}
+    for position, (name, parameter) in enumerate(manifest.parameters.items()):
+        if name in dimensions:
+            known = manifest.coordinates.get(name, [])
+            used, labelled = dict.fromkeys(map(itemgetter(position), points)), set(known)
+            added = [typed(value, parameter["integer"]) for value in used if value not in labelled]
+            coordinates[name] = known + sorted(added)
+    return coordinates
+
+
+def axis_lengths(axes: Collection[Axis], manifest: Manifest, model: Model) -> dict[str, int]:
+    """The most entries that each axis has at any of the manifest's points."""
+    gained = {p.name: p.default for p in all_parameters(model) if p.name not in manifest.parameters}
+    names, defaults = [*manifest.parameters, *gained], tuple(gained.values())
+    points = (values + defaults for values in manifest.points) if gained else manifest.points
+
+    def entries(point: Point) -> list[int]:
+        return [axis.entries(point) for axis in axes]
+
+    lengths = [1] * len(axes)
+    for point in telling_points(entries, points, names) if axes else ():
+        lengths = list(map(max, lengths, entries(point)))
+    return {axis.name: length for axis, length in zip(axes, lengths, strict=True)}
 
 
 def _recorded(sweep: Sweep, stored: Collection[str]) -> dict[str, dict[str, Any]]:
@@ -185,13 +207,12 @@ def _labels(axis: Axis) -> list[float]:
     return [int(label) if whole else float(label) for label in axis.labels]
 
 
-def axis_entry(axis: Axis, points: list[dict[str, Any]]) -> dict[str, Any]:
+def _axis_entry(axis: Axis) -> dict[str, Any]:
     return {
         "long_name": axis.long_name,
         "units": axis.units,
         "labels": _labels(axis),
         "binned": axis.reach is not None,
-        "length": max(1, *map(axis.entries, points if axis.reach or axis.length else points[:1])),
     }
 
 

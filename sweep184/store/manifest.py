@@ -6,12 +6,12 @@ import hashlib
 import json
 import math
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from dataclasses import fields as dataclass_fields
 from datetime import UTC, datetime
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 from sweep184.protocol.declarations import (
     BLOCKS,
@@ -28,6 +28,9 @@ FORMAT = 2
 """The newest that is known. A store that needs nothing of it is written as format 1."""
 _SECOND_FORMAT = ("ring", "control", "minimum", "maximum", "censored_by", "by_site")
 _CHUNK_VALUES = 2**14
+_SORTED_JSON = json.JSONEncoder(sort_keys=True).encode
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ class Array:
         return f"{self.name}/c." + ".".join(map(str, indices))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Place:
     """Where a point is kept."""
 
@@ -99,7 +102,7 @@ class Manifest:
     """The values of each point dimension, in order of arrival, so that no chunk has to move."""
     arrays: dict[str, Array] = field(default_factory=dict)
     axes: dict[str, dict[str, Any]] = field(default_factory=dict)
-    points: dict[Values, Demand] = field(default_factory=dict)
+    points: Mapping[Values, Demand] = field(default_factory=dict)
     grids: list[dict[str, Any]] = field(default_factory=list)
     libraries: list[dict[str, str]] = field(default_factory=list)
     ring: bool = True
@@ -137,7 +140,7 @@ class Manifest:
 
     @cached_property
     def seeds(self) -> int:
-        return max((demand.most for demand in self.points.values()), default=0)
+        return max((demand.most for demand in set(self.points.values())), default=0)
 
     @cached_property
     def _indices(self) -> dict[str, dict[Any, int]]:
@@ -156,10 +159,25 @@ class Manifest:
         """The reverse of `point`. A parameter that the point lacks stands at its default."""
         return tuple(point.get(name, entry["default"]) for name, entry in self.parameters.items())
 
+    def adopted(self, points: Mapping[Values, T], names: Iterable[str]) -> Mapping[Values, T]:
+        """Points that have a value for each of `names`, with the values that they have here.
+
+        A sweep has every parameter of its model, and a store only those that it has recorded.
+        """
+        if (names := list(names)) == list(self.parameters):
+            return points
+        columns = dict(zip(names, zip(*points, strict=True), strict=False))
+        own = [
+            columns.get(name) or [entry["default"]] * len(points)
+            for name, entry in self.parameters.items()
+        ]
+        keys = zip(*own, strict=True) if own else [()] * len(points)
+        return dict(zip(keys, points.values(), strict=True))
+
     def place(self, values: Values) -> Place:
         point = self.point(values)
         given = {k: v for k, v in point.items() if v != self.parameters[k]["default"]}
-        name = hashlib.blake2b(json.dumps(given, sort_keys=True).encode(), digest_size=12)
+        name = hashlib.blake2b(_SORTED_JSON(given).encode(), digest_size=12)
         index = tuple(indices[point[key]] for key, indices in self._indices.items())
         return Place(point, name.hexdigest(), index)
 
@@ -169,7 +187,8 @@ class Manifest:
 
         fields = _stated(self, _SECOND_FORMAT)
         fields["arrays"] = [_stated(array, _SECOND_FORMAT) for array in self.arrays.values()]
-        fields["points"] = [(values, demand(one)) for values, one in self.points.items()]
+        demands = {one: demand(one) for one in set(self.points.values())}
+        fields["points"] = [(values, demands[one]) for values, one in self.points.items()]
         return json.dumps({"format": self.format} | fields).encode()
 
     @classmethod
@@ -178,8 +197,11 @@ class Manifest:
             a["name"]: Array(**a | {"axes": tuple(a["axes"]), "chunk": tuple(a["chunk"])})
             for a in fields["arrays"]
         }
+        plain = cache(Demand)  # many points share each
         fields["points"] = {
             tuple(values): Demand(seeds, tuple(Target(*target) for target in targets))
+            if targets
+            else plain(seeds)
             for values, (seeds, targets) in fields["points"]
         }
         manifest = cls(**fields)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sweep184.errors import DamageError, InputError
+from sweep184.progress import stage
 from sweep184.store.codec import unseal
 from sweep184.store.files import Folder, Seen
 from sweep184.store.folder import is_litter
@@ -41,6 +42,7 @@ class State:
         return self.shorter if self.shorter and not self.is_shown else self.manifest
 
 
+@stage("Opening the store")
 def read_state(folder: Folder) -> State | None:
     """None if a store can be made here. Raises if the folder holds anything but a store."""
     # Listed first: a store's manifest is written before anything outside the ledger.

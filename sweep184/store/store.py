@@ -80,13 +80,22 @@ def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
 
 
 def prepare_store(
-    location: Location | Folder, sweep: Sweep, waiting: Waiting | None = None
+    location: Location | Folder,
+    sweep: Sweep,
+    waiting: Waiting | None = None,
+    foreseen: tuple[Store | None, Manifest] | None = None,
 ) -> Store:
-    """Make room for the sweep."""
+    """Make room for the sweep. `foreseen` is a store and its `grown_manifest`, to save time."""
     folder = folder_at(location)
-    return grow_store(
-        folder, lambda old: united(old or empty_manifest(sweep), sweep, folder.location), waiting
-    )
+
+    def grow(old: Manifest | None) -> Manifest:
+        if foreseen:
+            before, after = foreseen[0].manifest if foreseen[0] else None, foreseen[1]
+            if old == before:
+                return old if old and after is before else after
+        return united(old or empty_manifest(sweep), sweep, folder.location)
+
+    return grow_store(folder, grow, waiting)
 
 
 def grow_store(

@@ -1,7 +1,9 @@
 import csv
 import resource
 import sys
+from itertools import product
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -58,6 +60,34 @@ def test_netcdf_reads_back_as_the_dataset(ragged, tmp_path, command, names):
     found = xr.load_dataset(tmp_path / "all.nc", engine="h5netcdf")
     xr.testing.assert_identical(found, ds[[*names, "rings_in_tally"]] if names else ds)
     assert names or (tmp_path / "all.nc").stat().st_size < ds.nbytes / 20
+
+
+class Pairs:
+    """Seed s counts once at (s mod size, s mod 5). Sizes of 0 count nothing."""
+
+    name, version, lattice = "pairs", 1, None
+    parameters = (sweep184.Parameter("size", "size", integer=True),)
+    axes = tuple(sweep184.Axis(n, n, range(100), reach=lambda point: 69) for n in ("x", "y"))
+    variables = (sweep184.Variable("pairs", "pairs", axes=axes, summed=True),)
+
+    def kernel(self, batch):
+        counts, size = np.zeros((len(batch.seeds), 70, 5), int), batch.point["size"]
+        for row, seed in zip(counts, batch.seeds, strict=True):
+            row[seed % max(size, 1), seed % 5] = size > 0
+        return {"pairs": counts}
+
+
+def test_a_joint_histogram_keeps_its_empty_bins_in_netcdf_and_drops_them_in_csv(tmp_path, command):
+    sizes, store = [0, 3, 33, 70], tmp_path / "pairs.zarr"
+    run({"model": Pairs(), "grid": [{"size": sizes, "seeds": 70}]}, store)
+    expected = np.zeros((4, 32, 70, 70))
+    for (position, size), seed in product(list(enumerate(sizes))[1:], range(70)):
+        expected[position, seed % 32, seed % size, seed % 5] += 1
+    for name in ("pairs.nc", "pairs.csv"):
+        assert command("export", store, "-o", tmp_path / name).status == 0
+    assert np.array_equal(xr.load_dataset(tmp_path / "pairs.nc", engine="h5netcdf").pairs, expected)
+    table = pd.read_csv(tmp_path / "pairs.csv")
+    assert table[["block", "x", "y"]].values.tolist() == np.argwhere(expected)[:, 1:].tolist()
 
 
 @pytest.mark.parametrize(

@@ -141,8 +141,8 @@ class Crowd(RuleBasedStateMachine):
 
         def merge(target):
             union = Merge(*open_all(folders, target), target, SPIN)
-            union.compare(lambda results, points: results)
-            union.write(lambda results, points: results)
+            union.compare()
+            union.write()
 
         self.asked += sources[1:]
         self.launch(merge, sources[0], requests)

@@ -6,12 +6,14 @@ import os
 import shlex
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from sweep184.errors import DamageError, InputError, SweepWarning
+from sweep184.progress import tracked
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.spec.sweep import Values
@@ -22,15 +24,13 @@ from sweep184.store.folder import Location
 from sweep184.store.manifest import Manifest
 from sweep184.store.merging.points import Disagreement, PointMerge
 from sweep184.store.merging.seeds import Seeds, joined, less
-from sweep184.store.merging.union import refuse_differences, translated, union
+from sweep184.store.merging.union import refuse_differences, union
 from sweep184.store.record import Record
 from sweep184.store.snapshot import Snapshot
 from sweep184.store.store import Store, find_store, grow_store, open_store
 
 _T = TypeVar("_T")
 _REMOTE_THREADS = 8
-Watch = Callable[[Iterable[tuple[Values, Seeds]], int], Iterable[tuple[Values, Seeds]]]
-"""Passes on a step's result for each of so many points, and may show the progress."""
 
 
 def open_all(sources: Sequence[Location], folder: Folder) -> tuple[list[Store], Store | None]:
@@ -87,7 +87,7 @@ class Merge:
                     self._points[values] = PointMerge(self.manifest, point, demand.most)
                 self._points[values].sources.append(snapshot)
 
-    def compare(self, watch: Watch) -> dict[Values, Seeds]:
+    def compare(self) -> dict[Values, Seeds]:
         """Raise if two stores disagree. For what it returns, see `PointMerge.compare`."""
         own = {v: s for v, s in self._snapshots(self._own) if s.record} if self._own else {}
 
@@ -95,19 +95,17 @@ class Merge:
             return values, self._points[values].compare(own.get(values))
 
         try:
-            found = watch(self._each_point(compare), len(self._points))
+            found = tracked(self._each_point(compare), "Comparing points", len(self._points))
             return {values: seeds for values, seeds in found if seeds}
         except Disagreement as error:
             raise InputError(f"{error} Nothing was changed.") from None
 
-    def write(self, watch: Watch) -> tuple[Store, dict[Values, Seeds]]:
+    def write(self) -> tuple[Store, Mapping[Values, Seeds]]:
         """The target, and the seeds that a source has computed but that could not be taken."""
         store = grow_store(self._folder, self._union)
         ledger, failed = store.ledger, read_failures(store.ledger)
-        places = {
-            values: store.manifest.place(translated(values, self.manifest, store.manifest))
-            for values in self._points
-        }
+        ours = store.manifest.adopted({v: v for v in self._points}, self.manifest.parameters)
+        places = {values: store.manifest.place(stored) for stored, values in ours.items()}
         records = dict(zip(places, ledger.records(list(places.values())), strict=True))
 
         def write(values: Values) -> tuple[Values, Seeds]:
@@ -131,25 +129,25 @@ class Merge:
             self._points[values].damaged.add(store.folder.location)
             return ledger.record(places[values])
 
-        found = watch(self._each_point(write), len(self._points))
-        rest = {translated(v, self.manifest, store.manifest): seeds for v, seeds in found if seeds}
+        found = tracked(self._each_point(write), "Merging points", len(self._points))
+        rest = {values: seeds for values, seeds in found if seeds}
         location = store.folder.location
         if repaired := [places[v] for v, one in self._points.items() if location in one.damaged]:
             drop_strays(ledger, repaired)
         self._warn_of_damage(store)
-        return store, rest
+        return store, store.manifest.adopted(rest, self.manifest.parameters)
 
     def _union(self, old: Manifest | None) -> Manifest:
         if old and not (self._own and old.id == self._own.manifest.id):  # made since we looked
             refuse_differences([Store(self._folder, old), *self._sources])
         return union(old, [source.manifest for source in self._sources], self._model)
 
-    def _snapshots(self, store: Store) -> Iterator[tuple[Values, Snapshot]]:
+    def _snapshots(self, store: Store) -> Iterable[tuple[Values, Snapshot]]:
         places = store.places()
         records = store.ledger.records(places)
-        for values, place, record in zip(store.manifest.points, places, records, strict=True):
-            snapshot = Snapshot(store.ledger, place, record)
-            yield translated(values, store.manifest, self.manifest), snapshot
+        snapshots = map(partial(Snapshot, store.ledger), places, records)
+        by_point = dict(zip(store.manifest.points, snapshots, strict=True))
+        return self.manifest.adopted(by_point, store.manifest.parameters).items()
 
     def _each_point(self, work: Callable[[Values], _T]) -> Iterator[_T]:
         locations = [self._folder.location, *(source.folder.location for source in self._sources)]

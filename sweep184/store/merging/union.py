@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from sweep184.errors import InputError
-from sweep184.protocol.declarations import declared_group, ring_count, typed
+from sweep184.protocol.declarations import declared_group, ring_count
 from sweep184.protocol.model import Model, all_parameters
-from sweep184.spec.sweep import Values, unite
-from sweep184.store.growth import array_form, axis_entry, parameter_form
+from sweep184.spec.sweep import unite
+from sweep184.store.growth import array_form, axis_lengths, grown_coordinates, parameter_form
 from sweep184.store.manifest import Array, Manifest
 from sweep184.store.store import Store
 
@@ -67,19 +68,12 @@ def union(old: Manifest | None, sources: Sequence[Manifest], model: Model | None
     control = next((manifest.control for manifest in every if manifest.control), None)
     new = replace(base, parameters=_parameters(every, model), control=control)
 
-    # The parts of a sweep all have its points.
-    distinct = [m for i, m in enumerate(every) if not i or not _same_points(m, every[i - 1])]
-    points = unite((translated(v, m, new), d) for m in distinct for v, d in m.points.items())
-    coordinates = {}
-    for position, (name, entry) in enumerate(new.parameters.items()):
-        if any(name in manifest.coordinates for manifest in every):
-            known = base.coordinates.get(name, [])
-            added = {typed(values[position], entry["integer"]) for values in points}
-            coordinates[name] = known + sorted(added - set(known))
+    points = unite([new.adopted(m.points, m.parameters) for m in _distinct(every)])
+    dimensions = {name for manifest in every for name in manifest.coordinates}
     new = replace(
         new,
         points=points,
-        coordinates=coordinates,
+        coordinates=grown_coordinates(new, points, dimensions),
         arrays=_arrays(base, every, model),
         grids=_each_once(manifest.grids for manifest in every),
         libraries=_each_once(manifest.libraries for manifest in every),
@@ -88,14 +82,12 @@ def union(old: Manifest | None, sources: Sequence[Manifest], model: Model | None
     return base if new == base else replace(new, revision=base.revision + 1)
 
 
-def translated(values: Values, source: Manifest, target: Manifest) -> Values:
-    """A point of one store as another has it, whose model may have gained parameters."""
-    same = len(source.parameters) == len(target.parameters)
-    return values if same else target.values(source.point(values))
-
-
-def _same_points(one: Manifest, other: Manifest) -> bool:
-    return one.parameters == other.parameters and one.points == other.points
+def _distinct(every: Sequence[Manifest]) -> Iterator[Manifest]:
+    """The parts of a sweep all have its points."""
+    yield every[0]
+    for last, one in pairwise(every):
+        if (one.parameters, one.points) != (last.parameters, last.points):
+            yield one
 
 
 def _variables(manifest: Manifest) -> dict[str, Array]:
@@ -187,9 +179,7 @@ def _axes(new: Manifest, every: Sequence[Manifest], model: Model | None) -> dict
             known = axes.get(name, axis)
             axes[name] = known | {"length": max(known["length"], axis["length"])}
     if model and axes:
-        defaults = {parameter.name: parameter.default for parameter in all_parameters(model)}
-        points = [defaults | new.point(values) for values in new.points]
         declared = {axis.name: axis for variable in model.variables for axis in variable.axes}
-        for name in axes:
-            axes[name]["length"] = axis_entry(declared[name], points)["length"]
+        for name, length in axis_lengths([declared[name] for name in axes], new, model).items():
+            axes[name]["length"] = length
     return axes

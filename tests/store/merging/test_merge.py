@@ -325,9 +325,9 @@ def test_damage_is_never_copied_and_another_store_makes_up_for_it(stores, tmp_pa
 def test_a_run_may_add_to_a_source_between_the_steps(tmp_path, store, seeds):
     source = filled(tmp_path / "source", (0, 50))
     merging = Merge([open_store(source)], None, folder_at(store), None)
-    merging.compare(lambda results, _: results)
+    merging.compare()
     filled(source, (50, seeds), seeds=seeds)
-    merging.write(lambda results, _: results)
+    merging.write()
     ds = sweep184.open_sweep(store).load()
     assert ds.third.count() == 150
     assert ds.faces.sum() == ds.rings_in_tally.sum() == (150 if seeds == 150 else 0)
