@@ -20,6 +20,7 @@ TASK_SECONDS = 2.0
 """Long enough to hide the costs of scheduling and writing, short enough to lose."""
 _SHORTEST_TASK = 0.15
 _GROWTH = 8
+_FEW_COMMITS = 10
 _PROBE_SEEDS = 4
 _PROBE_SECONDS = 0.02
 _RELAYED_SHARE = 8
@@ -111,7 +112,9 @@ class Planner:
         start, stop, groups = cursor.missing[0]
         ring = cursor.correction * self.costs.ring_seconds(cursor.place.point, groups)
         seeds = max(1, int(min(cursor.turn_seconds, budget) / ring))
-        if stop - start < 1.5 * seeds:
+        commit = self.costs.commit_seconds(groups)
+        # A piece must be worth a commit of its own.
+        if stop - start < 1.5 * seeds or (stop - start) * ring < min(_FEW_COMMITS * commit, budget):
             seeds = stop - start
         most = self.costs.most_seeds() // (_RELAYED_SHARE if self.relayed else 1)
         seeds = min(seeds, max(most, 1))
@@ -120,7 +123,7 @@ class Planner:
             seeds = min(seeds, _PROBE_SEEDS)
             seconds = max(seeds * ring, _PROBE_SECONDS)
         segment = Segment(cursor.place, Work(start, start + seeds, groups))
-        return segment, seconds + self.costs.commit_seconds(groups)
+        return segment, seconds + commit
 
     def _advance(self, segment: Segment, longest: float) -> None:
         cursor = self._turns.popleft()

@@ -79,7 +79,7 @@ class Array:
         return f"{self.name}/c." + ".".join(map(str, indices))
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Place:
     """Where a point is kept."""
 
