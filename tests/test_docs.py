@@ -22,7 +22,7 @@ from sweep184.protocol.registry import builtin
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOT_RUN = {"text", "console", "powershell", "json", "yaml", "bibtex", "toml", "csv"}
-STARTS_THE_TESTS = ("make ",)
+STARTS_THE_TESTS = ("make ", "python make.py ")
 
 
 def name_of(page):

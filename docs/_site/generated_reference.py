@@ -129,7 +129,9 @@ def _parameter(one: Parameter) -> tuple[str, ...]:
     low, high = (f"{bound:,.12g}".replace("-", "−") for bound in (one.minimum, one.maximum))
     values = "whole numbers" if one.integer else "numbers"
     values += f" from {low}" * math.isfinite(one.minimum)
-    values += f" up to {high}" * math.isfinite(one.maximum)
+    values += f" {'to' if math.isfinite(one.minimum) else 'up to'} {high}" * math.isfinite(
+        one.maximum
+    )
     default = "required" if one.default is None else f"`{one.default}`"
     values = _names(one.choices) if one.choices else values
     return f"`{one.name}`", _text(one.long_name), values, default, _units(one.units)
@@ -180,6 +182,14 @@ def fill(app: Sphinx, docname: str, source: list[str]) -> None:
     source[0] = re.sub(r"^<!-- generated: (.*) -->$", written, source[0], flags=re.M)
 
 
+def mend_dashes(
+    app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list[str]
+) -> None:
+    """Napoleon leaves its separator to `smartquotes`, which is off."""
+    lines[:] = [line.replace(" -- ", " – ") for line in lines]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("source-read", fill)
+    app.connect("autodoc-process-docstring", mend_dashes, priority=600)  # after Napoleon
     return {"parallel_read_safe": True}
