@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -16,12 +17,19 @@ from sweep184.analysis.findings import Finding, examine
 from sweep184.analysis.invariants import Breach, Limits, broken, cohorts, limits_of, out_of_bounds
 from sweep184.analysis.measured import Measured, PointsReadOnce
 from sweep184.analysis.points import Index, Points
+from sweep184.analysis.quantities import Declared
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Parameter, Point, describe, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, noun_of
 from sweep184.protocol.prediction import Prediction
 from sweep184.protocol.registry import model_of
+from sweep184.spreading.spread import spread, spreading
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ROW_FIELDS = frozenset(Row._fields)
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,13 @@ class _Examined:
 
 
 def check(
-    ds: xr.Dataset, *, level: float = 0.01, model: Model | str | None = None, strict: bool = False
+    ds: xr.Dataset,
+    *,
+    level: float = 0.01,
+    model: Model | str | None = None,
+    strict: bool = False,
+    client: Client | None = None,
+    workers: int | None = None,
 ) -> CheckResult:
     """Test a sweep against the exact laws, bounds and identities of its model.
 
@@ -56,6 +70,10 @@ def check(
         the check needs it.
     strict : bool
         Whether a variable that no law tested turns "pass" into "inconclusive".
+    client : distributed.Client, optional
+        A Dask client whose workers are to read the points. They need the store at the same path.
+    workers : int, optional
+        The most processes to use on this machine. By default long work takes every core.
 
     Returns
     -------
@@ -75,8 +93,9 @@ def check(
         )
     points = PointsReadOnce(ds)
     model = _model_of(ds, model)
-    with np.errstate(all="ignore"):
-        examined = [_examine(points, index, model) for index in _occupied(points, model)]
+    with spreading(client, workers):
+        work = partial(_examine, points, model, Declared(model))
+        examined = spread(work, _occupied(points, model), "Checking points")
     # Bonferroni's bound holds however the tests are correlated.
     findings = [found for at in examined for found in at.findings]
     tests = max(sum(not (math.isnan(found.p_value) or found.certain) for found in findings), 1)
@@ -129,9 +148,17 @@ def _occupied(points: Points, model: Model) -> list[Index]:
     return sorted(found, key=lambda index: index[::-1])
 
 
-def _examine(points: PointsReadOnce, index: Index, model: Model) -> _Examined:
+def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
+    with np.errstate(all="ignore"):
+        return _examined(points, model, declared, index)
+
+
+def _examined(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
     point = {p.name: _value(points, index, p) for p in all_parameters(model)}
-    measured, ensemble = Measured(points, index, model, point), points.ds.attrs["ensemble"]
+    measured, ensemble = (
+        Measured(points, index, model, declared, point),
+        points.ds.attrs["ensemble"],
+    )
     try:
         bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
         limits = limits_of(model, measured, bounds)
@@ -141,7 +168,7 @@ def _examine(points: PointsReadOnce, index: Index, model: Model) -> _Examined:
                 stated = _asked("identities", identities, point, ensemble, values)
                 breaches += filter(None, (broken(each, list(limits)) for each in _listed(stated)))
         laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
-        findings = list(_findings(measured, model, laws, limits))
+        findings = examine(measured, model, list(_laws(measured, laws, limits)))
     except InputError as error:
         where = f" at {describe(point)}" * bool(point)
         joint = "," if str(error).startswith("the prediction of") else ":"
@@ -169,7 +196,8 @@ def _listed(answer: Any) -> list[Any]:
     return list(answer) if isinstance(answer, Iterable) else [] if answer is None else [answer]
 
 
-def _findings(measured: Measured, model: Model, laws: Any, limits: Limits) -> Iterator[Finding]:
+def _laws(measured: Measured, laws: Any, limits: Limits) -> Iterator[tuple[Prediction, float]]:
+    """Each with a bound on the size of one sample's value."""
     laws = _listed(laws)
     if not laws:
         laws = [
@@ -183,13 +211,7 @@ def _findings(measured: Measured, model: Model, laws: Any, limits: Limits) -> It
             raise InputError(f"{law.variable!r} has two predictions. Join them in one")
         seen.add(law.variable)
         ends = limits.get(law.variable, ())
-        greatest = max((abs(end).max() for end in ends), default=math.inf)
-        try:
-            finding = examine(measured, model, law, greatest)
-        except InputError as error:
-            raise InputError(f"the prediction of {law.variable!r}: {error}") from error
-        if finding:
-            yield finding
+        yield law, max((abs(end).max() for end in ends), default=math.inf)
 
 
 def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Finding]:
@@ -236,6 +258,6 @@ def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> 
         infinite_ring = "differs"
     else:
         infinite_ring = "agrees" if found.within_error == 1 else "shifted"
-    copied = {key: getattr(found, key) for key in Row._fields if hasattr(found, key)}
+    copied = {key: value for key, value in vars(found).items() if key in _ROW_FIELDS}
     decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
     return Row(at.place, at.point, verdict=verdict, **copied | decided)

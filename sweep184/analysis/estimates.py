@@ -6,14 +6,15 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from sweep184.analysis import measures
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import quantities, variables_of
+from sweep184.analysis.quantities import Declared, quantities, variables_of
 from sweep184.analysis.ranges import Ranges
 from sweep184.errors import InputError, SweepWarning
 from sweep184.protocol.attributes import noun
@@ -21,11 +22,17 @@ from sweep184.protocol.declarations import BLOCKS, describe
 from sweep184.protocol.model import Model
 from sweep184.protocol.quantity import Quantity
 from sweep184.protocol.registry import model_of
+from sweep184.spreading.spread import spread, spreading
 from sweep184.statistics import moments
 from sweep184.statistics.exceptions import Exceptions
 from sweep184.statistics.means import Mean
 from sweep184.statistics.moments import Statistic
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+_AT_ONCE = 2**25
+"""The values of so many cells are held at most, beside the result."""
 _STATISTICS = {"mean": None, "variance": moments.variance, "binder": moments.binder}
 
 
@@ -36,6 +43,8 @@ def estimate(
     conditional: bool = False,
     statistic: str | Statistic = "mean",
     model: Model | str | None = None,
+    client: Client | None = None,
+    workers: int | None = None,
 ) -> xr.Dataset:
     """Measure a mean, or another statistic, with its standard error at each point of a sweep.
 
@@ -57,6 +66,10 @@ def estimate(
     model : Model or str, optional
         A model of your own, as the object or as "module:attribute". It supplies its quantities and
         bounds.
+    client : distributed.Client, optional
+        A Dask client whose workers are to read the points. They need the store at the same path.
+    workers : int, optional
+        The most processes to use on this machine. By default long work takes every core.
 
     Returns
     -------
@@ -87,14 +100,18 @@ def estimate(
     if model and quantity:
         grid = _Grid(points, quantity.axes, quantity.long_name, quantity.units)
         source = _source(points, model, name, quantity)
-        grid.fill(source, lambda at: measures.of_quantity(points, ranges, model, quantity, at))
+        with spreading(client, workers):
+            grid.fill(
+                source, partial(measures.of_quantity, points, ranges, Declared(model), quantity)
+            )
         result = grid.dataset()
         for axis in quantity.from_one:
             np.moveaxis(grid.needed, grid.dims.index(axis), 0)[0] = 0
         result = result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
     else:
         grid = _Grid(points, points.axes(name), *_words(ds, name, function))
-        _fill(grid, ranges, name, function)
+        with spreading(client, workers):
+            _fill(grid, ranges, name, function)
         result = grid.dataset()
         if flag := _censor(ds, name, model):
             result = _censored(grid, result, name, flag, is_mean=function is None)
@@ -174,14 +191,21 @@ class _Grid:
         self.needed = np.zeros(shape)
         self.filled: list[Index] = []
 
-    def fill(self, source: str, measure: Callable[[Index], Mean]) -> None:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for index in self.points.occupied(source):
-                found = measure(index)
-                self.value[index], self.error[index] = found.value, found.error
-                if found.needed.any():  # so that its pages are never touched otherwise
-                    self.needed[index] = found.needed
-                self.filled.append(index)
+    def fill(self, source: str, measure: Callable[[Index], Mean | tuple[Mean, Exceptions]]) -> None:
+        self.filled = list(self.points.occupied(source))
+        step = max(_AT_ONCE // math.prod(self.value.shape[len(self.points.dims) :]), 1)
+        exceptions = Exceptions()
+        for start in range(0, len(self.filled), step):
+            some = self.filled[start : start + step]
+            found = spread(partial(_measured, measure), some, f"Estimating from {source}")
+            for index, (value, error, needed, noted) in zip(some, found, strict=True):
+                self.value[index], self.error[index] = value, error
+                if needed is not None:  # so that its pages are never touched otherwise
+                    self.needed[index] = needed
+                exceptions.update(noted)
+        for index, error, needed in exceptions.errors():
+            self.error[index] = np.maximum(self.error[index], error)
+            self.needed[index] += needed
 
     def variable(self, values: Array, long_name: str) -> xr.Variable:
         """It repeats what a fit needs of the model, as a store's variables do."""
@@ -209,6 +233,13 @@ class _Grid:
         return f" at {len(places):,} of {len(self.filled):,} points, such as {named}", first
 
 
+def _measured(measure: Callable[[Index], Any], index: Index) -> tuple[Any, Any, Any, Exceptions]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = measure(index)
+    mean, noted = (found, Exceptions()) if isinstance(found, Mean) else found
+    return mean.value, mean.error, mean.needed if mean.needed.any() else None, noted
+
+
 def _fill(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) -> None:
     points, summed = grid.points, grid.points.is_summed(name)
     if not summed and points.ds.sizes.get("block", BLOCKS) < BLOCKS:
@@ -218,13 +249,11 @@ def _fill(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) ->
             f"ds.sel(seed=ds.seed % {BLOCKS} < 16)"
         )
     if function:
-        grid.fill(name, lambda at: measures.of_statistic(points, ranges, name, at, function))
-        return
-    measure, exceptions = measures.of_sums if summed else measures.of_seeds, Exceptions()
-    grid.fill(name, lambda at: measure(points, ranges, name, at, exceptions))
-    for index, error, needed in exceptions.errors():
-        grid.error[index] = np.maximum(grid.error[index], error)
-        grid.needed[index] += needed
+        grid.fill(name, partial(measures.of_statistic, points, ranges, name, statistic=function))
+    else:
+        grid.fill(
+            name, partial(measures.of_sums if summed else measures.of_seeds, points, ranges, name)
+        )
 
 
 def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:

@@ -7,6 +7,7 @@ skewed or rare counts is wrong by orders of magnitude. Every p-value here errs o
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,44 +44,48 @@ class Cells:
         totals: Array,
         counts: Array,
         size: Array | float,
-        skewness: float,
+        skewness: Array | float,
         widths: Array | float = 1,
+        owners: Array | None = None,
     ) -> None:
         """`size` is the most that one ring is expected to add to a total that is mostly 0.
 
         `skewness` bounds one ring's. `widths` are the numbers of values that the bins cover.
+        `owners` says which column of the counts each cell has, if not its own.
         """
-        self._total, self.count = totals.sum(axis=0), counts.sum(axis=0)
-        self.value, self.error = jackknife(ratio, rings, [totals, counts])
-        self._blocks = (counts > 0).sum(axis=0)
-        self._freedom = np.maximum(self.count**2 / np.square(counts).sum(axis=0) - 1, 1)
-        self._filled = (totals > 0).sum(axis=0)
-        self._positive = (totals >= 0).all(axis=0)
-        integers = (totals == np.round(totals)).all(axis=0)
-        self._whole = self._positive & integers
-        # A law for counts may be a difference of numbers near 1. Other values have any unit.
-        self._least_scale = 0.01 * np.where(integers, 1, abs(totals).sum(axis=0) / abs(self.count))
-
+        owners = np.arange(totals.shape[1]) if owners is None else owners
+        count, blocks = counts.sum(axis=0), (counts > 0).sum(axis=0)
+        self.count, self._blocks = count[owners], blocks[owners]
+        self._freedom = np.maximum(count**2 / np.square(counts).sum(axis=0) - 1, 1)[owners]
         # If few rings add to the counts, the counts scatter, and by that much.
-        scatter = np.square(counts / self.count - rings[:, None] / rings.sum()).sum(axis=0)
-        self.rings = np.minimum(np.maximum(1 / scatter, self._blocks), rings.sum())
+        scatter = np.square(counts / count - rings[:, None] / rings.sum()).sum(axis=0)
+        self.rings = np.minimum(np.maximum(1 / scatter, blocks), rings.sum())[owners]
         """How many rings the value rests on."""
-
-        self._grain = 2 * np.clip(self._total / self.rings, 1, np.maximum(widths, 1)) / self.count
         self._least_skew = skewness / np.sqrt(self.rings)
-        residuals = totals - self.value * counts
-        self._skew = np.nan_to_num(
-            (residuals**2 * residuals).sum(axis=0) / np.square(residuals).sum(axis=0) ** 1.5
-        )
-        rates = np.sort(np.where(counts > 0, totals / counts, np.nan), axis=0)
-        self._typical = np.take_along_axis(rates, (self._blocks[None] - 1) // 2, axis=0)[0]
-        away = np.fmax(abs(rates - self._typical), 0)
-        self._away = (away > _ROUNDING * abs(self._typical)).sum(axis=0)
+
+        # Most bins of a histogram are empty. All that follows is then 0.
+        live = np.flatnonzero(totals.any(axis=0) | (self._blocks < 2))
+        found = np.zeros((11, len(owners)))
+        found[:, live] = _summary(rings, totals[:, live], counts[:, owners[live]])
+        self._total, self.value, self.error, self._skew, self._typical, furthest = found[:6]
+        self._filled, self._away = found[6:8].astype(int)
+        negative, fractions, sizes = found[8:]
+
+        self._positive = negative == 0
+        self._whole = self._positive & (fractions == 0)
+        # A law for counts may be a difference of numbers near 1. Other values have any unit.
+        self._least_scale = 0.01 * np.where(fractions, sizes / abs(self.count), 1)
+        self._grain = 2 * np.clip(self._total / self.rings, 1, np.maximum(widths, 1)) / self.count
         self.varied = (self._away >= _VARIED_BLOCKS) & (self.error > 0)
         self._jump = np.maximum(
-            away.max(axis=0) * self.rings / self._blocks,
+            furthest * self.rings / self._blocks,
             np.where(self._typical == 0, size * self.rings / self.count, abs(self._typical)),
         )
+
+    def __getitem__(self, cells: Array) -> Cells:
+        some = copy(self)
+        vars(some).update({name: column[cells] for name, column in vars(self).items()})
+        return some
 
     def _gap(self, measured: Array, mean: Array, tolerance: Array) -> Array:
         rounding = _ROUNDING * (abs(mean) + self._least_scale)
@@ -90,18 +95,23 @@ class Cells:
         """Whether agreement means anything: an empty bin agrees with any small enough mean."""
         return self.varied | (self._typical != 0) | (self._gap(self.value, mean, tolerance) == 0)
 
-    def p_values(self, mean: Array, variance: Array, tolerance: Array, histogram: bool) -> Array:
+    def p_values(
+        self, mean: Array, variance: Array, tolerance: Array, histogram: Array | bool
+    ) -> Array:
         """Two-sided, for each cell. `variance` is one ring's, or NaN."""
-        gap = self._gap(self.value, mean, tolerance)
-        p = np.where(
-            self.varied, self._student(mean, variance, gap), self._rare(mean, variance, tolerance)
-        )
-        if histogram:
+        gap, p = self._gap(self.value, mean, tolerance), np.empty(len(mean))
+        if (at := np.flatnonzero(self.varied)).size:
+            p[at] = self[at]._student(mean[at], variance[at], gap[at])
+        if (at := np.flatnonzero(~self.varied)).size:
+            p[at] = self[at]._rare(mean[at], variance[at], tolerance[at])
+        if (at := np.flatnonzero(histogram & self._whole & ~self.varied)).size:
             # Counts cannot be negative, so Markov's inequality bounds them however they cluster.
-            expected = np.maximum(mean + tolerance, 0) * self.count
-            filled = special.xlogy(self._filled, expected) - special.gammaln(self._filled + 1)
-            bound = 4 * np.fmin(np.exp(filled), expected / self._total)
-            p = np.where(self._whole & ~self.varied, np.fmin(2 * p, bound), p)
+            expected, filled = (
+                np.maximum(mean + tolerance, 0)[at] * self.count[at],
+                self._filled[at],
+            )
+            chance = np.exp(special.xlogy(filled, expected) - special.gammaln(filled + 1))
+            p[at] = np.fmin(2 * p[at], 4 * np.fmin(chance, expected / self._total[at]))
         p = np.where(variance == 0, (gap == 0) & ((tolerance > 0) | (self._away == 0)), p)
         return np.where(np.isfinite(self.value), np.minimum(p, 1), 0.0)
 
@@ -133,6 +143,23 @@ class Cells:
         leaving = np.minimum(np.fmax(leaving, 0), 0.5)
         per_block = -np.expm1(np.log1p(-leaving) * self.rings / self._blocks)
         return special.bdtr(self._away, self._blocks, per_block)
+
+
+def _summary(rings: Array, totals: Array, counts: Array) -> list[Array]:
+    """What `Cells` needs of the totals."""
+    value, error = jackknife(ratio, rings, [totals, counts])
+    residuals = totals - value * counts
+    squares = np.square(residuals)
+    skew = np.nan_to_num((squares * residuals).sum(axis=0) / squares.sum(axis=0) ** 1.5)
+    rates = np.where(counted := counts > 0, totals / counts, np.nan)
+    typical = np.sort(rates.T)[np.arange(len(value)), (counted.sum(axis=0) - 1) // 2]
+    away = np.fmax(abs(rates - typical), 0)
+    return [
+        *(totals.sum(axis=0), value, error, skew, typical, away.max(axis=0)),
+        *((totals > 0).sum(axis=0), (away > _ROUNDING * abs(typical)).sum(axis=0)),
+        *(~(totals >= 0).all(axis=0), (totals != np.round(totals)).any(axis=0)),
+        abs(totals).sum(axis=0),
+    ]
 
 
 @dataclass(frozen=True)

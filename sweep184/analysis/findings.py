@@ -1,27 +1,31 @@
-"""Holds one observable at one point to one prediction."""
+"""Holds the observables of one point to their predictions."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from sweep184.analysis.evidence import Cells, Evidence, distribution_test, repetition_test
-from sweep184.analysis.measured import Measured, in_order
+from sweep184.analysis.evidence import Evidence, distribution_test, repetition_test
+from sweep184.analysis.measured import Measured
+from sweep184.analysis.observed import (
+    Observed,
+    aligned,
+    bin_widths,
+    existing,
+    in_blocks,
+    is_whole,
+    observed,
+)
 from sweep184.analysis.points import Array
-from sweep184.analysis.quantities import block_terms, quantities, variables_of
-from sweep184.errors import InputError, SweepError
-from sweep184.protocol.declarations import Axis
-from sweep184.protocol.model import Model, all_variables, is_ring, noun_of
+from sweep184.analysis.trials import Outcome, Trial, outcomes
+from sweep184.errors import InputError
+from sweep184.protocol.model import Model, is_ring, noun_of
 from sweep184.protocol.prediction import Prediction, tests_dynamics
-from sweep184.protocol.quantity import Quantity, ratio
-
-_MOST_BLOCKS = 256
-"""Seeds beyond this many are added into blocks. Student's t is then nearly normal."""
 
 
 @dataclass(frozen=True)
@@ -54,194 +58,192 @@ class Finding:
     shift_at: str = ""
 
 
-@dataclass(frozen=True)
-class _Sample:
-    variable: str
-    rings: Array
-    totals: Array
-    counts: Array
-    axes: Sequence[Axis]
-    positions: Sequence[Array]
-    """For each axis, which of its labels the cells have."""
-    histogram: bool
-    values: Array | None = None
-    """Each seed's, if it has one number."""
-    from_one: Sequence[str] = ()
+def examine(
+    measured: Measured, model: Model, laws: Sequence[tuple[Prediction, float]]
+) -> list[Finding]:
+    """For each law whose subject has been computed, given a bound on one sample's size."""
+    cases = []
+    for law, greatest in laws:
+        with _blaming(law):
+            if sample := observed(measured, law):
+                cases.append(_Case(measured, model, law, sample, greatest))
+    found = iter(outcomes([trial for case in cases for trial in case.trials.values()]))
+    findings = []
+    for case in cases:
+        with _blaming(case.law):
+            findings.append(case.decided({kind: next(found) for kind in case.trials}))
+    return findings
 
-    def labels(self, axis: int) -> Array:
-        return np.array(self.axes[axis].labels)[self.positions[axis]]
+
+@contextmanager
+def _blaming(law: Prediction) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"the prediction of {law.variable!r}: {error}") from error
 
 
-def examine(measured: Measured, model: Model, law: Prediction, greatest: float) -> Finding | None:
-    """None if nothing that the prediction speaks of has been computed at this point.
+class _Case:
+    """One prediction. It sets up its trials, and is decided by their outcomes."""
 
-    `greatest` bounds the size of one sample's value.
-    """
-    sample = _sample(measured, model, law)
-    if sample is None:
-        return None
-    noun, dynamics = noun_of(model), tests_dynamics(law, is_ring(model))
-    rings = int(sample.rings.sum())
-    finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
-    mean, variance, infinite, tolerance = (
-        _aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
-    )
-    tolerance = np.fmax(tolerance, 0)
-    if law.per:  # a ratio has no variance for one sample, unless that is 0
-        variance = np.where(variance == 0, 0, np.nan)
-    totals = sample.totals.reshape(len(sample.rings), -1)
-    counts = np.broadcast_to(sample.counts, sample.totals.shape).reshape(totals.shape)
-    spoken_of = np.isfinite(mean) | np.isfinite(infinite) | (not sample.axes)
-    spoken_of &= _exists(measured, sample).ravel()
-    chosen = np.flatnonzero(spoken_of & counts.any(axis=0))
-    if not chosen.size:
-        if np.isfinite(mean).any() and (variance != 0).all():
-            return replace(finding, p_value=1.0, detail=f"no {noun} has added to it")
-        return replace(finding, detail=law.reason or "no law is given")
-    finding = replace(finding, whole=bool(law.cdf) or _is_whole(measured, sample, mean))
-    totals, counts = totals[:, chosen], counts[:, chosen]
-    mean, variance, infinite, tolerance = (a[chosen] for a in (mean, variance, infinite, tolerance))
-    widths = _widths(sample)[chosen]
-    size = measured.point.get("lattice_size", 1)
-    if not is_ring(model):  # only the skewness says how rare and large a value may be
-        size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
-    size = min(size, greatest)
-    cells = Cells(sample.rings, totals, counts, size, law.skewness, widths)
+    def __init__(
+        self, measured: Measured, model: Model, law: Prediction, sample: Observed, greatest: float
+    ) -> None:
+        self.law, self.sample, self.noun = law, sample, noun_of(model)
+        self.trials: dict[str, Trial] = {}
+        rings, dynamics = int(sample.rings.sum()), tests_dynamics(law, is_ring(model))
+        self.finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
+        mean, variance, infinite, tolerance = (
+            aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
+        )
+        if law.per:  # a ratio has no variance for one sample, unless that is 0
+            variance = np.where(variance == 0, 0, np.nan)
+        totals = sample.totals.reshape(len(sample.rings), -1)
+        counts = sample.counts
+        if counts.size > len(counts):  # else one column serves for all
+            counts = np.broadcast_to(counts, sample.totals.shape)
+        counts = counts.reshape(len(totals), -1)
+        spoken_of = np.isfinite(mean) | np.isfinite(infinite) | (not sample.axes)
+        self.chosen = chosen = np.flatnonzero(
+            spoken_of & existing(measured, sample) & counts.any(axis=0)
+        )
+        if not chosen.size:
+            if np.isfinite(mean).any() and (variance != 0).all():
+                nothing = f"no {self.noun} has added to it"
+                self.finding = replace(self.finding, p_value=1.0, detail=nothing)
+            else:
+                self.finding = replace(self.finding, detail=law.reason or "no law is given")
+            return
+        self.whole = bool(law.cdf) or is_whole(measured, sample, mean)
+        size = measured.point.get("lattice_size", 1)
+        if not is_ring(model):  # only the skewness says how rare and large a value may be
+            size = max(size, np.nan_to_num(abs(mean[chosen])).max() * (law.skewness**2 + 4) / 2)
+        self.trials["cells"] = cells = Trial(
+            sample.rings,
+            totals[:, chosen],
+            counts[:, chosen] if counts.shape[1] > 1 else counts,
+            min(size, greatest),
+            law.skewness,
+            mean[chosen],
+            variance[chosen],
+            np.fmax(tolerance[chosen], 0),
+            infinite[chosen],
+            bin_widths(measured, sample)[chosen],
+            sample.histogram,
+        )
+        self.known = known = np.isfinite(cells.mean)
+        self.certain = bool(known.any() and not np.any(variance[chosen[known]]))
+        if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
+            labels = measured.declared.labels[sample.axes[0].name][sample.positions[0]]
+            self.trials["pools"], self.pools = _pooled(cells, known, labels[chosen[known]])
+        if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
+            self.trials["variance"] = _of_variance(cells, sample.values, variance[0])
 
-    def where(cell: Any) -> str:
-        position = np.unravel_index(chosen[cell], sample.totals.shape[1:])
+    def decided(self, found: dict[str, Outcome]) -> Finding:
+        if not found:
+            return self.finding
+        law, known, trial, cells = self.law, self.known, self.trials["cells"], found["cells"]
+        changes: dict[str, Any] = {"whole": self.whole, "certain": self.certain}
+        evidence, shown = [], 0
+        if known.any():
+            p = np.where(known, cells.p, np.inf)
+            shown = int(p.argmin())
+            about = _comparison(self._where(shown), cells, trial, shown)
+            evidence.append(Evidence(p[shown] * known.sum(), about))
+            changes["telling_rings"] = cells.rings[known & cells.telling].max(initial=0)
+        if pools := found.get("pools"):
+            i = pools.p.argmin()
+            ends = dict.fromkeys(map(str, self.pools[:, i]))
+            where = f"{self.sample.axes[0].name}={' to '.join(ends)}"
+            about = _comparison(where, pools, self.trials["pools"], i)
+            evidence.append(Evidence(pools.p[i] * len(pools.p), about))
+        values = self.sample.values
+        if values is not None and (known.any() or law.cdf) and not self.certain:
+            evidence.append(repetition_test(values, self.noun))
+            if law.cdf:
+                cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
+                evidence.append(distribution_test(values, cdf, tolerance, self.noun))
+                changes["telling_rings"] = self.finding.rings
+            elif (squares := found.get("variance")) and squares.varied[0]:
+                about = _comparison("variance", squares, self.trials["variance"], 0)
+                evidence.append(Evidence(squares.p[0], about))
+        if evidence:
+            worst = min(evidence, key=lambda found: (found.p_value, not found.about))
+            p_value = min(float(worst.p_value) * len(evidence), 1.0)
+            changes |= {"p_value": p_value, "detail": worst.about}
+        elif not law.reason:
+            changes["detail"] = f"no law is given for a finite {self.noun}"
+        return replace(
+            self.finding,
+            at=self._where(shown),
+            measured=cells.value[shown],
+            error=cells.error[shown],
+            exact=trial.mean[shown],
+            tolerance=trial.tolerance[shown],
+            **changes | self._against_the_infinite(trial, cells),
+        )
+
+    def _against_the_infinite(self, trial: Trial, cells: Outcome) -> dict[str, Any]:
+        known = self.known
+        compared = np.isfinite(trial.infinite) & cells.varied & (known | ~known.any())
+        if not compared.any():
+            return {}
+        # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
+        shift = np.where(known, trial.mean, cells.value) - trial.infinite
+        in_errors = np.where(compared, abs(shift) / cells.error, -1)
+        close = compared & ((in_errors < 1) | ~known)
+        p, largest = cells.infinite_p[close], int(in_errors.argmax())
+        return {
+            "infinite_p_value": p.min(initial=1) * max(len(p), 1),
+            "within_error": close.sum() / compared.sum(),
+            "shift": shift[largest],
+            "shift_in_errors": in_errors[largest],
+            "shift_at": self._where(largest),
+        }
+
+    def _where(self, cell: int) -> str:
+        if not (sample := self.sample).axes:
+            return ""
+        position = np.unravel_index(self.chosen[cell], sample.totals.shape[1:])
         pairs = zip(sample.axes, sample.positions, position, strict=True)
         return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
 
-    evidence, shown = [], 0
-    known = np.isfinite(mean)
-    if known.any():
-        p = np.where(known, cells.p_values(mean, variance, tolerance, sample.histogram), np.inf)
-        shown = int(p.argmin())
-        about = _comparison(where(shown), cells.value[shown], cells.error[shown], mean[shown])
-        evidence.append(Evidence(p[shown] * known.sum(), about))
-        telling = known & cells.telling(mean, tolerance)
-        finding = replace(
-            finding,
-            certain=bool((variance[known] == 0).all()),
-            telling_rings=cells.rings[telling].max(initial=0),
-        )
-        if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
-            labels, columns = sample.labels(0)[chosen], (widths, totals, counts, mean, tolerance)
-            pooled = (array[..., known] for array in (labels, *columns))
-            evidence.append(_pooled(sample, size, law.skewness, *pooled))
-    if sample.values is not None and (known.any() or law.cdf) and not finding.certain:
-        evidence += _by_seed(sample.values, law, mean[0], variance[0], size, noun)
-        if law.cdf:
-            finding = replace(finding, telling_rings=finding.rings)
-    if evidence:
-        worst = min(evidence, key=lambda found: (found.p_value, not found.about))
-        p_value = min(float(worst.p_value) * len(evidence), 1.0)
-        finding = replace(finding, p_value=p_value, detail=worst.about)
-    elif not law.reason:
-        finding = replace(finding, detail=f"no law is given for a finite {noun}")
-    finding = replace(
-        finding,
-        at=where(shown),
-        measured=cells.value[shown],
-        error=cells.error[shown],
-        exact=mean[shown],
-        tolerance=tolerance[shown],
-    )
 
-    compared = np.isfinite(infinite) & cells.varied & (known | ~known.any())
-    if not compared.any():
-        return finding
-    # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
-    shift = np.where(known, mean, cells.value) - infinite
-    in_errors = np.where(compared, abs(shift) / cells.error, -1)
-    close = compared & ((in_errors < 1) | ~known)
-    p = cells.p_values(infinite, variance, tolerance, sample.histogram)[close]
-    largest = int(in_errors.argmax())
-    return replace(
-        finding,
-        infinite_p_value=p.min(initial=1) * max(len(p), 1),
-        within_error=close.sum() / compared.sum(),
-        shift=shift[largest],
-        shift_in_errors=in_errors[largest],
-        shift_at=where(largest),
-    )
-
-
-def _exists(measured: Measured, sample: _Sample) -> Array:
-    """Which cells are not beyond the end of an axis of sites."""
-    exists = np.ones((), dtype=bool)
-    for axis, at in zip(sample.axes, sample.positions, strict=True):
-        end = axis.entries(measured.point) if axis.length else math.inf
-        exists = np.logical_and.outer(exists, at < end)
-    return exists
-
-
-def _is_whole(measured: Measured, sample: _Sample, mean: Array) -> bool:
-    """Whether `mean` speaks of every entry of the variable that holds anything."""
-    variable = measured.variables.get(sample.variable)
-    if variable is None or not variable.axes:
-        return True
-    if list(variable.axes) != list(sample.axes):
-        return False
-    rows = measured.values[variable.name]
-    known = np.zeros([len(axis.labels) for axis in sample.axes], dtype=bool)
-    known[np.ix_(*sample.positions)] = np.isfinite(mean).reshape(sample.totals.shape[1:])
-    for i, axis in enumerate(sample.axes):
-        np.moveaxis(known, i, 0)[0] |= axis.name in sample.from_one
-    others = rows.any(axis=0) & ~known[tuple(map(slice, rows.shape[1:]))]
-    return not np.nan_to_num(rows[:, others]).any()
-
-
-def _widths(sample: _Sample) -> Array:
-    widths = np.ones(())
-    for axis, at in zip(sample.axes, sample.positions, strict=True):
-        steps = np.append(np.diff(axis.labels), 1)[at] if axis.reach else np.ones(len(at))
-        widths = np.multiply.outer(widths, steps)
-    return widths.ravel()
-
-
-def _comparison(where: str, value: float, error: float, mean: float) -> str:
+def _comparison(where: str, found: Outcome, trial: Trial, cell: Any) -> str:
+    value, error, mean = found.value[cell], found.error[cell], trial.mean[cell]
     spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
     return (
         f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
     )
 
 
-def _pooled(sample: _Sample, size: float, skewness: float, *columns: Array) -> Evidence:
-    """Each octave of a histogram, and each tail from an octave on: rare bins count only here."""
-    labels, widths, totals, counts, mean, tolerance = columns
-    starts = np.flatnonzero(np.diff(np.frexp(np.maximum(labels, 0))[1], prepend=-9999))
+def _pooled(bins: Trial, known: Array, labels: Array) -> tuple[Trial, Array]:
+    """Each octave of a histogram, and each tail from an octave on: rare bins count only here.
+
+    With them come their first and last labels.
+    """
+    octaves = np.frexp(np.maximum(labels, 0))[1]
+    starts = np.flatnonzero(np.append(True, octaves[1:] != octaves[:-1]))
     stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
-    starts, position = np.tile(starts, 2), np.arange(len(labels))[:, None]
+    starts, position = np.append(starts, starts), np.arange(len(labels))[:, None]
     pools = ((starts <= position) & (position < stops)).astype(float)
-    cells = Cells(sample.rings, totals @ pools, counts[:, starts], size, skewness, widths @ pools)
-    mean = mean @ pools
-    p = cells.p_values(mean, np.full(len(mean), np.nan), tolerance @ pools, True)
-    i = p.argmin()
-    ends = dict.fromkeys(map(str, labels[[starts[i], stops[i] - 1]]))
-    where = f"{sample.axes[0].name}={' to '.join(ends)}"
-    return Evidence(p[i] * len(p), _comparison(where, cells.value[i], cells.error[i], mean[i]))
+    trial = bins._replace(
+        totals=bins.totals[:, known] @ pools,
+        counts=bins.counts[:, known][:, starts] if bins.counts.shape[1] > 1 else bins.counts,
+        mean=bins.mean[known] @ pools,
+        variance=np.nan,
+        tolerance=bins.tolerance[known] @ pools,
+        infinite=np.nan,
+        widths=bins.widths[known] @ pools,
+    )
+    return trial, labels[[starts, stops - 1]]
 
 
-def _by_seed(
-    values: Array, law: Prediction, mean: float, variance: float, size: float, noun: str
-) -> list[Evidence]:
-    evidence = [repetition_test(values, noun)]
-    if law.cdf:
-        cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
-        evidence.append(distribution_test(values, cdf, tolerance, noun))
-    elif variance > 0:
-        rings = _in_blocks(np.ones(len(values)))
-        squares = _in_blocks(np.square(values - mean))[:, None]
-        # A square is far more skewed than the value itself.
-        cells = Cells(rings, squares, rings[:, None], size, 3 * law.skewness)
-        exact = np.array([variance])
-        if cells.varied[0]:
-            p = cells.p_values(exact, exact * np.nan, exact * 0, False)[0]
-            about = _comparison("variance", cells.value[0], cells.error[0], variance)
-            evidence.append(Evidence(p, about))
-    return evidence
+def _of_variance(mean: Trial, values: Array, variance: float) -> Trial:
+    rings = in_blocks(np.ones(len(values)))
+    squares = in_blocks(np.square(values - mean.mean[0]))[:, None]
+    # A square is far more skewed than the value itself.
+    return Trial(rings, squares, rings[:, None], mean.size, 3 * mean.skewness, np.array([variance]))
 
 
 def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Array]:
@@ -257,108 +259,3 @@ def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Arra
         return chances
 
     return function
-
-
-def _in_blocks(rows: Array) -> Array:
-    """Consecutive seeds, added up into blocks of nearly equal size."""
-    starts = np.linspace(0, len(rows), min(len(rows), _MOST_BLOCKS), endpoint=False)
-    return np.add.reduceat(rows, starts.astype(int), axis=0, dtype=float)
-
-
-def _sample(measured: Measured, model: Model, law: Prediction) -> _Sample | None:
-    points, index = measured.points, measured.index
-    declared = {variable.name: variable for variable in all_variables(model)}
-    variable, quantity = declared.get(law.variable), quantities(model).get(law.variable)
-    if variable:
-        needed, axes = [variable.name, *filter(None, [law.per])], list(variable.axes)
-        per = declared.get(law.per or "")
-        if law.per and not (
-            per and not per.axes and (per.group, per.summed) == (variable.group, variable.summed)
-        ):
-            raise InputError(
-                f"per={law.per!r} must name a variable with no axes, of the same group, "
-                "that is summed if this one is and not otherwise"
-            )
-    elif quantity:
-        needed = variables_of(model, quantity)
-        by_name = {axis.name: axis for name in needed for axis in declared[name].axes}
-        axes = [by_name[name] for name in quantity.axes]
-    else:
-        raise InputError(f"there is no such variable: use one of {', '.join(declared)}")
-    if not (isinstance(law.skewness, Real) and 0 < law.skewness < math.inf):
-        raise InputError(f"its skewness must be one positive number, not {law.skewness!r:.60}")
-    by_seed = bool(variable and not variable.summed)
-    if law.cdf and (axes or law.per or not by_seed):
-        raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
-    if any(name not in points.ds.variables for name in needed):
-        return None
-    positions = [points.positions(axis) for axis in axes]
-
-    def read(name: str) -> Array:
-        rows = in_order(points, index, name, [axis.name for axis in declared[name].axes])
-        return rows.reshape(rows.shape + (1,) * (1 + len(axes) - rows.ndim))
-
-    histogram = bool(axes) and all(axis.reach for axis in axes)
-    if by_seed:
-        rows = read(law.variable)
-        weights = read(law.per) if law.per else np.ones(1, dtype=bool)
-        present = ~np.isnan(rows) & ~np.isnan(weights)
-        used = np.asarray(present.reshape(len(rows), -1).any(axis=1))
-        if not used.any():
-            return None
-        counts = _in_blocks(np.where(present, weights, False)[used])
-        rows = rows[used]
-        rows[~present[used]] = 0
-        values = None if axes or law.per else rows
-        rings, totals = _in_blocks(used[used]), _in_blocks(rows)
-        return _Sample(law.variable, rings, totals, counts, axes, positions, histogram, values)
-    rings = points.read(points.counter(needed[0]), index)
-    used = rings > 0
-    if not used.any():
-        return None
-    if variable or not quantity:
-        counts = read(law.per or points.counter(law.variable))[used]
-        totals = read(law.variable)[used]
-        return _Sample(law.variable, rings[used], totals, counts, axes, positions, histogram)
-    try:
-        stops = () if law.mean is None else np.shape(law.mean)
-        rings, terms = block_terms(points, model, quantity, index, stops)
-        plain = quantity.formula is ratio
-        totals, counts = terms[:2] if plain else _as_ratio(quantity, rings, terms)
-    except SweepError:
-        raise
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(f"its quantity raised {type(error).__name__}: {error}") from error
-    positions = [at[:n] for at, n in zip(positions, totals.shape[1:], strict=True)]
-    histogram, from_one = quantity.histogram, quantity.from_one
-    return _Sample(needed[0], rings, totals, counts, axes, positions, histogram, None, from_one)
-
-
-def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple[Array, Array]:
-    """Jackknife pseudo-values: any smooth formula of sums is nearly the mean of these."""
-    sums = [term.sum(axis=0) for term in terms]
-    without = quantity.formula(*(total - term for total, term in zip(sums, terms, strict=True)))
-    counts = rings.reshape(-1, *[1] * (without.ndim - 1))
-    totals = rings.sum() * quantity.formula(*sums) - (rings.sum() - counts) * without
-    defined = np.isfinite(totals).all(axis=0)
-    return np.where(defined, totals, 0), counts * defined
-
-
-def _aligned(sample: _Sample, law: Prediction, field: str) -> Array:
-    """A field of the prediction for each of the sample's cells, flattened."""
-    given = getattr(law, field)
-    try:
-        array = np.asarray(np.nan if given is None else given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"its {field} must be numbers, not {given!r:.60}") from None
-    if field in ("variance", "tolerance") and (array < 0).any():
-        raise InputError(f"its {field} cannot be negative")
-    if array.ndim == 0:
-        return np.full(sample.totals.shape[1:], array).ravel()
-    full = tuple(len(axis.labels) for axis in sample.axes)
-    if array.ndim != len(full) or any(n > most for n, most in zip(array.shape, full, strict=True)):
-        wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
-        raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
-    padded = np.full([n + 1 for n in array.shape], np.nan)
-    padded[tuple(map(slice, array.shape))] = array
-    return padded[np.ix_(*map(np.minimum, sample.positions, array.shape))].ravel()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ def limits_of(model: Model, measured: Measured, bounds: Any) -> Limits:
         try:
             least, greatest = (np.asarray(end, dtype=float) for end in pair)
             shape = measured.shape(variable)
-            fits = np.broadcast_shapes(least.shape, greatest.shape, shape) == shape
+            are_numbers = not (least.ndim or greatest.ndim)
+            fits = are_numbers or np.broadcast_shapes(least.shape, greatest.shape, shape) == shape
         except (TypeError, ValueError):
             fits = False
         if not (fits and (least <= greatest).all()):
@@ -62,6 +64,8 @@ def out_of_bounds(measured: Measured, limits: Limits) -> Iterator[Breach]:
         samples = measured.samples[name].reshape(-1, *[1] * len(variable.axes))
         for end, relation, extreme in zip(limits[name], "≥≤", (np.fmin, np.fmax), strict=True):
             # A row's extreme decides, and is much quicker to compare than a joint histogram.
+            if end.ndim:
+                end = np.broadcast_to(end, measured.shape(variable))[*map(slice, rows.shape[1:])]
             along = () if end.ndim else tuple(range(1, rows.ndim))
             worst, allowed = extreme.reduce(rows, along, keepdims=True), samples * end
             if (place := _first_breach(worst, relation, allowed)) is None:
@@ -81,23 +85,30 @@ def broken(identity: Any, variables: Sequence[str]) -> Breach | None:
             f'values["b"], not {identity!r:.60}'
         )
     statement = identity[0]
-    relations = _RELATION.findall(statement)
-    named = [word for word in re.findall(r"\w+", statement) if word in variables]
+    relations, words = _parsed(statement)
+    named = [word for word in words if word in variables]
     if len(relations) != 1 or not named or "!=" in statement:
         raise InputError(
             f"the identity {statement!r} must have one of =, <=, >=, < and >, and name one of "
             f"{', '.join(variables)}"
         )
     try:
-        left, right = np.broadcast_arrays(*(np.asarray(side, float) for side in identity[1:]))
+        left, right = np.asarray(identity[1], float), np.asarray(identity[2], float)
+        place = _first_breach(left, relations[0], right)
     except (TypeError, ValueError):
         raise InputError(
             f"the sides of the identity {statement!r} must be numbers, or arrays that broadcast"
         ) from None
-    if (place := _first_breach(left, relations[0], right)) is None:
+    if place is None:
         return None
+    left, right = np.broadcast_arrays(left, right)
     sides = f"{left[place]:.12g} and {right[place]:.12g}"
     return Breach(named, f'"{statement}" must always hold, but its sides are {sides}')
+
+
+@lru_cache(maxsize=1024)
+def _parsed(statement: str) -> tuple[list[str], list[str]]:
+    return _RELATION.findall(statement), re.findall(r"\w+", statement)
 
 
 def _first_breach(left: Array, relation: str, right: Array) -> tuple[Any, ...] | None:
@@ -105,13 +116,15 @@ def _first_breach(left: Array, relation: str, right: Array) -> tuple[Any, ...] |
     if relation in ("<", ">"):
         wrong = left >= right if relation == "<" else left <= right
     else:
-        wrong = (left > right) & (relation not in ("≥", ">="))
-        wrong |= (left < right) & (relation not in ("≤", "<="))
-        if wrong.any():
-            sides = np.array(np.broadcast_arrays(left, right))
-            whole = (sides == np.round(sides)).all(axis=0)
-            size = np.nan_to_num(abs(sides), posinf=0).max(axis=0)
-            wrong &= abs(left - right) > np.where(whole, 1e-13, 1e-9) * size
+        wrong = left < right if relation in ("≥", ">=") else left > right
+        if relation in ("=", "=="):
+            wrong |= left < right
+        if not wrong.any():
+            return None
+        sides = np.array(np.broadcast_arrays(left, right))
+        whole = (sides == np.round(sides)).all(axis=0)
+        size = np.nan_to_num(abs(sides), posinf=0).max(axis=0)
+        wrong &= abs(left - right) > np.where(whole, 1e-13, 1e-9) * size
     return np.unravel_index(wrong.argmax(), wrong.shape) if wrong.any() else None
 
 
@@ -138,7 +151,8 @@ def cohorts(measured: Measured) -> Iterator[Values]:
         for name, variable in measured.variables.items():
             rows = filled if variable.summed else seeds
             known = measured.values[name] if name in names else None
-            values[name] = _rows(known, rows, measured.shape(variable))
+            shape = measured.shape(variable) if known is None else known.shape[1:]
+            values[name] = _rows(known, rows, shape)
             if variable.summed:
                 values[ring_count(variable.group)] = _rows(sums.get(variable.group), rows, ())
         yield values
@@ -146,15 +160,16 @@ def cohorts(measured: Measured) -> Iterator[Values]:
 
 def _in_blocks(measured: Measured, used: Array) -> Array | None:
     """How many of these seeds belong to each block. None if some seeds were selected away."""
-    seeds, blocks = (measured.points.ds.variables.get(dim) for dim in ("seed", "block"))
-    if seeds is None or blocks is None or sorted(blocks.values.flat) != list(range(BLOCKS)):
+    if (blocks := measured.points.blocks_of_seeds) is None:
         return None
-    if not np.array_equal(np.sort(seeds.values), np.arange(len(used))):
-        return None
-    return np.bincount(seeds.values[used].astype(int) % BLOCKS, minlength=BLOCKS)[blocks.values]
+    seeds = measured.points.ds.variables["seed"].to_index()[: len(used)].to_numpy()
+    return np.bincount(seeds[used].astype(int) % BLOCKS, minlength=BLOCKS)[blocks]
 
 
 def _rows(known: Array | None, chosen: Array, shape: tuple[int, ...]) -> Array:
     """Read-only, so that a model's code cannot change what is tested next."""
-    rows = np.nan if known is None else known if chosen.all() else known[chosen]
-    return np.broadcast_to(rows, (chosen.sum(), *shape))
+    if known is None:
+        return np.broadcast_to(np.nan, (chosen.sum(), *shape))
+    rows = known.view() if chosen.all() else known[chosen]
+    rows.flags.writeable = False
+    return rows

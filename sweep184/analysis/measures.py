@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import block_terms, variables_of
+from sweep184.analysis.quantities import Declared, block_terms
 from sweep184.analysis.ranges import Ranges
 from sweep184.errors import InputError
 from sweep184.protocol.attributes import noun
 from sweep184.protocol.declarations import ring_count
-from sweep184.protocol.model import Model
 from sweep184.protocol.quantity import Quantity, ratio
 from sweep184.statistics.exceptions import Exceptions
 from sweep184.statistics.jackknife import of_blocks
@@ -29,16 +28,16 @@ _LEAST_COUNT = 100
 _TALLIED_VALUES = 2**21
 
 
-def of_seeds(
-    points: Points, ranges: Ranges, name: str, index: Index, exceptions: Exceptions
-) -> Mean:
+def of_seeds(points: Points, ranges: Ranges, name: str, index: Index) -> tuple[Mean, Exceptions]:
     rows, (least, greatest) = _computed(points.read(name, index)), ranges.of(name, index)
     size = max(_TALLIED_VALUES // max(rows[0].size, 1), 1024)
     tally = reduce(add, (Tally.of(rows[i : i + size]) for i in range(0, len(rows), size)))
     found = mean_of(tally, *_of_a_cell(points, name, least, greatest))
+    exceptions = Exceptions()
     if not _is_histogram(points, name):
         exceptions.note(index, tally, found, np.isinf(greatest - least))
-    return _exact(found, (least == greatest) | ~ranges.reachable([name], points.axes(name), index))
+    certain = (least == greatest) | ~ranges.reachable([name], points.axes(name), index)
+    return _exact(found, certain), exceptions
 
 
 def of_statistic(
@@ -55,9 +54,7 @@ def of_statistic(
     return Mean(*(np.reshape(field, rows.shape[1:]) for field in zip(*cells, strict=True)))
 
 
-def of_sums(
-    points: Points, ranges: Ranges, name: str, index: Index, exceptions: Exceptions
-) -> Mean:
+def of_sums(points: Points, ranges: Ranges, name: str, index: Index) -> tuple[Mean, Exceptions]:
     samples, axes = points.read(points.counter(name), index), points.axes(name)
     rows, samples = points.read(name, index)[samples > 0], samples[samples > 0]
     _refuse_selected_seeds(points, name, samples)
@@ -69,17 +66,18 @@ def of_sums(
         *_of_a_cell(points, name, least, greatest),
         counts=_is_histogram(points, name),
     )
+    exceptions = Exceptions()
     if not _is_histogram(points, name):  # only at 0 is a block's sum a sample's value
         exceptions.note(
             index, Tally.of(rows), found, np.isinf(greatest - least) & (found.value == 0)
         )
-    return _exact(found, (least == greatest) | ~ranges.reachable([name], axes, index))
+    return _exact(found, (least == greatest) | ~ranges.reachable([name], axes, index)), exceptions
 
 
 def of_quantity(
-    points: Points, ranges: Ranges, model: Model, quantity: Quantity, index: Index
+    points: Points, ranges: Ranges, model: Declared, quantity: Quantity, index: Index
 ) -> Mean:
-    variables = variables_of(model, quantity)
+    variables = model.inputs(quantity)
     samples, terms = block_terms(points, model, quantity, index)
     _refuse_selected_seeds(points, variables[0], samples)
     found = of_blocks(quantity.formula, samples, terms, counts=bool(quantity.axes))

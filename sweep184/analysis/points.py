@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,10 +13,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep184.analysis.repeats import refuse_repeats
+from sweep184.analysis.stored import Stored, stored
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Point, ring_count
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
-from sweep184.protocol.stored import Stored, stored
 
 Array: TypeAlias = NDArray[Any]
 Index: TypeAlias = tuple[int, ...]
@@ -27,7 +28,7 @@ _SLAB_VALUES = 2**21
 class Points:
     """The grid of a Dataset, which a user may have selected from, stacked or transposed."""
 
-    def __init__(self, ds: xr.Dataset) -> None:
+    def __init__(self, ds: xr.Dataset, parameters: Sequence[str] | None = None) -> None:
         if not isinstance(ds, xr.Dataset):
             raise InputError(
                 f"expected a sweep's Dataset, not a {type(ds).__name__}: "
@@ -41,7 +42,7 @@ class Points:
         self.declared = json.loads(ds.attrs.get("parameters", "{}"))
         self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
         names = self.declared if "parameters" in ds.attrs else [DENSITY.name, LATTICE_SIZE.name]
-        self.parameters = [name for name in names if name in ds.coords]
+        self.parameters = [name for name in parameters or names if name in ds.coords]
         refuse_repeats(ds, ["seed", "block", *self.parameters])
         self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)
@@ -49,6 +50,9 @@ class Points:
         self._values = {
             name: ds[name].variable.compute().set_dims(sizes).values for name in self.parameters
         }
+        self._latest_seeds: tuple[Index | None, int | None] = None, None
+        self._labels: dict[str, Array] = {}
+        self._axes: dict[str, tuple[str, ...]] = {}
         self._sources: dict[str, Stored | None] = {}
         self._slabs: dict[str, tuple[Hashable, int, Array]] = {}
 
@@ -56,23 +60,32 @@ class Points:
         found = {name: values.item(index) for name, values in self._values.items()}
         return _Point(found | {k: v for k, v in self._defaults.items() if k not in found})
 
+    def labels(self, axis: str) -> Array:
+        """One NaN if the coordinate has been dropped."""
+        if axis not in self._labels:
+            self._labels[axis] = np.atleast_1d(self.ds.variables.get(axis, np.nan))
+        return self._labels[axis]
+
     def is_summed(self, name: str) -> bool:
         self.axes(name)  # which refuses a variable that is neither kind, or both
         return "block" in self.ds.variables[name].dims
 
     def axes(self, name: str) -> tuple[str, ...]:
+        if name in self._axes:
+            return self._axes[name]
         dims = self.ds.variables[name].dims
         if "seed" not in dims and "block" not in dims:
             raise InputError(f"{name} has neither `seed` nor `block`: pass it before averaging")
         if "seed" in dims and "block" in dims:
             raise _spread(name, "both `seed` and `block`")
-        return tuple(str(dim) for dim in dims if dim not in (*self.dims, "seed", "block"))
+        axes = tuple(str(dim) for dim in dims if dim not in (*self.dims, "seed", "block"))
+        return self._axes.setdefault(name, axes)
 
     def counter(self, name: str) -> str:
         """The variable that counts the samples in the blocks of a summed one."""
         attrs = self.ds.variables[name].attrs
         counter = attrs.get("count") or ring_count(attrs.get("group", "<group>"))
-        if counter not in self.ds:
+        if counter not in self.ds.variables:
             raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
         self.refuse_other_axes(counter, ())
         return counter
@@ -93,10 +106,18 @@ class Points:
             if (rows > 0).any() if summed else not np.isnan(rows).all():
                 yield reverse[::-1]
 
+    def extent(self, name: str, index: Index) -> Index | None:
+        """If it is known, the rows and bins beyond which seeds are all NaN, and sums all 0."""
+        return source.extent(index) if (source := self._stored(name)) else None
+
     def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
-        """One point's rows, for seeds or blocks, with its axes cut off at `stops`."""
+        """One point's rows, for seeds or blocks, with its axes cut off at `stops`.
+
+        Seeds at the end that only other points have may be left out.
+        """
         if source := self._stored(name):
-            return source[(*index, slice(None), *map(slice, stops))]
+            rows = None if self.is_summed(name) else self._seeds(index)
+            return source.read(index, [slice(rows), *map(slice, stops)])
         first, key = index[0] if index else 0, (index[1:], tuple(stops))
         held, start, slab = self._slabs.get(name, (None, 0, np.empty(0)))
         if held != key or not start <= first < start + len(slab):
@@ -118,13 +139,23 @@ class Points:
             self._slabs[name] = key, start, slab
         return slab[first - start]
 
+    def _seeds(self, index: Index) -> int | None:
+        """How many rows it takes to hold this point in every variable, so that they all match."""
+        if self._latest_seeds[0] != index:
+            sources = self._by_seed
+            ends = [source.extent(index)[0] for source in sources if source]
+            self._latest_seeds = index, max(ends) if len(ends) == len(sources) else None
+        return self._latest_seeds[1]
+
+    @cached_property
+    def _by_seed(self) -> list[Stored | None]:
+        dims = {str(name): one.dims for name, one in self.ds.data_vars.variables.items()}
+        return [self._stored(n) for n in dims if "seed" in dims[n] and "block" not in dims[n]]
+
     def _stored(self, name: str) -> Stored | None:
-        """The store's own array, if the variable is still that, and its points are these."""
         if name not in self._sources:
-            variable = self.ds.variables[name]
-            head = variable.dims[: len(self.dims) + 1]
-            same = head in [(*self.dims, "seed"), (*self.dims, "block")]
-            self._sources[name] = stored(variable) if same else None
+            within = "block" if self.is_summed(name) else "seed", *self.axes(name)
+            self._sources[name] = stored(self.ds.variables[name], self.dims, within)
         return self._sources[name]
 
     def coordinates(self, axes: Sequence[str] = ()) -> xr.Coordinates:

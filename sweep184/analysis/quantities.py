@@ -16,20 +16,36 @@ def quantities(model: Model | None) -> dict[str, Quantity]:
 
 
 def variables_of(model: Model, quantity: Quantity) -> list[str]:
-    """Those of its inputs that are not parameters."""
-    declared = {variable.name for variable in all_variables(model)}
-    return [name for name in quantity.inputs if name in declared]
+    return Declared(model).inputs(quantity)
+
+
+class Declared:
+    """A model's declarations, in the forms in which every point asks for them."""
+
+    def __init__(self, model: Model) -> None:
+        self.variables = {variable.name: variable for variable in all_variables(model)}
+        self.quantities = quantities(model)
+        axes = {axis.name: axis for variable in model.variables for axis in variable.axes}
+        self.labels = {name: np.array(axis.labels) for name, axis in axes.items()}
+        self.widths = {
+            name: np.append(np.diff(labels), 1) if axes[name].reach else np.ones(len(labels))
+            for name, labels in self.labels.items()
+        }
+
+    def inputs(self, quantity: Quantity) -> list[str]:
+        """Those that are not parameters."""
+        return [name for name in quantity.inputs if name in self.variables]
 
 
 def block_terms(
-    points: Points, model: Model, quantity: Quantity, index: Index, stops: tuple[int, ...] = ()
+    points: Points, model: Declared, quantity: Quantity, index: Index, stops: tuple[int, ...] = ()
 ) -> tuple[Array, list[Array]]:
     """The samples in each block that has any, and the terms, all with the axes of the total.
 
     A joint histogram, which is large, is read only up to `stops`.
     """
-    point, declared = points.point(index), {v.name: v for v in all_variables(model)}
-    rings = points.read(points.counter(variables_of(model, quantity)[0]), index)
+    point, declared = points.point(index), model.variables
+    rings = points.read(points.counter(model.inputs(quantity)[0]), index)
     used, arrays = rings > 0, []
     for name in quantity.inputs:
         if name not in declared:
@@ -38,9 +54,9 @@ def block_terms(
         axes = declared[name].axes
         points.refuse_other_axes(name, [axis.name for axis in axes])
         for axis in axes:
-            labels = np.atleast_1d(points.ds.variables.get(axis.name, np.nan)).tolist()
+            labels = points.labels(axis.name)
             whole = len(labels) == len(axis.labels) or len(labels) >= axis.entries(point)
-            if labels != list(axis.labels[: len(labels)]) or not (
+            if not np.array_equal(labels, model.labels[axis.name][: len(labels)]) or not (
                 axis.name in points.axes(name) and (whole or quantity.cumulative)
             ):
                 raise InputError(

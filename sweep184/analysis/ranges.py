@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,8 @@ class Ranges:
     def __init__(self, points: Points, model: Model | None) -> None:
         self._points, self._model = points, model
         self._bounds = optional(model, "bounds")
-        self._point = lru_cache(1)(self._whole_point)
-        ensemble = points.ds.attrs.get("ensemble", "")
-        self._bounds_at = lru_cache(1)(lambda index: self._bounds(self._point(index), ensemble))
+        self._latest: tuple[Index | None, Point | None] = None, None
+        self._limits: tuple[Index | None, Any] = None, None
         self._declared = {variable.name: variable for variable in model.variables} if model else {}
 
     def of(self, name: str, index: Index) -> tuple[float, float]:
@@ -51,9 +49,20 @@ class Ranges:
         if any(map(reaches.get, axes)) and (point := self._point(index)) is not None:
             for place, axis in enumerate(reversed(axes)):
                 if reach := reaches.get(axis):
-                    labels = self._points.ds.variables[axis].values.reshape(-1, *[1] * place)
+                    labels = self._points.labels(axis).reshape(-1, *[1] * place)
                     result = result & (labels <= reach(point))
         return result
+
+    def _point(self, index: Index) -> Point | None:
+        if self._latest[0] != index:
+            self._latest = index, self._whole_point(index)
+        return self._latest[1]
+
+    def _bounds_at(self, index: Index) -> Any:
+        if self._limits[0] != index:
+            ensemble = self._points.ds.attrs.get("ensemble", "")
+            self._limits = index, self._bounds(self._point(index), ensemble)
+        return self._limits[1]
 
     def _whole_point(self, index: Index) -> Point | None:
         """None if there is no model to ask, or a selection has dropped what it would be asked."""

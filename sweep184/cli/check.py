@@ -34,16 +34,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     selection.add_argument(parser, "by default all are checked together")
     selection.add_model_argument(parser)
+    results.add_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.analysis.checks import check
-    from sweep184.execution.progress import counted
-    from sweep184.protocol.attributes import noun, on_ring
+    with results.analysing(args.workers, args.scheduler):
+        opened = results.open_results(args.store, ["sweep184.analysis.checks"])
 
-    opened = results.open_results(args.store)
-    ds = selection.select(opened.ds, args.select)
-    result = check(ds, level=args.level, model=args.model, strict=args.strict)
+        from sweep184.analysis.checks import check
+        from sweep184.execution.progress import counted
+        from sweep184.protocol.attributes import noun, on_ring
+
+        ds = selection.select(opened.ds, args.select)
+        result = check(ds, level=args.level, model=args.model, strict=args.strict)
     if opened.missing:
         lacking = counted(opened.missing, noun(ds.attrs))
         print(f"The store still lacks {lacking}. The verdict is on the rest.", file=sys.stderr)

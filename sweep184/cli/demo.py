@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from sweep184.cli.output import unwritable, write_whole
-from sweep184.cli.results import open_results
+from sweep184.cli.results import analysing, open_results
 from sweep184.errors import InputError
 
 EXAMPLE = "sweep184 demo"
@@ -35,12 +35,13 @@ def execute(args: argparse.Namespace) -> int:
     if status := run_sweep(read_sweep(presets()["demo"]), args.store):
         return status
     print("Checking every point against the exact laws, and fitting", file=sys.stderr)
-    ds, name, done, missing = open_results(args.store)
-    analysis = analyse(ds)
-    print(f"\n{analysis.check}")
-    for _, fit in analysis.fits:
-        print(f"\n{fit}")
-    write_whole(page, render(analysis, name, done, missing))
+    with analysing():
+        ds, name, done, missing = open_results(args.store, ["sweep184.figures.report"])
+        analysis = analyse(ds)
+        print(f"\n{analysis.check}")
+        for _, fit in analysis.fits:
+            print(f"\n{fit}")
+        write_whole(page, render(analysis, name, done, missing))
     print(f"\nStore:  {args.store}\nReport: {page}")
     return {"pass": 0, "fail": 1}.get(analysis.verdict, 3)
 

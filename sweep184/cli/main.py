@@ -96,6 +96,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def entry() -> None:
+    # Imports and large sweeps make millions of objects that stay, and a collection visits them all.
+    gc.set_threshold(100_000, 20, 20)
     with progress.shown():
         status = main()
     activity = sys.modules.get("sweep184.execution.activity")

@@ -20,15 +20,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE.html")
     selection.add_argument(parser, "by default each value gets its own section")
     selection.add_fit_arguments(parser)
+    results.add_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     path = output_path(args.output, ".html", ".htm")
+    with results.analysing(args.workers, args.scheduler):
+        ds, name, done, missing = results.open_results(args.store, ["sweep184.figures.report"])
 
-    from sweep184.figures.report import analyse, render
+        from sweep184.figures.report import analyse, render
 
-    ds, name, done, missing = results.open_results(args.store)
-    analysis = analyse(selection.select(ds, args.select), args.model, args.variable, args.control)
-    write_whole(path, render(analysis, name, done, missing))
+        ds = selection.select(ds, args.select)
+        analysis = analyse(ds, args.model, args.variable, args.control)
+        write_whole(path, render(analysis, name, done, missing))
     print(f"Wrote {args.output}")
     return 0

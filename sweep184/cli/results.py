@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import argparse
+import os
 import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, NamedTuple
+
+from sweep184.cli import arguments
+from sweep184.progress import stage
 
 if TYPE_CHECKING:
     import xarray as xr
 
 HELP = "a store (folder, .zip or URL), a saved selection, or a NetCDF export"
+
+_POINTS_A_HELPER = 150
 
 
 class Results(NamedTuple):
@@ -21,18 +31,51 @@ class Results(NamedTuple):
     missing: int | None
 
 
-def open_results(location: str) -> Results:
-    from sweep184.execution.survey import count_rings
-    from sweep184.store.dataset import dataset_of
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where it runs (default: on all cores that are granted here)")
+    one = group.add_mutually_exclusive_group().add_argument
+    one("--workers", type=arguments.count, metavar="N", help="on N cores of this machine")
+    one("--scheduler", metavar="ADDRESS", help="on a Dask scheduler: its address, or its file")
+
+
+@contextmanager
+def analysing(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
+    from sweep184.spreading.helper import ONE_THREAD
+    from sweep184.spreading.spread import spreading
+
+    if "numpy" not in sys.modules:
+        os.environ.update(ONE_THREAD | os.environ)
+    with ExitStack() as stack:
+        client = None
+        if scheduler:
+            from sweep184.execution.launch.scheduler import existing
+
+            client = stack.enter_context(stack.enter_context(existing(scheduler)).connect())
+        with spreading(client, workers):
+            yield
+
+
+def open_results(location: str, modules: Sequence[str] = ()) -> Results:
+    """For a large store, helpers start importing these modules while this process does."""
+    from sweep184.spreading.spread import spreading
     from sweep184.store.saved import UnverifiedError
     from sweep184.store.store import open_store
-    from sweep184.store.unverified import open_unverified
 
     try:
         store = open_store(location)
     except UnverifiedError as found:
+        from sweep184.store.unverified import open_unverified
+
         return Results(_as_a_grid(open_unverified(found)), _name(found.location), None, None)
-    return Results(dataset_of(store), _name(store.folder.location), *count_rings(store))
+    with spreading() as crew, stage("Opening the store"):
+        if modules:
+            helpers = len(store.manifest.points) // _POINTS_A_HELPER
+            crew.start(helpers, ["sweep184.store.dataset", *modules])
+
+        from sweep184.execution.survey import count_rings
+        from sweep184.store.dataset import dataset_of
+
+        return Results(dataset_of(store), _name(store.folder.location), *count_rings(store))
 
 
 def _as_a_grid(ds: xr.Dataset) -> xr.Dataset:

@@ -15,7 +15,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
-from sweep184.cli.results import HELP, open_results
+from sweep184.cli.results import HELP, add_arguments, analysing, open_results
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import describe
 
@@ -47,14 +47,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, symbol in _HELD.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=float, metavar="X", help=f"hold {symbol} at this value")
+    add_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.analysis.scaling.fitted import is_held
-    from sweep184.analysis.scaling.table_file import is_table
+    with analysing(args.workers, args.scheduler):
+        from sweep184.analysis.scaling.fitted import is_held
+        from sweep184.analysis.scaling.table_file import is_table
 
-    held = {name: getattr(args, name) for name in _HELD}
-    results = (_fit_table if is_table(args.store) else _fit_store)(args, held)
+        held = {name: getattr(args, name) for name in _HELD}
+        results = (_fit_table if is_table(args.store) else _fit_store)(args, held)
     if args.json:
         found = [result.to_dict() | ({"at": at} if at else {}) for at, result in results]
         whole = found[0] if len(found) == 1 else {"results": found}

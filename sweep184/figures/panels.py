@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep184.analysis.estimates import estimate
@@ -29,6 +31,7 @@ _EFFECTIVE = (
     "Effective exponents, from a plain collapse of each two successive sizes, with statistical "
     "errors. Their drift is the corrections to scaling."
 )
+_RESIDUALS = "The residuals of the collapse. A trend in x or in L means that the form is wrong."
 _SMALLEST = "The result against the smallest size kept. A sound one stays within its errors."
 
 Drawn = tuple[str, Figure]
@@ -97,44 +100,58 @@ def model_panels(ds: xr.Dataset, model: Model | None) -> Iterator[Drawn]:
         raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
 
 
-def _view_panels(fit: Scaling) -> Iterator[Drawn]:
+def _collapse(fit: Scaling) -> Iterator[Drawn]:
+    if fit.points is None:
+        return
+    figure, limit = new_figure(), fit.declared["z"].curve
+    plot_collapse(fit, limit, ax=figure.subplots())
+    caption = (
+        f"The collapse of {fit.variable}, on {int(fit.points.used.sum())} of "
+        f"{fit.points.sizes['point']} points."
+        + " Pale points still have their corrections to scaling." * ("omega" in fit)
+        + " The line is F(x), with no free parameter." * bool(limit)
+    )
+    yield caption, figure
     figure = new_figure()
     plot_residuals(fit, ax=figure.subplots())
-    yield (
-        "The residuals of the collapse. A trend in x or in L means that the form is wrong.",
-        figure,
-    )
-    if fit.crossings().value.notnull().sum() > 1:
+    yield _RESIDUALS, figure
+
+
+def _crossings(fit: Scaling) -> Iterator[Drawn]:
+    if fit.points is not None and fit.crossings().value.notnull().sum() > 1:
         figure = new_figure()
         plot_crossings(fit, ax=figure.subplots())
         yield "Where the curves of successive sizes cross. They tend to the critical point.", figure
-    for table, draw, caption in [
-        (fit.effective_exponents(), draw_effective, _EFFECTIVE),
-        (fit.by_smallest_size(), draw_smallest, _SMALLEST),
-    ]:
-        if names := table["name"].values[table.value.count(SIZE) > 1].tolist():
-            figure = new_figure()
-            rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-            for name, ax in zip(names, rows, strict=True):
-                draw(fit, table, name, ax).label_outer()
-                if ax is not rows[0] and (legend := ax.get_legend()):
-                    legend.remove()
-            yield caption, figure
 
 
-def fit_panels(fit: Scaling) -> Iterator[Drawn]:
-    if fit.points is not None:
-        figure, limit = new_figure(), fit.declared["z"].curve
-        plot_collapse(fit, limit, ax=figure.subplots())
-        caption = (
-            f"The collapse of {fit.variable}, on {int(fit.points.used.sum())} of "
-            f"{fit.points.sizes['point']} points."
-            + " Pale points still have their corrections to scaling." * ("omega" in fit)
-            + " The line is F(x), with no free parameter." * bool(limit)
-        )
+def _refits(
+    view: Callable[[Scaling], xr.Dataset], draw: Callable[..., Axes], caption: str, fit: Scaling
+) -> Iterator[Drawn]:
+    if fit.points is None:
+        return
+    table = view(fit)
+    if names := table["name"].values[table.value.count(SIZE) > 1].tolist():
+        figure = new_figure()
+        rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+        for name, ax in zip(names, rows, strict=True):
+            draw(fit, table, name, ax).label_outer()
+            if ax is not rows[0] and (legend := ax.get_legend()):
+                legend.remove()
         yield caption, figure
-        yield from _view_panels(fit)
+
+
+def _decay(fit: Scaling) -> Iterator[Drawn]:
     if fit.tau is not None and "critical_point" in fit:
         figure = new_figure()
         plot_tau(fit, ax=figure.subplots())
         yield "The decay time τ, against the distance from the critical point.", figure
+
+
+OF_A_FIT: Sequence[Callable[[Scaling], Iterator[Drawn]]] = (
+    _collapse,
+    _crossings,
+    partial(_refits, Scaling.effective_exponents, draw_effective, _EFFECTIVE),
+    partial(_refits, Scaling.by_smallest_size, draw_smallest, _SMALLEST),
+    _decay,
+)
+"""In the order of the page. They are apart so that they can be drawn at the same time."""

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import warnings
-from itertools import islice
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +26,7 @@ from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
+from sweep184.spreading.spread import spread
 
 _NO_MODEL = (
     "The predictions, exact exponents and panels are in the code of the model that made this "
@@ -31,6 +34,8 @@ _NO_MODEL = (
     "--model MODULE:ATTRIBUTE."
 )
 _MOST_VALUES = 16
+
+_Drawing = Callable[[], Iterator[panels.Drawn]]
 
 
 class Analysis(NamedTuple):
@@ -54,17 +59,18 @@ def analyse(
     control: str | None = None,
 ) -> Analysis:
     model, plan = model_of(ds.attrs, model_name), layout(ds, control)
-    checked = check(ds, model=model) if model else _NO_MODEL
-    fits = []
-    for at in islice(plan.sections(ds), MOST_SECTIONS):
-        try:
-            fit = scaling(ds.sel(at), variable=variable, control=control, model=model)
-        except InputError as error:
-            if variable or control:
-                raise
-            fit = Scaling({}, {"z": str(error)})
-        fits.append((at, fit))
-    return Analysis(ds, model, checked, plan, fits)
+    sections = list(islice(plan.sections(ds), MOST_SECTIONS))
+    fits = [(at, _fit(ds.sel(at), model, variable, control)) for at in sections]
+    return Analysis(ds, model, check(ds, model=model) if model else _NO_MODEL, plan, fits)
+
+
+def _fit(ds: xr.Dataset, model: Model | None, variable: str | None, control: str | None) -> Scaling:
+    try:
+        return scaling(ds, variable=variable, control=control, model=model)
+    except InputError as error:
+        if variable or control:
+            raise
+        return Scaling({}, {"z": str(error)})
 
 
 def render(analysis: Analysis, name: str, done: int | None, missing: int | None) -> bytes:
@@ -72,10 +78,27 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
     ds = analysis.ds
     source = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    with warnings.catch_warnings(record=True) as reservations:
-        warnings.simplefilter("always", SweepWarning)
-        sections = [_section(analysis, at, fit) for at, fit in analysis.fits]
-        own = panels.rendered(panels.model_panels(ds, analysis.model))
+    drawings: list[_Drawing] = [partial(panels.model_panels, ds, analysis.model)]
+    for at, fit in analysis.fits:
+        findings = None if isinstance(analysis.check, str) else analysis.check.table.sel(at)
+        means = partial(
+            panels.mean_panels, ds.sel(at), analysis.layout.plane, analysis.model, findings
+        )
+        drawings += [means, *(partial(draw, fit) for draw in panels.OF_A_FIT)]
+    work = partial(_drawn, drawings)
+    drawn, reservations = zip(*spread(work, range(len(drawings)), "Drawing", few=True), strict=True)
+    each, sections = 1 + len(panels.OF_A_FIT), []
+    for i, (at, fit) in enumerate(analysis.fits):
+        of_means, *of_fit = drawn[1 + i * each : 1 + (i + 1) * each]
+        sections.append(
+            {
+                "at": describe(at),
+                "scaled": SIZE in ds.coords,
+                "table": fit._repr_html_(),
+                "fits": list(chain(*of_fit)),
+                "means": of_means,
+            }
+        )
     page = template.render(
         name=name,
         done=done,
@@ -97,10 +120,8 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
             for one in json.loads(ds.attrs["libraries"])
         ],
         sections=sections,
-        own=own,
-        reservations=dict.fromkeys(
-            str(w.message) for w in reservations if w.category is SweepWarning
-        ),
+        own=drawn[0],
+        reservations=dict.fromkeys(chain(*reservations)),
         left_out=sum(1 for _ in analysis.layout.sections(ds)) - len(analysis.fits),
         methods=methods(ds, done, analysis.check, analysis.fits),
         version=__version__,
@@ -108,16 +129,12 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
 
 
-def _section(analysis: Analysis, at: dict[str, Any], fit: Scaling) -> dict[str, Any]:
-    ds, plane = analysis.ds.sel(at), analysis.layout.plane
-    findings = None if isinstance(analysis.check, str) else analysis.check.table.sel(at)
-    return {
-        "at": describe(at),
-        "scaled": SIZE in ds.coords,
-        "table": fit._repr_html_(),
-        "fits": panels.rendered(panels.fit_panels(fit)),
-        "means": panels.rendered(panels.mean_panels(ds, plane, analysis.model, findings)),
-    }
+def _drawn(drawings: Sequence[_Drawing], which: int) -> tuple[list[panels.Panel], list[str]]:
+    """With the reservations that came up."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SweepWarning)
+        drawn = panels.rendered(drawings[which]())
+    return drawn, [str(one.message) for one in caught if one.category is SweepWarning]
 
 
 def _brief(value: Any) -> str:

@@ -20,7 +20,8 @@ Values: TypeAlias = Mapping[str, Any]
 """What `identities` is given: each variable at one point, as an array of floats.
 
 It has a row for each seed or, if it is summed, for each block, and then its axes. All variables are
-of the same samples. Whatever is not known for them is NaN.
+of the same samples. Whatever is not known for them is NaN. A summed histogram with several axes may
+lack empty bins at their ends.
 """
 
 Identity: TypeAlias = tuple[str, Any, Any]

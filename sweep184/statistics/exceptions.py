@@ -42,6 +42,11 @@ class Exceptions:
             mostly &= 2 * abs(rows.average - usual) < spread
             self._witnesses.append(np.array([usual[mostly], spread[mostly]]))
 
+    def update(self, other: Exceptions) -> None:
+        self._constant += other._constant
+        self._witnesses += other._witnesses
+        self._smallest = min(self._smallest, other._smallest)
+
     def errors(self) -> Iterator[tuple[Key, Array, Array]]:
         """For each point with constant cells, their least errors, and the samples to try next.
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep184.protocol.stored import BY_DASK_NAME
 from sweep184.store import metadata
 from sweep184.store.folder import Location
 from sweep184.store.lazy import LazyArray, Recent
@@ -82,7 +81,6 @@ def dataset_of(opened: Store) -> xr.Dataset:
             fancy=False,
             meta=np.empty((0,) * len(sizes)),
         )
-        BY_DASK_NAME[data.name] = source
         variables[name] = xr.Variable(
             tuple(sizes), data, metadata.array_attributes(manifest, array)
         )

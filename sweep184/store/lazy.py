@@ -60,7 +60,7 @@ class LazyArray:
         return len(self.shape)
 
     @property
-    def _depth(self) -> int:
+    def depth(self) -> int:
         """How many dimensions are parameters."""
         return self.ndim - len(self.array.chunk)
 
@@ -70,7 +70,7 @@ class LazyArray:
         `to_zarr` takes only even tasks. They stay even under any selection of points if they hold
         the whole of the first dimension or one value of it, so these are preferred.
         """
-        depth, rows = self._depth, self.array.chunk[0]
+        depth, rows = self.depth, self.array.chunk[0]
         seeds, *bins = self.shape[depth:]
         rows = min(seeds, rows * max(1, _TASK_VALUES // (rows * math.prod(bins))))
         values = rows * math.prod(bins)
@@ -88,6 +88,23 @@ class LazyArray:
             if snapshot.record is None or snapshot.record.done.get(self.array.group)
         ]
 
+    def extent(self, index: Index) -> Index:
+        """All variables of a point have the same number of seeds, so that their rows match."""
+        rows, *bins = self.shape[self.depth :]
+        if index not in self.snapshots or (record := self.snapshots[index].record) is None:
+            return (rows if self.array.summed else 0, *bins)
+        if not self.array.summed:
+            ends = (spans[-1][1] for spans in record.done.values() if spans)
+            return (min(max(ends, default=0), rows), *bins)
+        is_there = (self.array.name, 0) in record.stamps
+        return self._chunk(index, 0).shape if is_there else (rows, *bins)
+
+    def point(self, index: Index, rows: range, *bins: range) -> NDArray[np.float64]:
+        values = np.full([len(rows), *map(len, bins)], np.nan)
+        if index in self.snapshots and values.size:
+            self._fill(values, index, rows, *bins)
+        return values
+
     def __getitem__(self, key: tuple[int | slice, ...]) -> NDArray[np.float64]:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         picked = [range(size)[index] for size, index in zip(self.shape, key, strict=True)]
@@ -97,8 +114,8 @@ class LazyArray:
             # Filled in rising order, through a view that turns the falling ranges round.
             rising = values[tuple(slice(None, None, -1 if r.step < 0 else 1) for r in ranges)]
             ranges = [r[::-1] if r.step < 0 else r for r in ranges]
-            for position, index in self._among(ranges[: self._depth]):
-                self._fill(rising[position], index, *ranges[self._depth :])
+            for position, index in self._among(ranges[: self.depth]):
+                self._fill(rising[position], index, *ranges[self.depth :])
         return values.reshape([len(p) for p in picked if isinstance(p, range)])
 
     def _among(self, ranges: list[range]) -> Iterator[tuple[Index, Index]]:
@@ -131,15 +148,13 @@ class LazyArray:
         """Without the empty bins at the end of a sum, which are most of a small ring's."""
 
         def read() -> NDArray[np.float64]:
-            rows, *bins = self.shape[self._depth :]
+            rows, *bins = self.shape[self.depth :]
             start = number * self.array.chunk[0]
             stop = min(start + self.array.chunk[0], rows)
             values = self.snapshots[index].read(self.array, start, stop, all_bins=False)
             assert values is not None
-            values = values[:, *map(slice, bins)]
-            if self.array.summed and bins:
-                filled = np.nonzero((values != 0).any(axis=0))
-                values = values[:, *(slice(where.max(initial=-1) + 1) for where in filled)]
-            return values.copy()  # a view would keep the whole chunk alive
+            wanted = values[:, *map(slice, bins)]
+            # A view would keep the whole chunk alive.
+            return wanted if wanted.shape == values.shape else wanted.copy()
 
         return self.recent.get((self.array.name, index, number), read)

@@ -12,38 +12,44 @@ from scipy import special
 Real: TypeAlias = Any
 """A float, or an array of floats."""
 
+_LOG = np.log(2 * np.pi) / 2
+
 
 def _stirling_error(n: Real) -> Real:
     """ln n! less Stirling's approximation, for n > 0."""
-    n = np.asarray(n, dtype=float)
     r = 1 / (n * n)
-    error = np.array((1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - r / 1188) * r) * r) * r) / n)
-    small = n[n < 16]
-    error[n < 16] = (
-        special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - np.log(2 * np.pi) / 2
-    )
+    error = (1 / 12 - (1 / 360 - (1 / 1260 - (1 / 1680 - r / 1188) * r) * r) * r) / n
+    is_small = n < 16
+    if (small := n[is_small]).size:
+        error[is_small] = special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - _LOG
     return error
 
 
 def _deviance(x: Real, mean: Real) -> Real:
     """x ln(x/mean) − (x − mean), with an error of one rounding of x − mean."""
-    return x * np.log1p((x - mean) / mean) - (x - mean)
+    excess = x - mean
+    return x * np.log1p(excess / mean) - excess
 
 
 def log_binomial(x: Real, n: Real, p: Real) -> Real:
     """ln[B(n, x) p^x q^(n − x)] in its saddle-point form; −∞ unless 0 ≤ x ≤ n."""
     x, n = np.asarray(x, dtype=float), np.asarray(n, dtype=float)
-    inside = (
-        _stirling_error(n)
-        - _stirling_error(x)
-        - _stirling_error(n - x)
+    rest = n - x
+    # One call for all three, since most arrays here are too short to repay a call of their own.
+    errors = _stirling_error(np.concatenate([n, x, rest], axis=None))
+    found = (
+        errors[: n.size].reshape(n.shape)
+        - errors[n.size : n.size + x.size].reshape(x.shape)
+        - errors[n.size + x.size :].reshape(rest.shape)
         - _deviance(x, n * p)
-        - _deviance(n - x, n * (1 - p))
-        + np.log(n / (2 * np.pi * x * (n - x))) / 2
+        - _deviance(rest, n * (1 - p))
+        + np.log(n / (2 * np.pi * x * rest)) / 2
     )
-    inside = np.where((p > 0) & (p < 1), inside, -np.inf)
-    ends = np.where(x == 0, special.xlog1py(n, -p), special.xlogy(n, p))
-    return np.where((x < 0) | (x > n), -np.inf, np.where((x == 0) | (x == n), ends, inside))
+    found = np.where((x < 0) | (rest < 0) | np.logical_not((p > 0) & (p < 1)), -np.inf, found)
+    if (at_an_end := ((x == 0) | (rest == 0)) & (n >= 0)).any():
+        ends = np.where(x == 0, special.xlog1py(n, -p), special.xlogy(n, p))
+        found = np.where(at_an_end, ends, found)
+    return found
 
 
 def binomial_cdf(x: Real, n: Real, p: Real) -> Real:

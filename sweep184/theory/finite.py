@@ -4,6 +4,7 @@ A law for one car is the mean count on a ring, divided by the mean number of car
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -75,6 +76,7 @@ def variance_first_stop(ring: Ring) -> Real:
     return _moments(*first_stop_terms(ring))[1]
 
 
+@lru_cache(maxsize=2)
 def _covered(ring: Ring, conditional: bool) -> Real:
     return ring.stopped_at_least(float(conditional))
 
@@ -110,6 +112,7 @@ def stop_count(ring: Ring, n: Real, conditional: bool) -> Real:
     return (n >= conditional) * _stopped_exactly(ring, n) / _covered(ring, conditional)
 
 
+@lru_cache(maxsize=1)
 def stop_count_power_sums(ring: Ring) -> Real:
     """The mean of Σ N_S, of Σ N_S² and of Σ N_S T_LS over a ring's cars."""
     return sums.total(

@@ -4,6 +4,7 @@ A free ring is one with 2N ≤ L. Counts of last stops and of stops are 0 on any
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class FixedRing:
     size: float
     cars: float
 
-    @property
+    @cached_property
     def p(self) -> Real:
         return np.float64(self.cars) / self.size
 
@@ -52,8 +53,11 @@ class FixedRing:
 
     def _rest(self, cars: Real, cells: Real) -> Real:
         """ln of the factor by which fixing N changes the odds of `cars` given cars in `cells`."""
-        rest = log_binomial(self.cars - cars, self.size - cells, self.p)
-        return rest - log_binomial(self.cars, self.size, self.p)
+        return log_binomial(self.cars - cars, self.size - cells, self.p) - self._log_chance
+
+    @cached_property
+    def _log_chance(self) -> Real:
+        return log_binomial(self.cars, self.size, self.p)
 
     def jams(self, lifetime: Real) -> Real:
         m, p = lifetime + 1, self.p
@@ -71,15 +75,18 @@ class FixedRing:
 
     def arches(self, lifetime: Real) -> Real:
         """Outermost jams."""
-        unmatched = self.size - 2 * self.cars
-        outermost = (unmatched + 1) / np.maximum(self.size - self.cars - lifetime, 1)
-        return self.free_rings * self.jams(lifetime) * outermost
+        return self.jams(lifetime) * self.outermost(lifetime)
 
-    def clusters(self, lifetime: Real) -> Real:
-        """A jam of lifetime 1 or more ends a cluster if the next cell is of the commoner kind."""
+    def outermost(self, lifetime: Real) -> Real:
+        """The share of the jams that are arches of a free ring."""
+        unmatched = self.size - 2 * self.cars
+        return self.free_rings * (unmatched + 1) / np.maximum(self.size - self.cars - lifetime, 1)
+
+    def ending_clusters(self, lifetime: Real) -> Real:
+        """The share of the jams that live for a step, and have the commoner kind of cell next."""
         rest = self.size - 2 * lifetime - 2
         rarer = (self.pairs - lifetime - 1) / np.maximum(rest, 1)
-        return (lifetime > 0) * self.jams(lifetime) * (1 - rarer)
+        return (lifetime > 0) * (1 - rarer)
 
     def stopped_at_least(self, n: Real) -> Real:
         """Cars with N_S ≥ n: N B(L − 1, N − 1 − n) / B(L − 1, N − 1), by reflection."""
@@ -112,13 +119,13 @@ class BernoulliRing:
     def pairs(self) -> float:
         return self.size // 2 if 0 < self.p < 1 else 0
 
-    @property
+    @cached_property
     def free_rings(self) -> Real:
         # Laws that are conditioned on anything rarer would underflow.
         chance = binomial_cdf(self.size // 2, self.size, self.p)
         return np.where(chance > 1e-100, chance, 0.0)
 
-    @property
+    @cached_property
     def free_cars(self) -> Real:
         return self.stopped_at_least(0.0)
 
@@ -149,14 +156,17 @@ class BernoulliRing:
         return self.size % 2 * np.exp(log_binomial((self.size + 1) // 2, self.size, self.p))
 
     def arches(self, lifetime: Real) -> Real:
+        return self.jams(lifetime) * self.outermost(lifetime)
+
+    def outermost(self, lifetime: Real) -> Real:
         # A jam is outermost if cars never outnumber holes along the rest of the ring.
         rest = np.maximum((self.size + 1) // 2 - lifetime - 1, 0)
-        return self.jams(lifetime) * self._survival(rest)
+        return self._survival(rest)
 
-    def clusters(self, lifetime: Real) -> Real:
+    def ending_clusters(self, lifetime: Real) -> Real:
         p, rest = self.p, np.maximum(self.size // 2 - lifetime - 1, 0)
         commoner = max(p, 1 - p) + p * (1 - p) * catalan_tail(rest, p)
-        return (lifetime > 0) * self.jams(lifetime) * commoner
+        return (lifetime > 0) * commoner
 
     def stopped_at_least(self, n: Real) -> Real:
         if not (self.free_rings and self.p):

@@ -184,3 +184,15 @@ def test_bad_requests_say_what_to_do(ds):
         check(ds.drop_attrs())
     with pytest.raises(InputError, match="give the model that made them"):
         check(ds, model=toys.DICE)
+
+
+def test_ragged_seeds_give_the_same_verdicts_whether_loaded_selected_or_neither(store):
+    sweep(store, density=0.3, lattice_size=40, seeds=300)
+    ds = sweep(store, density=[0.3, 0.45], lattice_size=[24, 40], seeds=50)
+    expected = check(ds.compute()).table
+    partly = ds.assign(total_delay=ds.total_delay.compute())
+    for other in (ds, partly, ds.isel(density=[1, 0]).transpose("seed", "block", ...)):
+        found = check(other).table.sortby("density").transpose(*expected.verdict.dims)
+        assert (found.verdict == expected.verdict).all()
+        np.testing.assert_allclose(found.p_value, expected.p_value, rtol=1e-9)
+        np.testing.assert_allclose(found.measured, expected.measured, rtol=1e-12)

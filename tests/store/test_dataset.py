@@ -7,14 +7,14 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from merged import filled
 from toys import DICE, run, spec, throw
 
 import sweep184
+from sweep184.analysis.stored import stored
 from sweep184.protocol.batch import stream_key
-from sweep184.protocol.stored import stored
 from sweep184.spec.reader import read_sweep
 
 RAGGED = {
@@ -128,21 +128,48 @@ def whole(ragged):
     return sweep184.open_sweep(ragged), plain[["one_hot", "faces"]].load()
 
 
-@given(index(3), index(2), index(17_000), index(32), index(7))
-def test_reading_past_dask_gives_what_zarr_does(whole, a, b, seed, block, face):
-    ds, plain = whole
-    for name, row in (("one_hot", seed), ("faces", block)):
-        found = stored(ds[name].variable)[a, b, row, face]
-        np.testing.assert_array_equal(found, plain[name].values[a, b, row, face])
+def picks(size):
+    some = st.lists(st.integers(0, size - 1), min_size=1, max_size=4, unique=True)
+    return index(size).filter(lambda key: np.empty(size)[key].size) | some
 
 
-def test_only_a_variable_as_it_was_opened_is_read_past_dask(ragged):
+def past_dask(array):
+    points = [dim for dim in array.dims if dim in ("density", "lattice_size")]
+    within = [dim for dim in array.dims if dim not in points]
+    return stored(array.variable, points, within), points
+
+
+@settings(max_examples=25)
+@given(picks(3), picks(2), picks(17_000), picks(32), picks(7), st.booleans())
+def test_reading_past_dask_gives_what_zarr_does(whole, a, b, seed, block, face, turned):
+    keys = {"density": a, "lattice_size": b, "seed": seed, "block": block, "face": face}
+    keys |= {rows: [keys[rows]] for rows in ("seed", "block") if isinstance(keys[rows], int)}
+    for name in ("one_hot", "faces"):
+        lazy, plain = (ds[name].isel(keys, missing_dims="ignore") for ds in whole)
+        lazy, plain = (lazy.T, plain.T) if turned else (lazy, plain)
+        source, points = past_dask(lazy)
+        plain, occupied = plain.transpose(*points, ...).values, set(source.occupied())
+        for at in np.ndindex(plain.shape[: len(points)]):
+            np.testing.assert_array_equal(source.read(at, []), plain[at])
+            assert at in occupied or np.isnan(plain[at]).all()
+            beyond = np.array(np.nan_to_num(plain[at]))
+            beyond[tuple(map(slice, source.extent(at)))] = 0
+            assert not beyond.any()
+
+
+def test_only_a_store_s_own_values_are_read_past_dask(ragged):
     ds = sweep184.open_sweep(ragged)
-    assert sorted(stored(ds.faces.variable).occupied()) == [(0, 1), (1, 0), (1, 1), (2, 1)]
+    assert sorted(past_dask(ds.faces)[0].occupied()) == [(0, 1), (1, 0), (1, 1), (2, 1)]
+    relabelled = ds.faces.isel(density=[2, 1]).assign_coords(density=[0.2, 0.3])
+    assert sorted(past_dask(relabelled)[0].occupied()) == [(0, 1), (1, 0), (1, 1)]
+    assert past_dask(ds.third)[0].extent((1, 0)) == (21,)
     edited = ds.third.copy()
     edited[0] = 0
-    for other in (ds.third[::-1], ds.third.fillna(0), ds.third.T, ds.third.compute(), edited):
-        assert stored(other.variable) is None
+    pairs = {dim: xr.DataArray([0, 1], dims="density") for dim in ("density", "lattice_size")}
+    swapped = ds.third.rename(density="seed", seed="density")
+    changed = [ds.third.fillna(0), ds.third.compute(), edited, ds.third.persist()[::-1], swapped]
+    for other in (*changed, ds.third.isel(pairs), ds.third.isel(density=[0, 0])):
+        assert past_dask(other)[0] is None
 
 
 def test_a_chunk_is_read_once_and_what_is_loaded_can_be_changed(store):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -16,6 +17,11 @@ from sweep184.analysis.scaling.result import Scaling
 from sweep184.analysis.scaling.samples import Samples, read_samples
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError
+from sweep184.progress import stage
+from sweep184.spreading.spread import spreading
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def collapse(
@@ -29,6 +35,8 @@ def collapse(
     omega: float | None = None,
     corrections: bool = True,
     ensemble: str | None = None,
+    client: Client | None = None,
+    workers: int | None = None,
 ) -> Scaling:
     """Fit the finite-size scaling form to one quantity, from a sweep or from elsewhere.
 
@@ -52,6 +60,10 @@ def collapse(
     ensemble : {"fixed", "bernoulli"}, optional
         With "fixed", a density p is the realised N/L. The default is the data's attribute
         `ensemble`, which the variables of a sweep have.
+    client : distributed.Client, optional
+        A Dask client whose workers are to read the points. They need the store at the same path.
+    workers : int, optional
+        The most processes to use on this machine. By default long work takes every core.
 
     Returns
     -------
@@ -79,7 +91,8 @@ def collapse(
     control = find_control(data, control)
     ensemble = ensemble_for(ensemble or data.attrs.get("ensemble"), data.attrs, control)
     try:
-        return collapse_of(data, ensemble, control, held, corrections)
+        with spreading(client, workers):
+            return collapse_of(data, ensemble, control, held, corrections)
     except TooLittleData as reason:
         raise InputError(str(reason)) from None
 
@@ -103,7 +116,8 @@ def collapse_of(
 ) -> Scaling:
     samples = read_samples(with_control(data, control), ensemble, control)
     refit = partial(_of_sizes, samples, held, corrections)
-    result = replace(fit_collapse(samples, held, corrections), refit=refit)
+    with stage("Fitting the collapse"):
+        result = replace(fit_collapse(samples, held, corrections), refit=refit)
     return _of_size_alone(result) if control == NO_CONTROL and not samples.label.any() else result
 
 

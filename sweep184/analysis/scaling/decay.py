@@ -9,15 +9,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
-from sweep184.analysis.scaling.histograms import Histogram, Term
-from sweep184.analysis.scaling.samples import Mask, realised_density
+from sweep184.analysis.scaling.histograms import Histogram, Histograms, Term
+from sweep184.analysis.scaling.samples import realised_density
 from sweep184.analysis.scaling.statistics import plausible, systematic_variance
+from sweep184.spreading.spread import spread
 
 MIN_SIZE_OVER_TAU = 50
 MORE_DECAYS = (
@@ -38,22 +40,28 @@ class Decay(NamedTuple):
     """Over (variation, resample)."""
 
 
-def measure_decays(lifetimes: xr.DataArray, points: Mask, ensemble: str | None) -> list[Decay]:
+def measure_decays(lifetimes: Histograms, ensemble: str | None) -> list[Decay]:
     """τ for each value of the control that allows it, at the largest size that does."""
-    control = lifetimes.dims[0]
-    decays = []
-    for i, label in enumerate(lifetimes[control].values.tolist()):
-        for j in sorted(np.flatnonzero(points[i]), key=lambda j: -lifetimes.lattice_size.values[j]):
-            size = float(lifetimes.lattice_size.values[j])
-            histogram = Histogram.read(lifetimes.isel({control: i, "lattice_size": j}))
-            with suppress(TooLittleData):
-                measured = _decay(histogram, size, ensemble == "fixed")
-                density = realised_density(np.array([label]), np.array([size]), ensemble)[0]
-                decays.append(Decay(density, size, *measured))
-                break
-    if not decays:
-        raise TooLittleData(MORE_DECAYS)
-    return decays
+    columns: dict[int, list[int]] = {}
+    for row, column in lifetimes.filled.T.tolist():
+        columns.setdefault(row, []).append(column)
+    work = partial(_at_largest, lifetimes, ensemble)
+    if decays := list(filter(None, spread(work, list(columns.items()), "Fitting decays"))):
+        return decays
+    raise TooLittleData(MORE_DECAYS)
+
+
+def _at_largest(
+    lifetimes: Histograms, ensemble: str | None, points: tuple[int, list[int]]
+) -> Decay | None:
+    row, columns = points
+    for column in sorted(columns, key=lambda column: -lifetimes.sizes[column]):
+        size, histogram = float(lifetimes.sizes[column]), lifetimes.at(row, column)
+        with suppress(TooLittleData):
+            measured = _decay(histogram, size, ensemble == "fixed")
+            density = realised_density(lifetimes.labels[[row]], np.array([size]), ensemble)[0]
+            return Decay(density, size, *measured)
+    return None
 
 
 def _decay(histogram: Histogram, size: float, fixed: bool) -> tuple[Floats, Floats]:

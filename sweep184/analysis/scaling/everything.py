@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -18,18 +19,23 @@ from sweep184.analysis.scaling.declared import declared_exponents
 from sweep184.analysis.scaling.fit import at_critical_point, fit_collapse, resting_on
 from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
 from sweep184.analysis.scaling.gamma import fit_gamma
-from sweep184.analysis.scaling.histograms import Histogram
+from sweep184.analysis.scaling.histograms import Histograms
 from sweep184.analysis.scaling.names import LONG_NAMES
 from sweep184.analysis.scaling.result import Scaling
-from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, Mask, on_plane, read_samples
+from sweep184.analysis.scaling.samples import RESAMPLES, SIZE, on_plane, read_samples
 from sweep184.analysis.scaling.tails import fit_tail
 from sweep184.errors import InputError
+from sweep184.progress import stage
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import ring_count
 from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
+from sweep184.spreading.spread import spreading
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def scaling(
@@ -43,6 +49,8 @@ def scaling(
     nu: float | None = None,
     z: float | None = None,
     omega: float | None = None,
+    client: Client | None = None,
+    workers: int | None = None,
 ) -> Scaling:
     """Fit the critical point and every exponent that a sweep has the data for.
 
@@ -66,6 +74,10 @@ def scaling(
         Hold p_c, ν, z or ω at this value. By default each is fitted.
     critical_density : float, optional
         Another name for `critical_point`.
+    client : distributed.Client, optional
+        A Dask client whose workers are to read the points. They need the store at the same path.
+    workers : int, optional
+        The most processes to use on this machine. By default long work takes every core.
 
     Returns
     -------
@@ -95,7 +107,8 @@ def scaling(
         z_of_it = replace(same[0], name="z") if same else Exponent("z", variable=variable)
         declared = {n: e for n, e in declared.items() if n in LONG_NAMES} | {"z": z_of_it}
     declared["z_critical"] = Exponent("z_critical", exact=declared["z"].exact)
-    return _fit_all(sweep, declared, held)
+    with spreading(client, workers), stage("Fitting"):
+        return _fit_all(sweep, declared, held)
 
 
 def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, float]) -> Scaling:
@@ -130,7 +143,7 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
             elif one.fit == "tail":
                 fitted[one.name] = _tail(sweep, source, critical)
             else:
-                decays = measure_decays(*sweep.histograms(source), sweep.ensemble)
+                decays = measure_decays(sweep.histograms(source), sweep.ensemble)
                 tau = tau_table(decays, sweep.control)
                 if one.curve:
                     tau["exact"] = "point", np.asarray(one.curve(tau[sweep.control].values), float)
@@ -190,8 +203,7 @@ class _Sweep:
             )
         return data
 
-    def histograms(self, name: str) -> tuple[xr.DataArray, Mask]:
-        """With the points that have any, so that the empty ones of a ragged grid are never read."""
+    def histograms(self, name: str) -> Histograms:
         if name not in self.ds:
             groups = [v.group for v in self.model.variables if v.name == name] if self.model else []
             advice = f". Add {groups[0]!r} to the observables and run it again" if groups else ""
@@ -204,17 +216,17 @@ class _Sweep:
             )
         array = on_plane(array, self.control, "block", *axes)
         count = array.attrs.get("count") or ring_count(array.attrs.get("group", ""))
-        counts = on_plane(self.ds[count], self.control, "block") if count in self.ds else array
-        return array, (counts > 0).any(counts.dims[2:]).compute(scheduler="synchronous").values
+        counts = on_plane(self.ds[count], self.control, "block") if count in self.ds else None
+        return Histograms(array, counts)
 
 
 def _tail(sweep: _Sweep, variable: str, critical: Fitted | None) -> Fitted:
     """On the largest size at the critical point."""
-    (array, filled), control = sweep.histograms(variable), sweep.control
+    histograms, control = sweep.histograms(variable), sweep.control
     if critical is None:
         raise TooLittleData(f"the critical {control} is unknown. Hold critical_point")
-    rows, columns = np.nonzero(filled)
-    labels, sizes = array[control].values[rows], array[SIZE].values[columns]
+    rows, columns = histograms.filled
+    labels, sizes = histograms.labels[rows], histograms.sizes[columns]
     there = at_critical_point(labels, critical) if len(rows) else np.zeros(0, dtype=bool)
     if not there.any():
         raise TooLittleData(
@@ -222,5 +234,5 @@ def _tail(sweep: _Sweep, variable: str, critical: Fitted | None) -> Fitted:
             "Run that point at a large size"
         )
     best = np.argmax(np.where(there, sizes, 0))
-    histogram = Histogram.read(array.isel({control: rows[best], SIZE: columns[best]}))
+    histogram = histograms.at(rows[best], columns[best])
     return fit_tail(histogram, float(sizes[best]), {"critical_point": float(labels[best])})

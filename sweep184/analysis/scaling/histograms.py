@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sweep184.analysis.points import Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
-from sweep184.analysis.scaling.samples import RESAMPLES
+from sweep184.analysis.scaling.samples import RESAMPLES, SIZE
 
 MIN_BLOCKS = 10
+_GAUSS = np.polynomial.legendre.leggauss(3)
 
 Term = Callable[[Floats], Floats]
 
@@ -33,14 +35,6 @@ class Histogram:
     counts: Floats
     """Over (block, bin), for the blocks that hold anything."""
 
-    @classmethod
-    def read(cls, array: xr.DataArray) -> Histogram:
-        """From one point's array over `block` and a histogram axis."""
-        (axis,) = (dim for dim in array.dims if dim != "block")
-        counts = array.transpose("block", axis).compute(scheduler="synchronous").values
-        starts, widths = array[axis].values.astype(float), array[f"{axis}_width"].values
-        return cls(starts, widths.astype(float), counts[counts.sum(axis=1) > 0])
-
     def fit(self, low: float, high: float, terms: Sequence[Term]) -> Shape:
         """Maximise the Poisson likelihood of the bins that lie within low … high.
 
@@ -56,7 +50,7 @@ class Histogram:
         if len(blocks) < MIN_BLOCKS or np.sum(counts >= 10) < len(terms) + 3:
             raise TooLittleData
 
-        nodes, weights = np.polynomial.legendre.leggauss(3)
+        nodes, weights = _GAUSS
         t = (starts + (widths - 1) / 2)[:, None] + np.outer(np.sqrt(widths**2 - 1) / 2, nodes)
         mass = np.outer(widths / 2, weights)
         design = np.stack([np.ones_like(t), *(term(t) for term in terms)], axis=-1)
@@ -97,3 +91,27 @@ class Histogram:
             raise TooLittleData
         pulls = (counts - mean)[tested] ** 2 / variance[tested] * (n - 3) / (n - 1)
         return Shape(beta[1:], noise[:, 1:], float(pulls.mean() * dof), dof)
+
+
+class Histograms:
+    """One variable over the control and the size, read point by point."""
+
+    def __init__(self, array: xr.DataArray, counts: xr.DataArray | None) -> None:
+        """The array's dimensions are those two, `block` and its axis. `counts` are its samples."""
+        control, axis = str(array.dims[0]), next(d for d in array.dims[2:] if d != "block")
+        if counts is None:
+            counts = (array > 0).any(axis)
+        variables = {
+            "bins": array.assign_attrs(count="samples").variable,
+            "samples": counts.variable,
+        }
+        plane = {name: array[name].values for name in (control, SIZE)}
+        self._points = Points(xr.Dataset(variables, plane), list(plane))
+        self.control, (self.labels, self.sizes) = control, plane.values()
+        self._bins = array[axis].values.astype(float), array[f"{axis}_width"].values.astype(float)
+        self.filled = np.array(sorted(self._points.occupied("bins")), dtype=int).reshape(-1, 2).T
+        """The rows and the columns of the points that have any."""
+
+    def at(self, row: int, column: int) -> Histogram:
+        counts = self._points.read("bins", (int(row), int(column)))
+        return Histogram(*self._bins, counts[counts.sum(axis=1) > 0])

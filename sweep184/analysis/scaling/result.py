@@ -35,10 +35,6 @@ class Scaling(Mapping[str, Fitted]):
     tau : xarray.Dataset or None
         The decay time τ where it could be measured: `value`, `error` and, if the model knows it,
         `exact`.
-    control : str
-        The name of the parameter that is tuned.
-    variable : str or None
-        The name of the variable that was collapsed.
 
     Examples
     --------

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial, reduce
 from math import floor
+from operator import add
 from typing import Any, TypeVar
 
 import dask
@@ -14,13 +16,16 @@ from numpy.typing import NDArray
 
 from sweep184.analysis.repeats import refuse_repeats
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
+from sweep184.analysis.stored import Index, Stored, stored
 from sweep184.errors import InputError
+from sweep184.spreading.spread import spread
 from sweep184.statistics.means import mean_of
 from sweep184.statistics.tally import Tally
 
 RESAMPLES = 200
 SIZE = "lattice_size"
 
+_AT_ONCE = 2**20
 _TYPICAL_SEEDS = 10
 """A point's variance is pooled with this many seeds of typical variance. A few seeds often show
 too little of it, and would then get far too much weight."""
@@ -172,11 +177,8 @@ def _usable(samples: Samples) -> Samples:
 def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     """The seeds, the mean and its error, on the plane."""
     seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
-    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
-    for where, tally in _tallies(data).items():
-        mean = mean_of(tally, *ends)
-        seeds[where], value[where] = mean.samples, mean.value
-        plain[where], error[where] = mean.plain, mean.error
+    for where, mean in _means(data).items():
+        seeds[where], value[where], plain[where], error[where] = mean
     some = (seeds > 1) & (plain > 0)
     if not some.any():
         return seeds, value, np.zeros_like(value)
@@ -187,6 +189,27 @@ def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
         typical = np.ma.median(np.ma.array(scatter, mask=~some), axis=0).filled(0)
     pooled = ((seeds - 1) * scatter + _TYPICAL_SEEDS * typical) / (seeds - 1 + _TYPICAL_SEEDS)
     return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
+
+
+def _means(data: xr.DataArray) -> dict[Any, tuple[float, ...]]:
+    """Of each point that has data."""
+    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
+    if source := stored(data.variable, data.dims[:2], ["seed"]):
+        points = list(source.occupied())
+        found = spread(partial(_stored_mean, source, ends), points, f"Reading {data.name}")
+        return dict(zip(points, found, strict=True))
+    return {where: _mean(tally, ends) for where, tally in _tallies(data).items()}
+
+
+def _mean(tally: Tally, ends: tuple[float, float]) -> tuple[float, ...]:
+    mean = mean_of(tally, *ends)
+    return tuple(map(float, (mean.samples, mean.value, mean.plain, mean.error)))
+
+
+def _stored_mean(source: Stored, ends: tuple[float, float], index: Index) -> tuple[float, ...]:
+    seeds = source.extent(index)[0]
+    cuts = (slice(start, min(start + _AT_ONCE, seeds)) for start in range(0, seeds, _AT_ONCE))
+    return _mean(reduce(add, (Tally.of(source.read(index, [cut])) for cut in cuts)), ends)
 
 
 def _tallies(data: xr.DataArray) -> dict[tuple[int, int], Tally]:

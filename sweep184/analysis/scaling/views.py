@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import PchipInterpolator, make_interp_spline
 
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData, is_held
 from sweep184.analysis.scaling.samples import RESAMPLES, SIZE
@@ -61,6 +60,8 @@ def _crossing(
     fit: Scaling, curves: Sequence[xr.Dataset], rng: np.random.Generator
 ) -> tuple[float, float]:
     """The error allows for the noise, for that of z, and for the choice of interpolation."""
+    from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow, and seldom needed
+
     controls = [curve[fit.control].values for curve in curves]
     low, high = max(p[0] for p in controls), min(p[-1] for p in controls)
     if low >= high or min(map(len, controls)) < 3:

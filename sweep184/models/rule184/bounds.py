@@ -1,6 +1,7 @@
 """What every ring of rule 184 obeys, and how its histograms and sums must fit together."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from sweep184.compiled.bins import DELAY_STARTS
 from sweep184.models.traffic.bounds import jam_bounds, jam_identities, last_bin, within_bins
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
+
+_DELAYS = np.array(DELAY_STARTS, dtype=float)
 
 
 def bounds(point: Point, ensemble: str) -> Bounds:
@@ -49,7 +52,7 @@ def _clusters(values: Values) -> Iterator[Identity]:
         *(last_bin(lifetimes), last_bin(jams)),
     )
     total = values["total_delay"].sum()
-    yield from within_bins("total_delay", total, "cluster_delays", delays.sum(0), 1, DELAY_STARTS)
+    yield from within_bins("total_delay", total, "cluster_delays", delays.sum(0), 1, _DELAYS)
 
 
 def _stops_and_rings(point: Point, values: Values) -> Iterator[Identity]:
@@ -66,12 +69,19 @@ def _stops_and_rings(point: Point, values: Values) -> Iterator[Identity]:
     )
 
 
+def _like(histogram: Any, short: Any) -> Any:
+    """With the empty bins that a joint histogram lacks."""
+    whole = np.zeros(histogram.shape)
+    whole[:, : short.shape[1]] = short
+    return whole
+
+
 def _stops(values: Values) -> Iterator[Identity]:
     firsts, lasts, counts, joint = (
         values[name] for name in ("first_stops", "last_stops", "stop_counts", "joint_stops")
     )
-    yield "joint_stops over all numbers of stops = last_stops", joint.sum(2), lasts
-    yield "joint_stops over all times = stop_counts", joint.sum(1), counts
+    yield "joint_stops over all numbers of stops = last_stops", _like(lasts, joint.sum(2)), lasts
+    yield "joint_stops over all times = stop_counts", _like(counts, joint.sum(1)), counts
     last_sums, count_sums = values["last_stop_sums"].sum(1), values["stop_count_sums"].sum(1)
     for name, sums, histogram, bins in [
         ("first_stop_sums", values["first_stop_sums"], "first_stops", firsts),

@@ -1,6 +1,6 @@
 """What `check` holds rule 184 to: the exact law of the finite ring, beside the paper's formula."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache, partial
@@ -14,12 +14,13 @@ from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory import finite, infinite, sums
-from sweep184.theory.binomial import Real, catalan_weight
+from sweep184.theory.binomial import Real, catalan_tail, catalan_weight
 from sweep184.theory.longest_jam import LongestJam
 from sweep184.theory.relaxation import RelaxationLaw
 from sweep184.theory.rings import BernoulliRing, FixedRing, Ring
 
 _CORRELATED = "no law is known for a correlated start"
+_STARTS = np.array(TIME_STARTS, dtype=float)
 _JOINT_BINS = 32
 """The joint law is tested on this many bins of each axis. Its marginals are tested on all."""
 
@@ -27,6 +28,8 @@ _JOINT_BINS = 32
 _MOST_FOR_MEAN = 10_000
 _MOST_FOR_CDF = 3_000_000
 _MEAN_TOLERANCE = 1e-5
+_SHARED = 256
+"""So many rings keep what they have in common with their mirror images."""
 
 
 def predictions(point: Point, ensemble: str) -> list[Prediction]:
@@ -39,12 +42,12 @@ def predictions(point: Point, ensemble: str) -> list[Prediction]:
     fixed = ensemble == "fixed"
     ring = FixedRing(size, fixed_cars(p, int(size))) if fixed else BernoulliRing(size, p)
     with np.errstate(all="ignore"):
-        laws = [*_ring_laws(ring), jam_cars]
+        laws = [*_ring_laws(_mirrored(ring)), jam_cars]
         if ring.cars:
-            bins = _Bins(ring)
-            laws += [*_jam_laws(ring, bins), *_stop_laws(ring, bins)]
+            jams = _jams(_mirrored(ring))
+            laws += [*_jam_laws(ring, jams), *_stop_laws(ring, jams)]
     tails = _long_tails(ring)
-    laws = [replace(law, skewness=tails.get(law.variable, law.skewness)) for law in laws]
+    laws = [replace(x, skewness=tails[x.variable]) if x.variable in tails else x for x in laws]
     if ring.pairs < 2 and cars.variance == 0:  # all rings are then one ring, turned round
         laws = [replace(law, variance=0) for law in laws]
     return [cars, *laws]
@@ -62,23 +65,30 @@ def _long_tails(ring: Ring) -> dict[str, float]:
     return tails
 
 
-def _ring_laws(ring: Ring) -> Iterator[Prediction]:
-    if ring.pairs < 2:  # no jam lives for a step
-        yield from (Prediction(name, 0, variance=0) for name in ("relaxation_time", "total_delay"))
-        return
-    # The mirrored ring has the same laws.
+def _mirrored(ring: Ring) -> Ring:
+    """With cars and holes exchanged, if that makes fewer cars. It has the same jams."""
     if isinstance(ring, FixedRing):
-        ring = FixedRing(ring.size, ring.pairs)
-    elif ring.p > 0.5:
-        ring = BernoulliRing(ring.size, np.float64(1 - Decimal(str(ring.p))))
-    law = RelaxationLaw(ring)
+        return FixedRing(ring.size, ring.pairs)
+    return BernoulliRing(ring.size, np.float64(1 - Decimal(str(ring.p)))) if ring.p > 0.5 else ring
+
+
+@lru_cache(maxsize=_SHARED)
+def _ring_laws(ring: Ring) -> Sequence[Prediction]:
+    if ring.pairs < 2:  # no jam lives for a step
+        return [Prediction(name, 0, variance=0) for name in ("relaxation_time", "total_delay")]
+    law, delay = RelaxationLaw(ring), Prediction("total_delay", finite.mean_total_delay(ring))
     if law.work > _MOST_FOR_CDF:
-        yield _near_the_limit(ring, law)
-    elif law.work > _MOST_FOR_MEAN:
-        yield Prediction("relaxation_time", cdf=partial(_cdf, law))
-    else:
-        yield _with_its_mean(ring)
-    yield Prediction("total_delay", finite.mean_total_delay(ring))
+        return _near_the_limit(ring), delay
+    if law.work > _MOST_FOR_MEAN:
+        return Prediction("relaxation_time", cdf=partial(_cdf_of, ring)), delay
+    mean, cdf = law.mean(_MEAN_TOLERANCE), partial(_cdf, law)
+    return Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean), delay
+
+
+def _cdf_of(ring: Ring, x: Real) -> Real:
+    """For a law that is too large to keep."""
+    with np.errstate(all="ignore"):
+        return _cdf(RelaxationLaw(ring), x)
 
 
 def _cdf(law: RelaxationLaw, x: Real) -> Real:
@@ -86,14 +96,7 @@ def _cdf(law: RelaxationLaw, x: Real) -> Real:
         return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
 
 
-@lru_cache(maxsize=128)
-def _with_its_mean(ring: Ring) -> Prediction:
-    law = RelaxationLaw(ring)
-    mean, cdf = law.mean(_MEAN_TOLERANCE), partial(_cdf, law)
-    return Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean)
-
-
-def _near_the_limit(ring: Ring, law: RelaxationLaw) -> Prediction:
+def _near_the_limit(ring: Ring) -> Prediction:
     """The scaling limit of T_R's law, for a ring that is too large for the exact one.
 
     The limit is poor at the cusp of `fixed`, where one arch holds nearly all cars. But an arch of
@@ -105,7 +108,7 @@ def _near_the_limit(ring: Ring, law: RelaxationLaw) -> Prediction:
 
     def cdf(x: Real) -> Real:
         chances = large.limit(x)
-        chances[x >= half] = _cdf(law, x[x >= half])
+        chances[x >= half] = _cdf_of(ring, x[x >= half])
         return chances
 
     def tolerance(x: Real) -> Real:
@@ -114,24 +117,43 @@ def _near_the_limit(ring: Ring, law: RelaxationLaw) -> Prediction:
     return Prediction("relaxation_time", cdf=cdf, cdf_tolerance=tolerance)
 
 
-class _Bins:
-    """The bins of time that a ring can reach, and sums of a law over each."""
+class _Jams:
+    """The jams of a ring at the times `t`, which stand for the bins that it can reach."""
 
     def __init__(self, ring: Ring) -> None:
-        count = np.searchsorted(TIME_STARTS, ring.size // 2 + 1, side="right")
-        self.edges = np.array(TIME_STARTS[: count + 1], dtype=float)
+        count = np.searchsorted(_STARTS, ring.size // 2 + 1, side="right")
+        self.edges = _STARTS[: count + 1]
         self.starts = self.edges[:-1]
         # The finite laws end, with a singularity, at ring.pairs.
         parts = [(0, ring.pairs), (ring.pairs, self.edges[-1])]
         self.t, self._weights = np.hstack([sums.nodes(a, b, self.edges) for a, b in parts])
-        self.of_t = self.holding(self.t)
+        self._bins = self.holding(self.t)
+        self.counts = ring.jams(self.t)
+        self.catalan, self.beyond = (
+            catalan_weight(self.t, ring.p),
+            catalan_tail(self.edges[-1], ring.p),
+        )
+        """Of the infinite ring: the weight of each lifetime, and of all beyond the bins."""
+        self.clusters = self.total(self.counts * ring.ending_clusters(self.t))
+        # A cluster's delay is at least its lifetime, so these bins need only the first lifetimes.
+        first = int(min(UNIT_BINS + 1, ring.pairs))
+        self.delays = self.clusters[:first] @ _delay_given_lifetime()[:first]
 
     def holding(self, t: Real) -> Real:
         return np.searchsorted(self.edges, t, side="right") - 1
 
     def total(self, values: Real) -> Real:
-        """Of a law's values at `t`."""
-        return np.bincount(self.of_t, self._weights * values, len(self.starts))
+        """In each bin, of a law's values at `t`."""
+        return np.bincount(self._bins, self._weights * values, len(self.starts))
+
+    def total_of_tails(self, values: Real, beyond: Real = 0) -> Real:
+        """In each bin, of the law's sum from t on."""
+        longer = np.append(_from_here_on(self.total(values))[1:], 0) + beyond
+        within = self.total(values * (self.t - self.edges[self._bins] + 1))
+        return longer * np.diff(self.edges) + within
+
+
+_jams = lru_cache(maxsize=_SHARED)(_Jams)
 
 
 def _from_here_on(counts: Real) -> Real:
@@ -142,20 +164,17 @@ def _from_one(values: Real) -> Real:
     return np.append(np.nan, values[1:])
 
 
-def _jam_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
-    jams = bins.total(ring.jams(bins.t))
+def _jam_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
+    counts, endless = jams.total(jams.counts), (1 - ring.p) * jams.total(jams.catalan)
+    steady = max(0, 2 - 1 / ring.p) + (1 - ring.p) * jams.beyond
     yield Prediction(
         "stopping_probability",
-        _from_one(ring.steady_stops + _from_here_on(jams)) / ring.cars,
-        infinite=infinite.stopping_probability(ring.p, bins.starts),
+        _from_one(ring.steady_stops + _from_here_on(counts)) / ring.cars,
+        infinite=_from_one(steady + _from_here_on(endless)),
     )
-    endless = bins.total(infinite.jam_lifetime(ring.p, bins.t))
-    yield Prediction("jam_lifetime", jams / ring.cars, infinite=endless)
-    yield Prediction("cluster_lifetimes", bins.total(ring.clusters(bins.t)))
-    # A cluster's delay is at least its lifetime, so these bins need only the first lifetimes.
-    lifetimes = np.arange(min(UNIT_BINS + 1.0, ring.pairs))
-    delays = ring.clusters(lifetimes) @ _delay_given_lifetime()[: len(lifetimes)]
-    yield Prediction("cluster_delays", delays)
+    yield Prediction("jam_lifetime", counts / ring.cars, infinite=endless)
+    yield Prediction("cluster_lifetimes", jams.clusters)
+    yield Prediction("cluster_delays", jams.delays)
 
 
 @cache
@@ -173,14 +192,14 @@ def _delay_given_lifetime() -> Real:
     return ways / catalan[:, None]
 
 
-def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
+def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
     def both(name: str, *arguments: Any) -> Prediction:
         laws: list[Callable[..., Real]] = [getattr(module, name) for module in (finite, infinite)]
         return Prediction(name, laws[0](ring, *arguments), infinite=laws[1](ring.p, *arguments))
 
-    firsts = bins.total(ring.first_stops(bins.t))
-    firsts[bins.holding((ring.size + 1) // 2)] += ring.wrapped_stops
-    endless = bins.total(infinite.first_stop(ring.p, bins.t, False))
+    firsts = jams.total(ring.first_stops(jams.t))
+    firsts[jams.holding((ring.size + 1) // 2)] += ring.wrapped_stops
+    endless = jams.total(infinite.first_stop(ring.p, jams.t, False))
     yield Prediction("first_stop", _from_one(firsts) / ring.cars, infinite=endless)
     yield both("never_stopped")
     if firsts.any():
@@ -191,16 +210,15 @@ def _stop_laws(ring: Ring, bins: _Bins) -> Iterator[Prediction]:
         return
 
     # An arch of lifetime θ has one car with each last stop from 0 to θ.
-    arches = ring.arches(bins.t)
-    longer = np.append(_from_here_on(bins.total(arches))[1:], 0)
-    lasts = longer * np.diff(bins.edges) + bins.total(arches * (bins.t - bins.edges[bins.of_t] + 1))
-    endless = bins.total(infinite.last_stop(ring.p, bins.t, False))
+    lasts, p = jams.total_of_tails(jams.counts * ring.outermost(jams.t)), ring.p
+    endless = (1 - 2 * p) * jams.total_of_tails(jams.catalan, jams.beyond)
+    endless = infinite.free(p, np.append(0, endless[1:]))
     yield Prediction("last_stop", _from_one(lasts) / ring.free_cars, infinite=endless)
-    counts = np.maximum(-np.diff(ring.stopped_at_least(bins.edges)), 0)
-    endless = bins.total(infinite.stop_count(ring.p, bins.t, False))
+    counts = np.maximum(-np.diff(ring.stopped_at_least(jams.edges)), 0)
+    endless = jams.total(infinite.stop_count(ring.p, jams.t, False))
     yield Prediction("stop_count", counts / ring.free_cars, infinite=endless)
     yield both("mean_stop_count", False)
-    first = bins.starts[:_JOINT_BINS]
+    first = jams.starts[:_JOINT_BINS]
     yield both("last_stop_and_count", first[:, None], first, False)
     products = finite.stop_count_power_sums(ring)[2] / free
     yield Prediction("stop_product_sum", products, per="free_rings")

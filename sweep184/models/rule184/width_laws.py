@@ -1,6 +1,8 @@
 """What `check` holds the width of rule 184's surface to."""
 
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -35,14 +37,19 @@ def width_identities(point: Point, values: Values) -> Iterator[Identity]:
     )
 
 
+@lru_cache(maxsize=256)
+def _excess(times: tuple[int, ...], p: float) -> Any:
+    from sweep184.theory.surfaces import variance_excess
+
+    return variance_excess(np.array(times, dtype=int), p)
+
+
 def width_prediction(point: Point, ensemble: str) -> Prediction:
     """W² is half the mean of (h(r) − h(0))² over all distances r, less the tilt.
 
     So it falls by half of what the variance of a far difference does. What that leaves out comes
     from r < 2t, and is of the order t²/L.
     """
-    from sweep184.theory.surfaces import variance_excess
-
     size, p = point["lattice_size"], point["density"]
     if point["correlation"]:
         return Prediction("squared_width", reason="no law is known for a correlated start")
@@ -51,7 +58,7 @@ def width_prediction(point: Point, ensemble: str) -> Prediction:
     early = times[times <= min(size // 8, _LATEST)]
     start = spread * (size + 1) / 12 * (1 if ensemble == "fixed" else 1 - 1 / size)
     mean, tolerance = np.full(len(times), np.nan), np.zeros(len(times))
-    mean[: len(early)] = start + variance_excess(early, p) / 2
+    mean[: len(early)] = start + _excess(tuple(early.tolist()), round(min(p, 1 - p), 15)) / 2
     tolerance[: len(early)] = spread * early * (early + 2) / size
     if ensemble == "fixed" and p == 0.5:
         mean[-1] = 0.25

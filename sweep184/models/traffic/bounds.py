@@ -14,6 +14,8 @@ from sweep184.compiled.ensembles import fixed_cars
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
+_TIMES = np.array(TIME_STARTS, dtype=float)
+
 
 def car_bounds(point: Point, ensemble: str) -> Bounds:
     size, p = point["lattice_size"], point["density"]
@@ -71,19 +73,19 @@ def jam_identities(point: Point, values: Values, speed: int) -> Iterator[Identit
 
 
 def within_bins(
-    name: str, total: Any, histogram: str, counts: Any, power: int = 1, starts: Any = TIME_STARTS
+    name: str, total: Any, histogram: str, counts: Any, power: int = 1, starts: Any = _TIMES
 ) -> Iterator[Identity]:
     """A sum of values lies between what the bins' first and last values would give."""
-    edges = np.array(starts[: counts.shape[-1] + 1], dtype=float)
+    edges = starts[: counts.shape[-1] + 1]
     yield f"{name} ≥ the least sum that {histogram} allows", total, counts @ edges[:-1] ** power
     yield f"{name} ≤ the most that {histogram} allows", total, counts @ (edges[1:] - 1) ** power
 
 
 def bin_of(time: Any) -> Any:
     """The first step of its bin, or NaN."""
-    return np.take(TIME_STARTS, np.searchsorted(TIME_STARTS, time, side="right") - 1) + 0 * time
+    return np.take(_TIMES, np.searchsorted(_TIMES, time, side="right") - 1) + 0 * time
 
 
 def last_bin(counts: Any) -> Any:
     """The first step of the last bin that is not empty, or NaN."""
-    return (np.sign(counts) * TIME_STARTS[: counts.shape[-1]]).max(axis=-1)
+    return (np.sign(counts) * _TIMES[: counts.shape[-1]]).max(axis=-1)

@@ -68,3 +68,14 @@ def test_the_largest_ring_has_normalised_laws(density, ensemble):
         stopped = np.nansum(laws["last_stop"].mean)
         assert laws["stop_count"].mean[1:].sum() == pytest.approx(stopped, rel=1e-7)
     assert laws["relaxation_time"].cdf(np.array([-1.0, 2**31])) == pytest.approx([0, 1])
+
+
+@pytest.mark.parametrize("p", [0.2, 0.49, 0.51, 0.8])
+@pytest.mark.parametrize("ensemble", ["fixed", "bernoulli"])
+def test_the_laws_in_unit_bins_are_those_of_theory_on_both_sides_of_a_half(ensemble, p):
+    laws, t = predicted(p, 600, ensemble), np.arange(1, 257)
+    ring = {"cars": round(600 * p)} if ensemble == "fixed" else {"p": p}
+    for name in {"stopping_probability", "jam_lifetime", "first_stop", "last_stop"} & laws.keys():
+        exact = getattr(theory, name)
+        assert_allclose(laws[name].infinite[t], exact(t, p), rtol=1e-9, atol=1e-300)
+        assert_allclose(laws[name].mean[t], exact(t, lattice_size=600, **ring), 1e-9, 1e-300)
