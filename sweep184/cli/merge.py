@@ -6,6 +6,8 @@ entropy, or with two values for one sample, are refused. If it is stopped, run i
 """
 
 import argparse
+import glob
+import os
 import sys
 
 from sweep184.cli import arguments
@@ -30,7 +32,8 @@ def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.launch.local import local
     from sweep184.execution.merge import merge_stores
 
-    merged = merge_stores(args.sources, args.store, local(args.workers), args.model, True)
+    sources = [path for source in args.sources for path in _expanded(source)]
+    merged = merge_stores(sources, args.store, local(args.workers), args.model, True)
     if merged.stopped and merged.stopped.signal:
         print("Interrupted. What is merged is kept. Run the same command again.", file=sys.stderr)
         return 130
@@ -38,3 +41,10 @@ def execute(args: argparse.Namespace) -> int:
     if merged.stopped:
         print(f"sweep184: {merged.stopped.describe_failures()}", file=sys.stderr)
     return 1 if merged.stopped else 0
+
+
+def _expanded(source: str) -> list[str]:
+    """The shells of Windows pass a pattern on as it was typed."""
+    if "://" in source or os.path.lexists(path := os.path.expanduser(source)):
+        return [source]
+    return sorted(glob.glob(path)) or [source]

@@ -77,7 +77,7 @@ def test_parts_from_the_command_line_merge_to_the_whole(command, tmp_path, store
     assert_same_data(store, filled(fresh, density=[0.1, 0.2], seeds=60))
 
     finished = contents(store)
-    assert command("merge", *parts, "--store", store).status == 0
+    assert command("merge", tmp_path / "part-*", "--store", store).status == 0  # as cmd passes it
     assert contents(store) == finished
 
 
