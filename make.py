@@ -109,7 +109,8 @@ def install_extreme(venv, extras, lowest):
     limits = venv / "limits.txt"
     limits.write_text("\n".join(floors() if lowest else []), encoding="utf-8")
     line = [program(venv, "uv"), "pip", "install", "--python", program(venv, "python"), "--upgrade"]
-    line += [*WHEELS_ONLY, "--constraint", str(limits), *editable(extras)]
+    line += [*WHEELS_ONLY, "--no-binary", "sweep184", "--constraint", str(limits)]
+    line += editable(extras)
     failure = pip_install(venv, "uv") or subprocess.call(line, cwd=str(ROOT))
     if failure:
         sys.exit(failure)
