@@ -3,6 +3,7 @@
 # Keep the 20 of -J and of --part the same.
 #PBS -N sweep184
 #PBS -J 1-20
+#PBS -r y
 #PBS -l select=1:ncpus=8:mem=8gb
 #PBS -l walltime=04:00:00
 #PBS -V

@@ -22,9 +22,9 @@ spec:
             - sh
             - -c
             - exec sweep184 run /sweep/sweep.toml --store s3://my-bucket/sweep.zarr --scheduler "$DASK_SCHEDULER_ADDRESS"
-          env:
-            # The operator starts this pod together with the scheduler's, which may have to wait
-            # for a node or an image. Dask would give up after 30 s.
+          env: &patience
+            # The operator starts this pod and the workers with the scheduler's, which may have to
+            # wait for a node or an image. Dask would give up after 30 s.
             - { name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 15m }
           envFrom: &credentials
             - secretRef: { name: s3 }
@@ -43,6 +43,7 @@ spec:
               image: *image
               imagePullPolicy: IfNotPresent
               args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "4", --memory-limit, 4GB]
+              env: *patience
               envFrom: *credentials
               resources:
                 limits: { cpu: "4", memory: 4G }
@@ -54,8 +55,8 @@ spec:
               imagePullPolicy: IfNotPresent
               args: [dask, scheduler]
               ports:
-                - { name: tcp-comm, containerPort: 8786 }
-                - { name: http-dashboard, containerPort: 8787 }
+                - { name: tcp-comm, containerPort: 8786, protocol: TCP }
+                - { name: http-dashboard, containerPort: 8787, protocol: TCP }
               readinessProbe:
                 httpGet: { port: http-dashboard, path: /health }
         service:
@@ -64,5 +65,5 @@ spec:
             dask.org/cluster-name: sweep184
             dask.org/component: scheduler
           ports:
-            - { name: tcp-comm, port: 8786, targetPort: tcp-comm }
-            - { name: http-dashboard, port: 8787, targetPort: http-dashboard }
+            - { name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP }
+            - { name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP }

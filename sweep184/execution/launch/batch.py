@@ -16,6 +16,9 @@ from sweep184.execution.launch.site import Site
 if TYPE_CHECKING:
     from distributed import Client
 
+_JOB_ID = r"(?s)(?:.*(?:Submitted batch job |Your job |Job <)|\D*)(?P<job_id>\d+)"
+"""dask-jobqueue takes the first number, which may be in a site's banner, and cancels that job."""
+
 
 def job_script(site: Site) -> str:
     return str(_job(site).job_script())
@@ -24,13 +27,13 @@ def job_script(site: Site) -> str:
 def _job(site: Site) -> Any:
     try:
         return site.cluster_class.job_cls("tcp://SCHEDULER:PORT", "sweep184", **site.job_options)
-    except (TypeError, ValueError, AttributeError) as error:
+    except (TypeError, ValueError, AttributeError, LookupError) as error:
         raise InputError(f"dask-jobqueue refuses the site file: {error}") from None
 
 
 def batch(site: Site) -> Cluster:
     """Jobs are submitted as long as there is work for them, and cancelled at the end."""
-    from distributed.deploy.spec import ProcessInterface
+    from distributed import Status
 
     command = _job(site).submit_command.split()[0]
     if not shutil.which(command):
@@ -42,13 +45,17 @@ def batch(site: Site) -> Cluster:
     refusals: list[str] = []
 
     class Job(site.cluster_class.job_cls):  # type: ignore[name-defined]
+        job_id_regexp = _JOB_ID
+        if site.system == "lsf":  # whose reason for a refusal dask-jobqueue would throw away
+            submit_command = f"""sh -c 'exec {command} "$@" 2>&1' {command}"""
+
         async def start(self) -> None:
             try:
                 await super().start()
             except (RuntimeError, ValueError, OSError) as error:  # which Dask would only log
                 refusals.append(str(error).strip())
                 # It stays as a job that never starts, so the others go on, and it is not resent.
-                await ProcessInterface.start(self)
+                self.status = Status.running
 
     @contextmanager
     def connect() -> Iterator[Client]:

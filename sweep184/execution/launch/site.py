@@ -5,8 +5,12 @@ from __future__ import annotations
 import inspect
 import math
 import re
+import shlex
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +33,16 @@ _REQUIRED = {
     "walltime": '"01:00:00"',
 }
 _NOT_FOR_USERS = {"self", "scheduler", "name", "processes", "security", "base_class_kwargs"}
+_KINDS: dict[str, type] = {
+    "scheduler_options": dict,
+    "worker_extra_args": list,
+    "job_script_prologue": list,
+    "job_extra_directives": list,
+    "job_directives_skip": list,
+    "submit_command_extra": list,
+    "cancel_command_extra": list,
+}
+"""dask-jobqueue would take a string for a list of letters."""
 
 
 @dataclass(frozen=True)
@@ -64,47 +78,68 @@ def read_site(path: str) -> Site:
         for key in ("max_jobs", "cores"):
             if type(options[key]) is not int or options[key] < 1:
                 raise wrong(key, options[key], "must be a whole number of at least 1")
-        for key, kind in (("scheduler_options", dict), ("worker_extra_args", list)):
-            if not isinstance(options.setdefault(key, kind()), kind):
+        kinds = _KINDS | ({"job_extra_directives": dict} if system == "htcondor" else {})
+        for key, kind in kinds.items():
+            if not isinstance(options.get(key, kind()), kind):
                 raise wrong(key, options[key], f"must be a {'table' if kind is dict else 'list'}")
 
+        given = partial(_given, system, options)
         walltime = _seconds(options["walltime"])
         memory = _bytes(options["memory"])
         if system == "lsf":  # which counts in hours and minutes
             options["walltime"] = options["walltime"].rpartition(":")[0]
             walltime -= walltime % 60
+            options |= _lsf_output(given)
         elif system == "sge":
-            options |= _sge_requests(options, memory)
+            options |= _sge_requests(given, options["cores"], memory)
         elif system == "htcondor":  # which has no common way to ask for time
             del options["walltime"]
-        options["worker_extra_args"][:0] = _worker_arguments(walltime)
-        del options["system"]
-        max_jobs, scheduler = options.pop("max_jobs"), options.pop("scheduler_options")
+            options["disk"] = given("disk") or "1GB"  # it must be named, but workers keep no files
+        options["worker_extra_args"] = _worker_arguments(walltime) + list(
+            given("worker_extra_args") or given("extra") or []
+        )
+        options["python"] = given("python") or shlex.quote(sys.executable)  # a shell reads it
+        max_jobs, scheduler = options["max_jobs"], given("scheduler_options") or {}
+        for key in ("system", "max_jobs", "scheduler_options"):
+            options.pop(key, None)
         # Dask replaces a lost job only if it was a single process.
         job_options = {"processes": 1, "job_name": "sweep184"} | options
         return Site(system, cluster_class, max_jobs, memory, walltime, job_options, scheduler)
 
 
-def _sge_requests(options: dict[str, Any], memory: int) -> dict[str, Any]:
+def _given(system: str, options: dict[str, Any], key: str) -> Any:
+    """From the site file, or else from the jobqueue.yaml that many sites provide."""
+    import dask
+
+    section = options.get("config_name") or system
+    return options.get(key, dask.config.get(f"jobqueue.{section}.{key}", None))
+
+
+def _directives(given: Callable[[str], Any]) -> list[str]:
+    return list(map(str, given("job_extra_directives") or given("job_extra") or []))
+
+
+def _lsf_output(given: Callable[[str], Any]) -> dict[str, Any]:
+    """LSF would mail the output of each job to the user, where other systems write a file."""
+    directives = _directives(given)
+    if given("log_directory") or re.search(r"(^|\s)-oo?\s", " ".join(directives)):
+        return {}
+    return {"job_extra_directives": [*directives, "-o sweep184-%J.out"]}
+
+
+def _sge_requests(given: Callable[[str], Any], cores: int, memory: int) -> dict[str, Any]:
     """dask-jobqueue asks Grid Engine for neither cores nor memory, since sites name them freely.
 
     So ask by the names that a new installation has, unless the user's own settings ask already.
     """
-    import dask
-
-    def given(key: str) -> Any:
-        return options.get(key, dask.config.get(f"jobqueue.sge.{key}", None))
-
-    directives = given("job_extra_directives") or given("job_extra") or []
-    if not isinstance(directives, list):
-        raise wrong("job_extra_directives", directives, "must be a list")
+    directives = _directives(given)
     stated = " ".join(map(str, [*directives, given("resource_spec") or ""]))
     wanted = []
     slots = re.search(r"-pe\s+\S+\s+(\d*)", stated)
-    if options["cores"] > 1 and not slots:
-        wanted.append(f"-pe smp {options['cores']}")
+    if cores > 1 and not slots:
+        wanted.append(f"-pe smp {cores}")
     if not re.search(r"(mem\w*|rss|h_data|virtual_free)=", stated):
-        each = memory / int((slots and slots[1]) or options["cores"])  # it counts for each slot
+        each = memory / int((slots and slots[1]) or cores)  # it counts for each slot
         wanted.append(f"-l mem_free={math.ceil(each / 2**20)}M")
     skipped = given("job_directives_skip") or []
     wanted = [line for line in wanted if not any(str(part) in line for part in skipped)]
