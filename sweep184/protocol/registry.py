@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from functools import reduce
 from importlib import import_module, invalidate_caches
+from pathlib import PureWindowsPath
 from typing import Any
 
 from sweep184.errors import InputError, SweepWarning
@@ -75,15 +76,15 @@ def model_of(attrs: Mapping[Any, Any], given: Any = None) -> Model | None:
 
 
 def _import(reference: str) -> Any:
-    module_name, _, attribute = reference.partition(":")
+    module_name, _, attribute = reference.rpartition(":")  # a path may begin with C:
     if not module_name or not attribute:
         close = get_close_matches(reference, BUILTINS, n=1)
         raise InputError(
             f"there is no model {reference!r}{f' (did you mean {close[0]!r}?)' if close else ''}: "
             f'use {", ".join(BUILTINS)}, or "module:attribute" for your own'
         )
-    if module_name.endswith(".py") or "/" in module_name:
-        stem = os.path.basename(module_name).removesuffix(".py")
+    if module_name.endswith(".py") or {"/", "\\"} & set(module_name):
+        stem = PureWindowsPath(module_name).name.removesuffix(".py")  # which takes both slashes
         raise InputError(
             f'model {reference!r} names a file, not a module: write "{stem}:{attribute}", and run '
             "from the file's folder or put that on PYTHONPATH"

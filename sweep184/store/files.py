@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, TypeVar
 
+from sweep184.console import quoted
 from sweep184.errors import InputError, SweepError
 
 A = TypeVar("A")
@@ -42,6 +42,8 @@ class Folder:
 
     location: str
     can_list: ClassVar[bool] = True
+    is_on_disk: ClassVar[bool] = False
+    """Whether its keys are paths on this machine, and so follow this system's rules."""
 
     def read(self, key: str) -> bytes | None:
         raise NotImplementedError
@@ -108,5 +110,5 @@ class Folder:
     def _read_only(self) -> AccessError:
         return ReadOnlyError(
             f"cannot write to {self.location}: it can only be read. Nothing was changed. Copy it "
-            f"to a folder first: sweep184 merge {shlex.quote(self.location)} --store NEW.zarr"
+            f"to a folder first: sweep184 merge {quoted(self.location)} --store NEW.zarr"
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from pathlib import PurePath
 from urllib.parse import unquote
 
@@ -35,13 +36,15 @@ def folder_at(location: Location | Folder) -> Folder:
     text = os.fsdecode(location)
     if scheme := re.match(r"(file|local):(//(localhost(?=/))?|(?=/))", text, re.IGNORECASE):
         text = text[scheme.end() :]
-        text = re.sub(r"^/(?=[a-zA-Z]:)", "", text) if os.name == "nt" else text
+        if sys.platform == "win32":  # file:///C:/a has a drive, and file://server/share/a a host
+            text = re.sub(r"^/(?=[a-zA-Z]:)", "", text)
+            text = re.sub(r"^(?=\w[\w.-]*/[^/]+/)", "//", text)
         text = text if os.path.exists(text) else unquote(text)
     elif scheme := re.match(r"([a-zA-Z][\w+.-]+)://", text):
         kind = S3Folder if scheme[1].lower() in ("s3", "s3a") else RemoteFolder
         url = scheme[0].lower() + text[scheme.end() :].rstrip("/")
         return readonly_folder(url) or kind(url)
-    elif (scheme := re.match(r"[a-zA-Z][\w+.:-]+:/", text)) and not os.path.isdir(scheme[0]):
+    elif (scheme := re.match(r"[a-zA-Z][\w+.:-]+:[/\\]", text)) and not os.path.isdir(scheme[0]):
         # as pathlib leaves a URL
         raise InputError(f"{text} looks like a URL. Give it as a string, like s3://bucket/a.zarr")
     path = os.path.expanduser(text)

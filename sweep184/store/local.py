@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import errno
 import os
+import random
+import sys
 import time
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from sweep184.errors import InputError
 from sweep184.store.files import AccessError, Folder, Seen, Swap
 from sweep184.store.lease import lease
 from sweep184.store.locks import file_lock, held, signature
+from sweep184.store.portable import windows_path
 from sweep184.store.waiting import Busy
 
 T = TypeVar("T")
@@ -24,10 +26,14 @@ _PASSING = (errno.ESTALE, errno.EACCES)
 """NFS gives the first for a file that another node has replaced, and Windows the second."""
 _PAUSES = (0.0, 0.001, 0.01, 0.04, 0.15, 0.4)
 _BINARY = getattr(os, "O_BINARY", 0)
+_NAMES = random.Random()
+"""Not the shared generator, which a model may seed. A forked copy differs by the process's id."""
 
 
 @dataclass(frozen=True)
 class LocalFolder(Folder):
+    is_on_disk: ClassVar[bool] = True
+
     def read(self, key: str) -> bytes | None:
         with self._explained("read"):
             return _look_up(_read, self._path(key))
@@ -50,12 +56,8 @@ class LocalFolder(Folder):
             self._change(key, partial(os.replace, staged))
 
     def create(self, key: str, data: bytes) -> bool:
-        with (
-            self._explained("write to"),
-            suppress(FileExistsError),
-            open(_open(self._path(key), os.O_WRONLY | os.O_EXCL), "wb") as file,
-        ):
-            file.write(data)
+        with self._explained("write to"), suppress(FileExistsError):
+            _write(self._path(key), os.O_EXCL, data, durable=False)
             return True
         return False
 
@@ -111,18 +113,10 @@ class LocalFolder(Folder):
     @contextmanager
     def _staged(self, key: str, data: bytes, durable: bool) -> Iterator[str]:
         """A file beside the key's that holds the data, for the caller to put in its place."""
-        staged = f"{self._path(key)}.{uuid.uuid4().hex[:8]}.partial"
-
-        def fill() -> None:
-            with open(_open(staged, os.O_WRONLY | os.O_TRUNC), "wb") as file:
-                file.write(data)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-
+        staged = f"{self._path(key)}.{_NAMES.getrandbits(32) ^ os.getpid():08x}.partial"
         try:
             with self._explained("write to"):
-                _retried(fill, (errno.ESTALE,))
+                _retried(partial(_write, staged, os.O_TRUNC, data, durable), (errno.ESTALE,))
                 yield staged
         finally:
             with suppress(OSError):
@@ -141,7 +135,8 @@ class LocalFolder(Folder):
             raise Busy(f"waiting for another program to close {path}", key) from None
 
     def _path(self, key: str) -> str:
-        return f"{self.location}/{key}" if key else self.location
+        path = f"{self.location}/{key}" if key else self.location
+        return windows_path(path) if sys.platform == "win32" else path
 
     @contextmanager
     def _explained(self, action: str) -> Iterator[None]:
@@ -193,8 +188,20 @@ def _refresh(folder: str) -> None:
 
 
 def _read(path: str) -> bytes:
-    with open(path, "rb") as file:
+    with open(path, "rb", buffering=0) as file:
         return file.read()
+
+
+def _write(path: str, flags: int, data: bytes, durable: bool) -> None:
+    """With no file object, whose three further system calls would each hand over the GIL."""
+    descriptor, rest = _open(path, os.O_WRONLY | flags), memoryview(data)
+    try:
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+        if durable:
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _open(path: str, flags: int) -> int:

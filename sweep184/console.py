@@ -1,0 +1,58 @@
+"""Text that suits the user's console: its encoding may lack Greek letters, and shells differ."""
+
+import codecs
+import re
+import shlex
+import sys
+import unicodedata
+
+PLAIN_ERRORS = "sweep184-plain"
+"""For the `errors` of a stream: spells out in ASCII what it cannot encode."""
+_SPELLINGS = """
+    − -   – -   — --   × x   · *   … ...   ≤ <=   ≥ >=   ≠ !=   ≈ ~   ∝ ~   ± +/-   → ->   ⟨ <   ⟩ >
+    √ sqrt   ∞ inf   ‘ '   ’ '   “ "   ” "   ′ '   ⁄ /   ⊥ _perp   ∥ _par   ⌊ [   ⌋ ]   ⌈ [   ⌉ ]
+"""
+_PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+
+
+def printable(text: str) -> str:
+    """The text itself, unless `print` would raise. For Python, where the streams are not ours."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding, getattr(sys.stdout, "errors", None) or "strict")
+    except UnicodeEncodeError:
+        return text.encode(encoding, PLAIN_ERRORS).decode(encoding, "replace")
+    except (LookupError, TypeError):  # a stand-in for a stream
+        pass
+    return text
+
+
+def quoted(word: str) -> str:
+    """As one word of a command to be typed. The Windows prompt knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\+-]+", word) else f'"{word}"'
+
+
+def _replacement(error: UnicodeError) -> tuple[str | bytes, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    text, start = error.object, error.start
+    if "\udc80" <= text[start] <= "\udcff" and "16" not in error.encoding:
+        return bytes([ord(text[start]) - 0xDC00]), start + 1  # a byte of a file's name, as it came
+    if text[start] in _RAISED:
+        first = start == 0 or text[start - 1] not in _RAISED
+        return "^" * first + _plain(text[start]), start + 1
+    return _plain(text[start]), start + 1
+
+
+def _plain(character: str) -> str:
+    if greek := re.fullmatch(r"GREEK (\w+) LETTER (\w+)", unicodedata.name(character, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].title()
+    parts = character if character in _PLAIN else unicodedata.normalize("NFKD", character)
+    plain = "".join(_PLAIN.get(part, part) for part in parts if not unicodedata.combining(part))
+    return plain if plain.isascii() else character.encode("ascii", "backslashreplace").decode()
+
+
+codecs.register_error(PLAIN_ERRORS, _replacement)
