@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
+from sweep184.execution import internals
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
@@ -37,10 +39,9 @@ class Cluster:
 
 
 def identity(client: Client, workers: int = -1) -> dict[str, Any]:
-    """Like `scheduler_info`, which waits for ever, or answers from memory if there is no answer."""
+    """What the scheduler knows of itself and of its workers just now."""
     try:
-        ask = client.scheduler.identity
-        return client.sync(ask, n_workers=workers, callback_timeout=_ANSWER_SECONDS)
+        return internals.scheduler_info(client, workers, _ANSWER_SECONDS)
     except OSError as error:
         cause = str(error) or f"nothing for {_ANSWER_SECONDS} s"
         raise SweepError(f"the Dask scheduler does not answer: {cause}") from None
@@ -48,9 +49,7 @@ def identity(client: Client, workers: int = -1) -> dict[str, Any]:
 
 def dashboard_of(client: Client) -> str | None:
     """Its address, if there is one: a scheduler has an HTTP port even without."""
-    cluster = client.cluster
-    if cluster is not None and hasattr(cluster, "scheduler_spec"):
-        options = cluster.scheduler_spec["options"]
+    if (options := internals.scheduler_options(client)) is not None:
         if not (options.get("dashboard", True) and find_spec("bokeh")):
             return None
         if str(options.get("dashboard_address")).startswith("127.0.0.1:"):
@@ -69,29 +68,25 @@ def silence_dask() -> None:
 
 def granted_cores() -> int:
     """Cores that affinity and cgroups allow."""
-    from dask.system import cpu_count
-
-    return cpu_count()
+    return internals.cpu_count()
 
 
 def granted_memory() -> int:
-    from distributed.system import memory_limit
-
-    return min([memory_limit(), *_cgroup_limits(Path("/"))])
+    return min([internals.memory_limit(), *_cgroup_limits(Path("/"))])
 
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
     """Dask reads only the topmost cgroup, which is a container's. A batch job's lies below."""
     lines = []
     with suppress(OSError):
-        lines = (root / "proc/self/cgroup").read_text().splitlines()
+        lines = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
     for _, controllers, path in (line.split(":", 2) for line in lines):
         if not controllers or "memory" in controllers.split(","):
             name = "memory.limit_in_bytes" if controllers else "memory.max"
             own = Path(path.lstrip("/"))
             for group in (own, *own.parents):
                 with suppress(OSError, ValueError):  # the word "max" is no limit
-                    yield int((root / "sys/fs/cgroup" / controllers / group / name).read_text())
+                    yield int((root / "sys/fs/cgroup" / controllers / group / name).read_bytes())
 
 
 def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluster:
@@ -104,10 +99,8 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
     def connect() -> Iterator[Client]:
         import dask
         from distributed import Client, Scheduler, SpecCluster, Worker
-        from distributed.comm.inproc import global_manager
 
-        # Only a label, but Dask would look for a route to the internet to choose it.
-        global_manager._ip = global_manager._ip or "127.0.0.1"
+        internals.label_as_loopback()
         settings: dict[str, object] = {
             "distributed.worker.profile.enabled": False,
             # The memory is the user's session's too: with nothing to spill, a pause is a hang.
@@ -143,7 +136,7 @@ def ignore_late_timeouts(cluster: Any) -> None:
         if not (loop.is_closed() and isinstance(context.get("exception"), TimeoutError)):
             loop.default_exception_handler(context)
 
-    cluster.loop.asyncio_loop.set_exception_handler(handle)
+    internals.event_loop(cluster).set_exception_handler(handle)
 
 
 def of_client(client: Client) -> Cluster:
@@ -155,5 +148,5 @@ def of_client(client: Client) -> Cluster:
     if client.status != "running":
         raise InputError(f"the client is {client.status}: make a new one")
     workers = identity(client)["workers"].values()
-    limits = [worker["memory_limit"] for worker in workers]
+    limits = [worker.get("memory_limit") for worker in workers]
     return Cluster(lambda: nullcontext(client), max(limits) if limits and all(limits) else None)

@@ -45,19 +45,23 @@ class Member:
         return usable_memory(self.memory_limit)
 
     def hear(self, news: Mapping[str, Any], elapsed: float, workers: int) -> None:
-        """Take in the scheduler's entry for it, `elapsed` seconds after the last one."""
+        """Take in the scheduler's entry for it, `elapsed` seconds after the last one.
+
+        Dask does not document the entry's keys. One that is missing is taken for good news.
+        """
+        heartbeat, metrics = news.get("last_seen", self._heartbeat + 1), news.get("metrics", {})
         self.age += elapsed
         self.silent += elapsed
-        if news["last_seen"] != self._heartbeat:
+        if heartbeat != self._heartbeat:
             self._longest_silence = max(self._longest_silence, self.silent)
-            self._heartbeat, self.silent = news["last_seen"], 0.0
+            self._heartbeat, self.silent = heartbeat, 0.0
             self._beats += 1
         self._lateness = workers / 10 if workers < 100 else 10 + workers / 50  # as beats slow down
-        self.activity = Activity.of(news["metrics"])
+        self.activity = Activity.of(metrics)
         # By its own clock alone, a worker that has just been resumed would seem to be stuck.
         self.at_store = min(self.at_store + elapsed, self.activity.at_store)
-        self._memory = news["metrics"].get("memory", 0)
-        paused = news["status"] == "paused"
+        self._memory = metrics.get("memory", 0)
+        paused = news.get("status") == "paused"
         self.paused = (self.paused + elapsed) * paused
         idle = paused and not self.activity.running
         self.paused_in_vain = (self.paused_in_vain + elapsed) * idle

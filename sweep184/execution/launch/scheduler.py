@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 import sys
 import threading
@@ -44,7 +45,7 @@ def existing(address_or_file: str) -> Iterator[Cluster]:
 
 def _address(text: str) -> str:
     path = Path(text).expanduser()
-    if not path.is_file():
+    if not os.path.isfile(path):
         if re.fullmatch(r"(\w+://)?[^/]+:\d+", text):
             return text
         raise InputError(
