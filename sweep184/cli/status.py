@@ -2,8 +2,8 @@
 
 import argparse
 import json
-import shlex
 
+from sweep184.console import quoted
 from sweep184.progress import stage
 
 EXAMPLE = "sweep184 status sweep.zarr"
@@ -60,7 +60,7 @@ def execute(args: argparse.Namespace) -> int:
         print(f"  and {len(unfinished) - _LISTED:,} more points, which --json lists")
     if damaged:
         print(f"damaged  {counted(len(damaged), 'point')} of these, whose records are lost")
-        print(f"  To compute them again, run: sweep184 verify {shlex.quote(args.store)} --repair")
+        print(f"  To compute them again, run: sweep184 verify {quoted(args.store)} --repair")
     print(f"failed   {counted(len(failed), 'point')}")
     for place in failed:
         print(f"  {causes[place.name]}")

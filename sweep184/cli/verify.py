@@ -6,11 +6,11 @@ Checks every file against its checksum, and computes a random sample of results 
 from __future__ import annotations
 
 import argparse
-import shlex
 import time
 from typing import TYPE_CHECKING
 
 from sweep184.cli import arguments, selection
+from sweep184.console import quoted
 from sweep184.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def execute(args: argparse.Namespace) -> int:
         print(f"No {noun}s were computed again: {absent}.")
 
     if damage and not args.repair:
-        print(f"To repair it, run: sweep184 verify {shlex.quote(args.store)} --repair")
+        print(f"To repair it, run: sweep184 verify {quoted(args.store)} --repair")
         return 1
     if not model and any(found.place for found in damage):
         raise InputError(f"cannot compute the damaged results again: {absent}")

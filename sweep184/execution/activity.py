@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sweep184.compiled.jit import is_compiling
+from sweep184.execution import internals
 
 _METRIC = "sweep184"
 _BEGUN: dict[tuple[str, str], tuple[int, float]] = {}
@@ -43,9 +44,7 @@ class Activity:
 
 @contextmanager
 def reported(worker: Any, key: str, position: int) -> Iterator[None]:
-    if _METRIC not in worker.metrics:
-        # A new dict, since the worker's own thread may be going through the old one.
-        worker.metrics = {**worker.metrics, _METRIC: _report}
+    internals.add_metric(worker, _METRIC, _report)
     _BEGUN[worker.address, key] = position, time.monotonic()
     try:
         yield
@@ -78,4 +77,5 @@ def _report(worker: Any) -> str:
         for (address, key), (position, start) in _BEGUN.copy().items()
         if address == worker.address
     }
-    return json.dumps(vars(Activity(running, seconds_at_store(), is_compiling(), worker.lifetime)))
+    lifetime = internals.worker_lifetime(worker)
+    return json.dumps(vars(Activity(running, seconds_at_store(), is_compiling(), lifetime)))

@@ -128,7 +128,7 @@ class Crew:
             self.departed.append((address, members.pop(address).activity))
         for address, entry in entries.items():
             if address not in members:
-                members[address] = Member(entry["nthreads"], entry["memory_limit"])
+                members[address] = Member(entry["nthreads"], entry.get("memory_limit"))
                 check = (address, members[address])
                 threading.Thread(target=self._check, args=check, daemon=True).start()
             members[address].hear(entry, elapsed, len(entries))

@@ -13,9 +13,10 @@ import threading
 import time
 from concurrent.futures import CancelledError
 from concurrent.futures import Future as Fetch
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from sweep184.errors import DamageError
+from sweep184.execution import internals
 from sweep184.execution.job import Job
 from sweep184.execution.task import Receipt, Segment, Unwritten, write
 from sweep184.store.waiting import Busy
@@ -111,12 +112,12 @@ class Inbox:
         async def result() -> Receipt:
             return await future
 
-        loop: Any = self._client.loop
+        loop = internals.event_loop(self._client)
         while True:
             with self._starting:
                 if self._closed or future not in self._expected:
                     raise CancelledError
-                fetch = asyncio.run_coroutine_threadsafe(result(), loop.asyncio_loop)
+                fetch = asyncio.run_coroutine_threadsafe(result(), loop)
                 self._fetches[future] = fetch
             try:
                 return fetch.result()

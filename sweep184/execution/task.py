@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError, SweepError
+from sweep184.execution import internals
 from sweep184.execution.activity import at_store, reported
 from sweep184.execution.job import Job, Parcel
 from sweep184.execution.results import ModelError, compute
@@ -87,7 +88,7 @@ def run_task(task: Task) -> Receipt:
         receipt.unfit = (worker.address, str(error))
         return receipt
 
-    with _MEMORY.reserved(task.memory, worker.memory_manager.memory_limit):
+    with _MEMORY.reserved(task.memory, internals.worker_memory(worker)):
         deadline = time.monotonic() + task.patience
         for position, (place, work, _) in enumerate(task.segments):
             is_full = receipt.__sizeof__() > _RECEIPT_BYTES

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from sweep184.console import quoted
 from sweep184.errors import DamageError
 from sweep184.protocol.declarations import describe
 from sweep184.store.codec import stamp, unseal
@@ -118,7 +118,7 @@ class Points:
     def damage(self, place: Place, what: str) -> DamageError:
         return DamageError(
             f"the store is damaged at {describe(place.point)}: {what}. To compute it again, "
-            f"run: sweep184 verify {shlex.quote(self.folder.location)} --repair"
+            f"run: sweep184 verify {quoted(self.folder.location)} --repair"
         )
 
     def record_fault(self, place: Place) -> str:

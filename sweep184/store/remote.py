@@ -67,7 +67,7 @@ class RemoteFolder(Folder):
     def _listing(self, key: str) -> dict[str, int]:
         with self._explained("read"), suppress(FileNotFoundError):
             entries = self._fs.ls(self._path(key), detail=True, refresh=True)
-            here = self._fs._strip_protocol(self._path(key)).rstrip("/") + "/"
+            here = f"{self._opened[1]}/{key}".rstrip("/") + "/"
             # Consoles make an empty "folder" as an object whose name ends in a slash.
             return {
                 entry["name"].rstrip("/").rpartition("/")[2]: entry["size"]
@@ -79,14 +79,19 @@ class RemoteFolder(Folder):
     def _path(self, key: str) -> str:
         return f"{self.location}/{key}".rstrip("/")
 
-    @cached_property
+    @property
     def _fs(self) -> Any:
+        return self._opened[0]
+
+    @cached_property
+    def _opened(self) -> tuple[Any, str]:
+        """The file system, and the store's path as it spells it."""
         import fsspec
 
         if isinstance(self, S3Folder):
             import_extra("s3fs", "s3", "a store at an s3:// URL")
         try:
-            return fsspec.core.url_to_fs(self.location, use_listings_cache=False)[0]
+            return fsspec.core.url_to_fs(self.location, use_listings_cache=False)
         except (ValueError, ImportError) as error:
             raise InputError(f"cannot open {self.location}: {error}") from None
 

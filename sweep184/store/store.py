@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from sweep184.console import quoted
 from sweep184.errors import InputError, SweepWarning
 from sweep184.spec.sweep import Sweep
 from sweep184.store import additions
@@ -20,6 +20,7 @@ from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Manifest, Place
 from sweep184.store.metadata import LEDGER, coordinates
 from sweep184.store.points import IDENTITY
+from sweep184.store.portable import check_names
 from sweep184.store.publish import publish
 from sweep184.store.state import MANIFEST, State, read_state, shorter
 from sweep184.store.waiting import Waiting, lost_race, patiently
@@ -59,13 +60,14 @@ def open_store(location: Location | Folder) -> Store:
             f"there is no store at {folder.location}. Check the path, or make one with: "
             "sweep184 run SPEC --store PATH"
         )
+    _check_names(folder, state.manifest, state.manifest)  # it may be a copy from Linux
     wrong = additions.relabelled(folder, state.manifest) if state.is_copied else []
     if wrong and folder.read(MANIFEST) == state.sealed:  # or else it is growing just now
         warnings.warn(
             f"plain xarray and zarr read {folder.location} with wrong labels for "
             f'{" and ".join(wrong)}, as after to_zarr(mode="a") on a store that has grown. What '
             "sweep184 reads is right. To mend it, run: "
-            f"sweep184 verify {shlex.quote(folder.location)} --repair",
+            f"sweep184 verify {quoted(folder.location)} --repair",
             SweepWarning,
             stacklevel=2,
         )
@@ -119,7 +121,8 @@ def grow_store(
         return plans[sealed]
 
     def attempt() -> Store:
-        state = read_state(folder)
+        if state := read_state(folder):
+            _check_names(folder, state.manifest, state.manifest)
         if not plan(state) and state and _is_published(folder, state):
             return Store(folder, state.manifest)  # without a write, so it may be read-only
         with folder.lock(LAYOUT_LOCK) as swap:
@@ -133,7 +136,7 @@ def grow_store(
             if not (new := plan(state)):
                 assert state
                 return Store(folder, state.manifest)
-            _refuse_clashing_names(folder, new)
+            _check_names(folder, new, state.manifest if state else None)
             sealed, old = seal(new.to_json()), state.first if state else ABSENT
             if not (first := swap(MANIFEST, old, sealed, True)):
                 raise lost_race(folder.location, MANIFEST, old.data)
@@ -164,14 +167,8 @@ def _is_published(folder: Folder, state: State) -> bool:
     )
 
 
-def _refuse_clashing_names(folder: Folder, manifest: Manifest) -> None:
-    """Each array is a folder, and Windows and macOS take `T` and `t` for the same one."""
-    known: dict[str, str] = {}
-    for name in (*coordinates(manifest), *manifest.arrays):
-        if (other := known.setdefault(name.casefold(), name)) != name and folder.names(
-            LEDGER.upper()
-        ):
-            raise InputError(
-                f"the names {other!r} and {name!r} differ only in case, which the file system of "
-                f"{folder.location} does not tell apart. Rename one of them in the model."
-            )
+def _check_names(folder: Folder, new: Manifest, old: Manifest | None) -> None:
+    def names(manifest: Manifest) -> list[str]:
+        return [*coordinates(manifest), *manifest.arrays]
+
+    check_names(folder, names(new), names(old) if old else (), LEDGER)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shlex
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
+from sweep184.console import quoted
 from sweep184.errors import DamageError, InputError, SweepWarning
 from sweep184.progress import tracked
 from sweep184.protocol.declarations import describe
@@ -168,9 +168,7 @@ class Merge:
             if location == target.folder.location:
                 outcome = "What was damaged is replaced, as far as the sources have it"
             else:
-                outcome = (
-                    f"What is damaged was left out. See: sweep184 verify {shlex.quote(location)}"
-                )
+                outcome = f"What is damaged was left out. See: sweep184 verify {quoted(location)}"
             warnings.warn(
                 f"{location} is damaged at {where}. {outcome}", SweepWarning, stacklevel=2
             )
