@@ -149,6 +149,8 @@ def main(words):
     venv = set_up(words[0])
     commands = [command.split() for command in TASKS[words[0]][1:]]
     commands[-1] += words[1:]
+    if words[0].startswith("test"):  # they read their own files without naming an encoding
+        os.environ.setdefault("PYTHONUTF8", "1")
     # Ctrl-C reaches the command too, which may need time to save its work.
     signal.signal(signal.SIGINT, lambda *_: None)
     for name, *arguments in commands:

@@ -15,7 +15,10 @@ import sweep184
 from sweep184 import Axis, Parameter, Variable
 
 # Root may write anywhere, unless it gives up that right.
-UNPRIVILEGED = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+_IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
+UNPRIVILEGED = (
+    ["setpriv", "--bounding-set=-dac_override"] if _IS_ROOT and sys.platform == "linux" else []
+)
 
 FACE = Axis("face", "face thrown", range(12), reach=lambda point: point["sides"])
 

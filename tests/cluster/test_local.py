@@ -4,6 +4,7 @@ import signal
 
 import psutil
 import pytest
+from platforms import linux_only, posix_only
 from toys import assert_as_local, dice_flags, start, wait_for_results, wait_until
 
 from sweep184 import open_sweep
@@ -20,6 +21,7 @@ def is_alive(process):
 
 @pytest.mark.parametrize("flags", [(), ("--processes", "--dashboard")])
 @pytest.mark.slow
+@linux_only
 def test_local_workers_listen_on_loopback_only_and_stop_with_their_group(command, store, flags):
     line = ("run", *dice_flags("SLOW_DICE", 10_000), "--store", store, "--workers", 2, *flags)
     process = start(*line, start_new_session=True)
@@ -72,6 +74,7 @@ def test_the_memory_limit_of_a_batch_jobs_cgroup_is_found(tmp_path, line, file):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("flags", "status"), [((), 3), (("--processes",), 130)])
+@posix_only
 def test_a_kernel_that_never_ends_does_not_hold_up_a_stop(listen, store, tmp_path, flags, status):
     (tmp_path / "endless.py").write_text(
         "import os, time, toys\n"

@@ -8,6 +8,7 @@ import time
 import uuid
 
 import pytest
+from platforms import linux_only
 from toys import UNPRIVILEGED, Dice, assert_as_local, contents, run, spec, wait_until
 
 from sweep184 import SweepError
@@ -29,6 +30,7 @@ def test_the_driver_writes_for_workers_that_cannot_see_the_store(dask, store, fr
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["stale copy", "another store"])
+@linux_only
 def test_what_a_worker_has_at_the_stores_path_is_left_alone(
     dask, tmp_path, capsys, monkeypatch, kind
 ):

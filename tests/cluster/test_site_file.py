@@ -5,6 +5,7 @@ from pathlib import Path
 
 import dask
 import pytest
+from platforms import posix_only
 from toys import dice_flags
 
 from sweep184.execution.launch import batch
@@ -111,6 +112,7 @@ def test_the_number_of_the_job_is_told_from_other_numbers(answer):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("more", ["", "use_stdin = false"])
+@posix_only
 def test_the_reason_of_lsf_for_a_refusal_is_shown(command, store, tmp_path, monkeypatch, more):
     (tmp_path / "bsub").write_text(
         '#!/bin/sh\ncat "$@" | grep -q "BSUB -n 8" && echo "No such queue" >&2\nexit 255\n'

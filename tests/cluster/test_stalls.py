@@ -7,13 +7,14 @@ import time
 
 import psutil
 import pytest
+from platforms import posix_only
 from toys import Dice, assert_as_local, dice_flags, run, spec, wait_until
 
 import sweep184
 from sweep184 import SweepError
 from sweep184.execution import crew, driver, member
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, posix_only]
 GRID = {"density": [0.1, 0.2, 0.3, 0.4]}
 
 

@@ -2,7 +2,6 @@
 
 import builtins
 import errno
-import fcntl
 import os
 import stat
 import sys
@@ -10,6 +9,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from platforms import posix_only
 from stalls import Spin, assert_whole, spins, undisturbed, write
 
 import sweep184
@@ -62,6 +62,7 @@ def lives_through(store, monkeypatch):
 
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, 95, 45, 524])
 def test_a_file_system_without_locks_gets_leases(store, monkeypatch, number):
+    fcntl = pytest.importorskip("fcntl")
     monkeypatch.setattr(fcntl, "flock", failing(number))
     with folder_at(store).lock("_ledger/lock"):
         assert (store / "_ledger/lock.lease").exists()
@@ -161,6 +162,7 @@ def test_a_reader_that_never_closes_its_file_is_pointed_out(store, inject, monke
 
 
 @pytest.mark.parametrize("exists", [False, True])
+@posix_only
 def test_a_durable_write_syncs_the_file_and_then_its_folders(store, monkeypatch, exists):
     folder, synced = folder_at(store), []
     seen = folder.swap("a/b", ABSENT, b"old") if exists else ABSENT

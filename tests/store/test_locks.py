@@ -1,4 +1,3 @@
-import fcntl
 import os
 import signal
 import subprocess
@@ -8,6 +7,7 @@ import time
 from contextlib import ExitStack
 
 import pytest
+from platforms import linux_only, posix_only
 from stalls import spins, write
 from toys import contents, wait_until
 
@@ -31,10 +31,13 @@ def give_up(busy):
     raise busy
 
 
-def hold(stack, path, kind=fcntl.LOCK_EX):
+def hold(stack, path, shared=False):
+    fcntl = pytest.importorskip("fcntl")
+    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     fcntl.flock(stack.enter_context(path.open("a")), kind)
 
 
+@linux_only
 def test_a_suspended_holder_is_named_and_holds_up_no_other_point(store):
     write(store, TWO)
     opened = open_store(store)
@@ -56,6 +59,7 @@ def test_a_suspended_holder_is_named_and_holds_up_no_other_point(store):
     opened.ledger.settle(first, give_up)
 
 
+@posix_only
 def test_a_holder_on_another_machine_is_named_by_its_signature(store, monkeypatch):
     monkeypatch.setattr("sweep184.store.locks._neighbour", lambda descriptor: None)
     folder = folder_at(store)
@@ -77,7 +81,7 @@ def test_the_locks_of_the_first_release_keep_out_only_its_writers(store):
     place = opened.places()[0]
     old = store / "_ledger/locks" / str(int(place.name, 16) % 128)
     with ExitStack() as stack:
-        hold(stack, old, fcntl.LOCK_SH)  # as one of ours does, at another point
+        hold(stack, old, shared=True)  # as one of ours does, at another point
         opened.ledger.settle(place, give_up)
     with ExitStack() as stack:
         hold(stack, old)
