@@ -1,6 +1,6 @@
 """Measure sweep184's speed beside its baselines, and print a Markdown table.
 
-docs/benchmarks.md has the method. All rows take about twelve minutes, on a machine at rest.
+docs/benchmarks.md has the method. All rows take about twenty minutes, on a machine at rest.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ import city
 import commands
 import kernels
 import open_ends
+import study
 from timing import Row
 
 from sweep184.compiled.ensembles import ENSEMBLES
@@ -29,10 +30,16 @@ SECTIONS = {
     "open-ends": open_ends.rows,
     "city": city.city,
     "command": commands.command,
+    "study": study.study,
+    "growth": study.growth,
+    "plan": study.plan,
+    "first-use": study.first_use,
     "startup": commands.startup,
     "workers": commands.workers,
     "rate": commands.rate,
 }
+FIXED_ONLY = ("study", "growth", "plan", "first-use")
+"""Unless --ensemble asks for the other."""
 
 
 def machine() -> str:
@@ -50,8 +57,8 @@ def figure(value: float | None, unit: str) -> str:
     return f"{rounded:,.0f}{unit}" if rounded >= 100 else f"{rounded:g}{unit}"
 
 
-def line(rows: tuple[Row, ...]) -> str:
-    """One measure, for each ensemble."""
+def line(rows: tuple[Row, ...], blank: int) -> str:
+    """One measure, for each ensemble but the first `blank`."""
     first, verdict = rows[0], ""
     if first.must is not None:
         verdict = "met" if all(row.reaches(first.must) for row in rows) else "MISSED"
@@ -59,6 +66,7 @@ def line(rows: tuple[Row, ...]) -> str:
         verdict = "aim met"
     values = [figure(row.value, row.unit) + (row.detail and f" ({row.detail})") for row in rows]
     unit = first.unit.removesuffix(" than D").removesuffix(" faster")
+    values = [""] * blank + values
     cells = first.measure, *values, figure(first.must, unit), figure(first.aim, unit), verdict
     return f"| {' | '.join(cells)} |"
 
@@ -78,8 +86,9 @@ def main() -> None:
     print(f"| measure | {' | '.join(f'`{name}`' for name in ensembles)} | must | aim | |")
     print("| --- " * (len(ensembles) + 4) + "|", flush=True)
     for section in args.sections or SECTIONS:
-        for rows in zip(*map(SECTIONS[section], ensembles), strict=True):
-            print(line(rows), flush=True)
+        chosen = ensembles[-1:] if section in FIXED_ONLY else ensembles
+        for rows in zip(*map(SECTIONS[section], chosen), strict=True):
+            print(line(rows, len(ensembles) - len(chosen)), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import textwrap
 from contextlib import ExitStack
 from numbers import Real
 from typing import Any
@@ -18,7 +19,9 @@ from sweep184.errors import InputError
 BLUE, ORANGE = "#0072b2", "#d55e00"
 _COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")  # Okabe and Ito's
 _MARKERS = "os^Dv<>ph"
-_POINTS = 8
+_POINTS, _COLUMN = 8, 3.375
+_LETTERS_AN_INCH = 10
+"""Of the figure's height, for a label beside the axes."""
 _SIZES = ("fontsize", "markersize", "linewidth")
 
 
@@ -78,7 +81,12 @@ def save(figure: Figure | Axes, path: str | os.PathLike[str], *, width: float = 
     size = original.get_size_inches().copy()
     with ExitStack() as undo, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
         undo.callback(original.set_size_inches, size, forward=False)
-        original.set_size_inches(width, width * max(size[1] / size[0], 0.8), forward=False)
+        height = max(width * size[1] / size[0], 0.8 * min(width, _COLUMN))
+        original.set_size_inches(width, height, forward=False)
+        for ax in original.axes:
+            if "$" not in (words := ax.get_ylabel()) and "\n" not in words:
+                undo.callback(ax.yaxis.label.set_text, words)
+                ax.yaxis.label.set_text(textwrap.fill(words, round(_LETTERS_AN_INCH * height)))
         for artist in original.findobj():
             for name in _SIZES:
                 if hasattr(artist, f"set_{name}") and hasattr(artist, f"get_{name}"):

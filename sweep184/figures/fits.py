@@ -46,6 +46,8 @@ def plot_collapse(
     """Plot a collapse: y / L^z against x = (p − p_c) L^(1/ν), for each size.
 
     The fitted corrections to scaling are divided out. Pale points are the same before that.
+    The points follow the correction that fits best. Where its p_c, z or ν differs from the result
+    by over a quarter of the error, the title gives both.
 
     Parameters
     ----------
@@ -93,9 +95,20 @@ def plot_collapse(
     ax.set_ylabel(f"{plain(fit.variable or 'value')} / $L^z$" + ", less corrections" * corrected)
     lines = [f"{symbol} = {_quoted(fit, name)}" for name, symbol in SYMBOLS.items() if name in fit]
     # Above the axes, where no shape of curve can run into them.
-    ax.set_title(",  ".join(lines[:2]) + "\n" + ",  ".join(lines[2:]), fontsize="small")
+    title = [",  ".join(lines[:2]), ",  ".join(lines[2:]), _drawn_with(fit, points)]
+    ax.set_title("\n".join(filter(None, title)), fontsize="small")
     ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
     return ax
+
+
+def _drawn_with(fit: Scaling, points: xr.Dataset) -> str:
+    """The points follow the best correction alone, while the numbers allow for all that fit."""
+    others = []
+    for name, value in points.attrs.items():
+        if name in fit and 0 < (error := fit[name].error) < 4 * abs(value - fit[name].value):
+            digits = max(0, 1 - int(np.floor(np.log10(error))))
+            others.append(f"{SYMBOLS[name]} = {value:.{digits}f}")
+    return f"drawn with {', '.join(others)}" if others else ""
 
 
 def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:

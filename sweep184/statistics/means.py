@@ -3,7 +3,7 @@
 The usual error s/√n fails when a few large jumps carry the variance: a sample that lacks them has
 both a wrong mean and a small s. So the size of those jumps is estimated, from the sample's
 skewness, from a fit of its tail or from the variable's range, and the error is widened to match.
-docs/estimates.md has the formulas.
+docs/error-bars.md has the formulas.
 """
 
 from __future__ import annotations

@@ -1,0 +1,155 @@
+"""Rows that time each command of a whole study, and how that grows with the study."""
+
+from __future__ import annotations
+
+import compileall
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import NamedTuple
+
+from timing import Row, yardstick
+
+import sweep184
+
+SIZES = [50, 100, 500, 1000, 10_000]
+CELLS = 101 * sum(SIZES) * 1000
+TARGETS = {"run": (1.5, 1), "check": (2, 1), "scaling": (1.25, 0.75), "report": (3.5, 1.5)}
+_ESTIMATE = "import sweep184 as s; s.estimate(s.open_sweep('study.zarr'), 'relaxation_time')"
+_OURS = ("-m", "sweep184")
+COMMANDS = {
+    "run": (*_OURS, "run", "study.toml", "--store", "study.zarr"),
+    "status": (*_OURS, "status", "study.zarr"),
+    "verify": (*_OURS, "verify", "study.zarr"),
+    "estimate": ("-c", _ESTIMATE),
+    "check": (*_OURS, "check", "study.zarr"),
+    "scaling": (*_OURS, "scaling", "study.zarr"),
+    "report": (*_OURS, "report", "study.zarr", "-o", "study.html"),
+}
+
+
+def _grid(values: str, sizes: object = SIZES, seeds: int = 1000) -> str:
+    return f"[[grid]]\n{values}\nlattice_size = {sizes}\nseeds = {seeds}\n"
+
+
+def _densities(step: float) -> str:
+    return f"density = {{ start = 0, stop = 1, step = {step} }}"
+
+
+def _window(step: float) -> str:
+    return f"scaled_density = {{ start = -2, stop = 2, step = {step} }}\ncritical_density = 0.5\nnu = 2"
+
+
+STUDY = _grid(_densities(0.01))
+LARGER = {
+    "ten times the points": (_grid(_densities(0.001)), 10),
+    "ten times the seeds": (_grid(_densities(0.01), seeds=10_000), 10),
+    "a box 30 times as large, for 20% more points": (
+        STUDY + _grid(_window(0.8), list(range(1101, 4501, 100))[:17], 40),
+        1.5,
+    ),
+}
+
+
+class Cost(NamedTuple):
+    seconds: float
+    bytes: int
+    """The peak of its largest process."""
+
+
+def _cost(folder: Path, *arguments: str, environment: Mapping[str, str] = {}) -> Cost:
+    """Of Python with these arguments. A verdict of `check` other than a pass is an error."""
+    with TemporaryFile("w+") as said:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, *arguments],
+            cwd=folder,
+            env={**os.environ, **environment},
+            stdout=said,
+            stderr=said,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, status
+        if status:
+            said.seek(0)
+            sys.exit(f"python {' '.join(arguments)} failed:\n{said.read()}")
+    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+
+
+@contextmanager
+def _holding(ensemble: str, grids: str) -> Iterator[Path]:
+    with TemporaryDirectory() as folder:
+        Path(folder, "study.toml").write_text(f'ensemble = "{ensemble}"\n{grids}')
+        yield Path(folder)
+
+
+def _warm(ensemble: str) -> None:
+    """As an installed copy is after its first use."""
+    compileall.compile_dir(Path(sweep184.__file__).parent, quiet=2)
+    with _holding(ensemble, _grid("density = [0.3, 0.5, 0.7]", seeds=40)) as folder:
+        for name in ("run", "report"):
+            _cost(folder, *COMMANDS[name])
+
+
+def study(ensemble: str) -> Iterator[Row]:
+    _warm(ensemble)
+    seconds: dict[str, list[float]] = {name: [] for name in TARGETS}
+    yardsticks = []
+    for _ in range(5):
+        with _holding(ensemble, STUDY) as folder:
+            for name, times in seconds.items():
+                yardsticks.append(yardstick(11))
+                times.append(_cost(folder, *COMMANDS[name]).seconds)
+    for name, times in seconds.items():
+        ratio = median(times) / CELLS / median(yardsticks)
+        yield Row(f"the study: `{name}`", f"{median(times):.1f} s", ratio, " D", *TARGETS[name])
+
+
+def _costs(ensemble: str, grids: str) -> dict[str, Cost]:
+    with _holding(ensemble, grids) as folder:
+        return {name: _cost(folder, *line) for name, line in COMMANDS.items()}
+
+
+def growth(ensemble: str) -> Iterator[Row]:
+    _warm(ensemble)
+    base = _costs(ensemble, STUDY)
+    for label, (grids, must) in LARGER.items():
+        costs = _costs(ensemble, grids)
+        for i, what in enumerate(["time", "memory"]):
+            ratios = {name: cost[i] / base[name][i] for name, cost in costs.items()}
+            detail = ", ".join(f"{name} {ratio:.1f}" for name, ratio in ratios.items())
+            yield Row(
+                f"{label}: the most that {what} grows", detail, max(ratios.values()), "×", must
+            )
+
+
+def plan(ensemble: str) -> Iterator[Row]:
+    sizes = "{ start = 1_000_000, stop = 1_999_000, step = 1000 }"
+    plain = "density = { start = 0.001, stop = 1, step = 0.001 }"
+    for label, values in (("a plain grid", plain), ("`scaled_density`", _window(0.004004))):
+        with _holding(ensemble, _grid(values, sizes)) as folder:
+            costs = sorted(_cost(folder, *_OURS, "plan", "study.toml") for _ in range(3))
+        seconds, peak = costs[1]
+        yield Row(f"`plan` for 10⁶ points, {label}", f"{peak / 1e6:.0f} MB", seconds, " s", 10)
+
+
+def first_use(ensemble: str) -> Iterator[Row]:
+    """From a copy of the package, since the kernels' cache may lie inside it."""
+    for label, key in (("`ring`", 'observables = "ring"\n'), ("the default groups", "")):
+        with _holding(ensemble, key + _grid("density = 0.49", 1000, 10)) as folder:
+            home = Path(sweep184.__file__).parent
+            shutil.copytree(home, folder / home.name, ignore=shutil.ignore_patterns("__pycache__"))
+            compileall.compile_dir(folder / home.name, quiet=2)
+            empty = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(folder / "cache"))
+            cold, warm = (
+                _cost(folder, *COMMANDS["run"][:-1], store, environment=empty).seconds
+                for store in ("cold.zarr", "warm.zarr")
+            )
+        yield Row(f"compiling {label}, once on a machine", "", cold - warm, " s")
