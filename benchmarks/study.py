@@ -9,7 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
@@ -44,7 +44,8 @@ def _densities(step: float) -> str:
 
 
 def _window(step: float) -> str:
-    return f"scaled_density = {{ start = -2, stop = 2, step = {step} }}\ncritical_density = 0.5\nnu = 2"
+    scaled = f"scaled_density = {{ start = -2, stop = 2, step = {step} }}"
+    return f"{scaled}\ncritical_density = 0.5\nnu = 2"
 
 
 STUDY = _grid(_densities(0.01))
@@ -102,8 +103,9 @@ def study(ensemble: str) -> Iterator[Row]:
     _warm(ensemble)
     seconds: dict[str, list[float]] = {name: [] for name in TARGETS}
     yardsticks = []
-    for _ in range(5):
-        with _holding(ensemble, STUDY) as folder:
+    with ExitStack() as kept:  # a file system is slow to make files just after deleting many
+        for _ in range(5):
+            folder = kept.enter_context(_holding(ensemble, STUDY))
             for name, times in seconds.items():
                 yardsticks.append(yardstick(11))
                 times.append(_cost(folder, *COMMANDS[name]).seconds)

@@ -48,7 +48,7 @@ class Measured:
     def label(self, name: str, row: int) -> Any:
         """Of the seed or block in this row."""
         labels = self.points.ds.variables.get("block" if self.variables[name].summed else "seed")
-        return row if labels is None else labels[row].item() if labels.ndim else labels.item()
+        return row if labels is None else labels[row].values.item()
 
     def _read(self, variable: Variable) -> Array:
         wanted, shape = [axis.name for axis in variable.axes], self.shape(variable)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import textwrap
 from contextlib import ExitStack
@@ -12,7 +13,10 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps, rc_context, rcParams
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.ticker import NullLocator
 
 from sweep184.errors import InputError
 
@@ -35,7 +39,22 @@ def axes(ax: Axes | None) -> Axes:
 
 def new_figure() -> Figure:
     """One for the report. It is not pyplot's, so it needs no backend and no closing."""
-    return Figure(figsize=(6, 4.6), layout="constrained")
+    return Figure(figsize=(6, 4.6), layout=TightLayoutEngine(pad=0.5))  # one pass, and not two
+
+
+def png(figure: Figure) -> bytes:
+    """For a page. Ticks and layout take most of the time, so none of that is done in vain."""
+    for ax in figure.axes:
+        if legend := ax.get_legend():
+            legend.set_in_layout(legend.get_bbox_to_anchor().bounds != ax.bbox.bounds)
+        for axis in (ax.xaxis, ax.yaxis):
+            low, high = sorted(ax.get_xlim() if axis is ax.xaxis else ax.get_ylim())
+            if axis.get_scale() == "log" and high > 300 * low:
+                axis.set_minor_locator(NullLocator())
+    figure.set_dpi(130)
+    buffer = io.BytesIO()
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
+    return buffer.getvalue()
 
 
 def plain(text: object) -> str:

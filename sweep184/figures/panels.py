@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import io
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -18,7 +17,7 @@ from sweep184.analysis.quantities import quantities
 from sweep184.analysis.scaling import Scaling
 from sweep184.analysis.scaling.samples import SIZE
 from sweep184.errors import InputError, SweepError
-from sweep184.figures.canvas import new_figure
+from sweep184.figures.canvas import new_figure, png
 from sweep184.figures.curves import about_lines, curve_panels
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fits import plot_collapse, plot_tau
@@ -44,12 +43,7 @@ class Panel(NamedTuple):
 
 
 def rendered(drawn: Iterator[Drawn]) -> list[Panel]:
-    panels = []
-    for caption, figure in drawn:
-        buffer = io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
-        panels.append(Panel(caption, base64.b64encode(buffer.getvalue()).decode()))
-    return panels
+    return [Panel(caption, base64.b64encode(png(figure)).decode()) for caption, figure in drawn]
 
 
 def mean_panels(

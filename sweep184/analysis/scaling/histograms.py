@@ -98,7 +98,7 @@ class Histograms:
 
     def __init__(self, array: xr.DataArray, counts: xr.DataArray | None) -> None:
         """The array's dimensions are those two, `block` and its axis. `counts` are its samples."""
-        control, axis = str(array.dims[0]), next(d for d in array.dims[2:] if d != "block")
+        control, axis = str(array.dims[0]), next(str(d) for d in array.dims[2:] if d != "block")
         if counts is None:
             counts = (array > 0).any(axis)
         variables = {
