@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.points import Index
+from sweep184.console import printable
 from sweep184.protocol import attributes as attrs
 from sweep184.protocol.declarations import Point, describe
 
@@ -188,6 +189,9 @@ class CheckResult:
                 for row in self._rows
             ],
         }
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def __repr__(self) -> str:
         by_name = _grouped(self._rows, "observable")

@@ -5,9 +5,9 @@ An existing file is never overwritten.
 
 import argparse
 import os
-import shlex
 from pathlib import Path
 
+from sweep184.console import quoted
 from sweep184.errors import InputError
 from sweep184.spec.presets import DEFAULT_PRESET, list_presets, presets
 
@@ -51,6 +51,6 @@ def execute(args: argparse.Namespace) -> int:
     except BaseException:
         path.unlink()
         raise
-    store = shlex.quote(str(path.with_suffix(".zarr")))
-    print(f"Wrote {path}. Edit it, then: sweep184 run {shlex.quote(str(path))} --store {store}")
+    store = quoted(str(path.with_suffix(".zarr")))
+    print(f"Wrote {path}. Edit it, then: sweep184 run {quoted(str(path))} --store {store}")
     return 0

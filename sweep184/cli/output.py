@@ -1,7 +1,7 @@
 """Files that a subcommand writes."""
 
 import os
-import tempfile
+import uuid
 from pathlib import Path
 
 from sweep184.errors import InputError
@@ -23,8 +23,10 @@ def output_path(text: str, *suffixes: str) -> Path:
 
 def unwritable(folder: Path) -> str | None:
     """Why no file can be made here. Only trying tells: permissions miss read-only mounts."""
-    try:
-        tempfile.TemporaryFile(dir=folder).close()
+    probe = folder / f".sweep184-{uuid.uuid4().hex[:8]}.partial"
+    try:  # not by `tempfile`, which on Windows tries two billion names in such a folder
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         return error.strerror or str(error)
     return None

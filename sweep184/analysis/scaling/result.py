@@ -13,6 +13,7 @@ import xarray as xr
 from sweep184.analysis.scaling import tables, views
 from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fitted
 from sweep184.analysis.scaling.names import LONG_NAMES, about
+from sweep184.console import printable
 from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import DENSITY
 
@@ -238,6 +239,9 @@ class Scaling(Mapping[str, Fitted]):
 
     def _repr_html_(self) -> str:
         return tables.html(self)
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def __repr__(self) -> str:
         return tables.text(self)
