@@ -140,6 +140,7 @@ def _of_sizes(
     plain_at: float | None = None,
 ) -> Scaling:
     chosen = samples[np.isin(samples.size, sizes)]
-    if plain_at is not None:
-        held = {name: held[name] for name in held.keys() - {"omega"}} | {"critical_point": plain_at}
-    return fit_collapse(chosen, held, corrections and plain_at is None, alone=False)
+    if plain_at is None:
+        return fit_collapse(chosen, held, corrections, alone=False)
+    held = {name: held[name] for name in held.keys() - {"omega"}} | {"critical_point": plain_at}
+    return fit_collapse(chosen, held, corrections=False, alone=False, bias=False)

@@ -41,9 +41,16 @@ def held_values(**values: float | None) -> dict[str, float]:
 
 
 def fit_collapse(
-    samples: Samples, held: Mapping[str, float], corrections: bool = True, alone: bool = True
+    samples: Samples,
+    held: Mapping[str, float],
+    corrections: bool = True,
+    alone: bool = True,
+    bias: bool = True,
 ) -> Scaling:
-    """The collapse. With `alone`, also z from the critical point alone, if the grid has it."""
+    """The collapse. With `alone`, also z from the critical point alone, if the grid has it.
+
+    Without `bias`, a plain collapse is spared the corrected one that its total error needs.
+    """
     control = samples.control
     if len(samples.sizes) < 2:
         raise TooLittleData(
@@ -64,7 +71,7 @@ def fit_collapse(
         )
 
     survey = Search(samples, held, corrections).survey()
-    fitted = _with_errors(survey)
+    fitted = _with_errors(survey, bias)
     for name in ("z", "nu"):
         if name not in held:
             fitted[name] = resting_on(fitted["critical_point"], fitted[name])
@@ -136,10 +143,10 @@ def _bars(survey: Survey) -> Floats:
     return bars
 
 
-def _with_errors(survey: Survey) -> dict[str, Fitted]:
+def _with_errors(survey: Survey, bias: bool = True) -> dict[str, Fitted]:
     search, trial, solution = survey.search, survey.trial, survey.trial.solution
     values, errors = _bars(survey).T
-    if not search.corrected:
+    if bias and not search.corrected:
         # A plain collapse is known to be biased, by about its distance from the corrected one.
         better, allowance = _bars(Search(search.samples, search.held).survey()).T
         errors = np.maximum(errors, np.hypot(values - better, allowance))
