@@ -38,6 +38,9 @@ def check_initial_state(point: Mapping[str, Any], ensemble: str) -> None:
             f'correlation {correlation} needs ensemble = "bernoulli", since "fixed" places its '
             "cars uniformly: change the ensemble, or leave the correlation at 0"
         )
+    rare, common = sorted((density, 1 - density))
+    if rare >= 0 and correlation <= 1 and rare + correlation * common > 1e-9:
+        return  # clear of the edge, where only the slow exact arithmetic can tell
     if not all(0 <= chance <= 1 for chance in transitions(density, correlation)):
         p = _decimal(density)
         lowest = math.ceil(-min(p, 1 - p) / max(p, 1 - p) * 10**6) / 10**6
