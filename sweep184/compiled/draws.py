@@ -7,12 +7,24 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, popcount
+from sweep184.compiled.machine import flat, keep_branch, keep_inline, keep_small, larger, smaller
 from sweep184.compiled.source import FIXED, GIVEN, MARKOV, Source, Words
 from sweep184.compiled.streams import Stream, advance, open_stream
-from sweep184.compiled.vectors import lane, lanes_set, store, u64x4
+from sweep184.compiled.vectors import (
+    lane,
+    lanes_set,
+    load_u64x4,
+    minimum,
+    monus,
+    popcounts,
+    store,
+    total,
+    u32x8,
+    u64x4,
+)
 
 _ONE = np.uint64(1)
+_LANE_ENDS = tuple(range(32, 257, 32))
 _SURE_DIGITS = 10
 """Some of 256 cells usually need about this many, and asking sooner costs more than it saves."""
 
@@ -24,9 +36,10 @@ def toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
     A cell takes the chance's k-th binary digit if its first random 0 comes in round k, which has
     probability 2^−k.
     """
+    keep_inline()
     digits, last = flat(coin), len(coin) - 1
     cars, undecided = u64x4(0), u64x4(-1)
-    for k in range(min(last, _SURE_DIGITS)):
+    for k in range(smaller(last, _SURE_DIGITS)):
         stream, bits = advance(stream)
         cars, undecided = cars | (undecided & (bits ^ -1) & digits[k]), undecided & bits
     k = _SURE_DIGITS
@@ -38,8 +51,38 @@ def toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
 
 
 @inner
+def toss_blocks(stream: Stream, coin: Words, cells: Any, blocks: int) -> Stream:
+    """Write so many tosses to a `flat` array of words."""
+    digits, last = flat(coin), len(coin) - 1
+    if last < _SURE_DIGITS:
+        for block in range(blocks):
+            stream, cars = toss(stream, coin)
+            store(cells, 4 * block, cars)
+        return stream
+    # The same as `toss`, in fewer instructions. An undecided cell holds the coming digit, so it
+    # has to change only where the digits do.
+    for block in range(blocks):
+        cars, undecided = u64x4(digits[0]), u64x4(-1)
+        for k in range(_SURE_DIGITS):
+            stream, bits = advance(stream)
+            undecided &= bits
+            if digits[k] != digits[k + 1]:
+                keep_branch()
+                cars ^= undecided
+        k = _SURE_DIGITS
+        while k < last and lanes_set(undecided):
+            stream, bits = advance(stream)
+            undecided &= bits
+            cars ^= undecided & (digits[k] ^ digits[k + 1])
+            k += 1
+        store(cells, 4 * block, cars)
+    return stream
+
+
+@inner
 def _draw_chain(stream: Stream, source: Source, words: Words) -> None:
     """A stationary Markov chain from cell 0 to cell L − 1, whose ends are then simply joined."""
+    keep_small()
     stream, start = toss(stream, source.coin)
     before = lane(start, 0) & _ONE
     for block in range((source.size + 255) >> 8):
@@ -64,23 +107,28 @@ def _correct(stream: Stream, words: Words, size: int, surplus: int) -> None:
     Nothing here or before tells one cell from another, so all rings of N cars are equally likely.
     """
     cells = flat(words)
-    unwanted, left = np.uint64(surplus > 0), np.uint64(abs(surplus))
+    # A word of ones if cars are wanted, and of zeros if holes are.
+    wanted, left = np.uint64(surplus >> 63), np.uint64(larger(surplus, -surplus))
     # Lemire's method: 32 random bits times L, over 2³², is uniform once these few are rejected.
     rejected = np.uint64((1 << 32) % size)
     while left:
         stream, bits = advance(stream)
         for i in range(8):
-            product = np.uint64(np.uint32(lane(bits, i >> 1) >> (32 * (i & 1)))) * np.uint64(size)
-            index, place = product >> 38, (product >> 32) & np.uint64(63)
-            found = (cells[index] >> place) & _ONE == unwanted
-            flip = np.uint64(found & (np.uint32(product) >= rejected) & (left != 0))
-            cells[index] ^= flip << place
-            left -= flip
+            product = lane(u32x8(bits), i) * np.uint64(size)
+            if np.uint32(product) >= rejected:
+                index, place = product >> 38, (product >> 32) & np.uint64(63)
+                flip = ((cells[index] ^ wanted) >> place) & _ONE
+                cells[index] ^= flip << place
+                left -= flip
+                if not left:
+                    return
 
 
 @inner
 def draw(source: Source, index: int, words: Words) -> int:
     """Put the source's index-th ring into a `ring_buffer`, and return its number of cars."""
+    keep_inline()
+    keep_small()
     size, cells = source.size - source.padding, flat(words)
     stream = open_stream(source.key, source.first_seed + np.uint64(index))
     if source.kind == GIVEN:
@@ -89,16 +137,16 @@ def draw(source: Source, index: int, words: Words) -> int:
     elif source.kind == MARKOV:
         _draw_chain(stream, source, words)
     else:
-        for block in range((size + 255) >> 8):
-            stream, tossed = toss(stream, source.coin)
-            store(cells, 4 * block, tossed)
-    last = size >> 6
-    cells[last] &= (_ONE << (size & 63)) - _ONE
-    for i in range(last + 1, len(words)):
-        cells[i] = 0
-    cars = 0
-    for i in range(last + 1):
-        cars += popcount(cells[i])
+        stream = toss_blocks(stream, source.coin, cells, (size + 255) >> 8)
+    for block in range(size >> 8, len(words) >> 2):
+        # Clear each lane's bits beyond the ring, in two shifts, since one by 32 is undefined.
+        beyond = minimum(monus(u32x8(_LANE_ENDS), larger(size - 256 * block, 0)), 32)
+        kept = u32x8(-1) >> (beyond >> 1) >> ((beyond + 1) >> 1)
+        store(cells, 4 * block, load_u64x4(cells, 4 * block) & u64x4(kept))
+    counts = u64x4(0)
+    for block in range((size + 255) >> 8):
+        counts += popcounts(load_u64x4(cells, 4 * block))
+    cars = total(counts)
     if source.kind == FIXED:
         _correct(stream, words, size, cars - source.cars)
         return source.cars

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numpy.typing import DTypeLike, NDArray
 
 intrinsic: Any = extending.intrinsic
 """Untyped, since callers leave out the typing context that a definition takes first."""
 
 _WORD, _WIDE = ir.IntType(64), ir.IntType(128)
+_CACHE_LINE = 64
 _DEFINED_AT_ZERO = ir.Constant(ir.IntType(1), 0)
 
 
@@ -34,6 +37,21 @@ leading_zeros = _word_function(types.int64, lambda b, word: b.ctlz(word, _DEFINE
 opaque = _word_function(types.int64, _hidden)
 signed = _word_function(types.int64, lambda builder, word: word)
 """Widens to int64. Numba would turn a mix of signed and unsigned words into floats."""
+
+
+def _chooser(comparison: str) -> Any:
+    @intrinsic
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(builder.icmp_signed(comparison, *args), *args)
+
+        return types.int64(types.int64, types.int64), emit
+
+    return choose
+
+
+smaller, larger = _chooser("<"), _chooser(">")
+"""Of two integers. Numba compiles `min` and `max` anew for each pair of types, which is slow."""
 
 
 @intrinsic
@@ -99,12 +117,42 @@ def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
     return types.int64(types.boolean, types.int64, types.int64), emit
 
 
+def _function_attribute(name: str) -> Any:
+    @intrinsic
+    def mark(typing: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            builder.function.attributes.add(name)
+            return context.get_dummy_value()
+
+        return types.none(), emit
+
+    return mark
+
+
+keep_apart = _function_attribute("noinline")
+"""Never inline the calling function, so that its loop has all the registers to itself."""
+
+keep_inline = _function_attribute("alwaysinline")
+"""Always inline the calling function, so that what it takes and returns stays in registers."""
+
+keep_small = _function_attribute("optsize")
+"""Unroll no loop of the calling function. Where that gains no speed, it only slows compiling."""
+
+
 @intrinsic
-def keep_apart(typing: Any) -> Any:
-    """Never inline the calling function, so that its loop has all the registers to itself."""
+def keep_branch(typing: Any) -> Any:
+    """Keep the `if` around this a branch, for a condition that the CPU will always foresee."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.function.attributes.add("noinline")
+        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], True)
         return context.get_dummy_value()
 
     return types.none(), emit
+
+
+def aligned_zeros(length: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Zeros that start on a cache line. A vector that straddles two takes twice as long to move."""
+    size = length * np.dtype(dtype).itemsize
+    room = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE
+    return room[start : start + size].view(dtype)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import multiply_wide
+from sweep184.compiled.machine import keep_inline, multiply_wide
 from sweep184.compiled.vectors import u64x4
 
 Stream = tuple[Any, Any, Any, Any]
@@ -26,6 +26,7 @@ _KEY_STEPS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B)
 @inner
 def philox(key: Any, counter: Any) -> Any:
     """Four random words from a key of two words and a counter of four."""
+    keep_inline()
     k0, k1 = key
     x0, x1, x2, x3 = counter
     for _ in range(10):
@@ -39,6 +40,7 @@ def philox(key: Any, counter: Any) -> Any:
 @inner
 def open_stream(key: Any, seed: np.uint64) -> Stream:
     """The states are random already, so SFC64's usual warm-up has nothing left to mix."""
+    keep_inline()
     zero = np.uint64(0)
     a = u64x4(philox(key, (np.uint64(1), seed, zero, zero)))
     b = u64x4(philox(key, (np.uint64(2), seed, zero, zero)))
@@ -49,6 +51,7 @@ def open_stream(key: Any, seed: np.uint64) -> Stream:
 @inner
 def advance(stream: Stream) -> tuple[Stream, Any]:
     """The stream one step on, and 256 random bits."""
+    keep_inline()
     a, b, c, counter = stream
     bits = a + b + counter
     return (b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + bits, counter + 1), bits

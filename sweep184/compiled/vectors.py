@@ -12,7 +12,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from sweep184.compiled.machine import intrinsic
@@ -75,11 +74,15 @@ for _name, _instruction in {
     _define(getattr(operator, f"__i{_name}__"), _instruction)
 
 
+def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    module, kind = builder.module, ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(module.globals.get(name) or ir.Function(module, kind, name), args)
+
+
 def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     vector = args[0].type
-    kind = ir.FunctionType(result, [arg.type for arg in args])
-    name = f"llvm.{name}.v{vector.count}i{vector.element.width}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+    return call_llvm(builder, f"llvm.{name}.v{vector.count}i{vector.element.width}", result, *args)
 
 
 def monus(a: Any, b: Any) -> Any:
@@ -92,20 +95,67 @@ def equal(a: Any, b: Any) -> Any:
     raise NotImplementedError("only compiled code has vectors")
 
 
-_define(monus, lambda builder, a, b: _call(builder, "usub.sat", a.type, a, b))
+def minimum(a: Any, b: Any) -> Any:
+    """The smaller, lane by lane."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """The larger, lane by lane."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def signed_minimum(a: Any, b: Any) -> Any:
+    """The smaller of signed lanes, in which a number with its top bit set is negative."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def signed_maximum(a: Any, b: Any) -> Any:
+    """The larger of signed lanes."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def signed_shift(a: Any, b: Any) -> Any:
+    """a >> b for signed lanes: copies of the top bit come in."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def clamped_add(a: Any, b: Any) -> Any:
+    """a + b for signed lanes. A sum that a lane cannot hold becomes the nearest that it can."""
+    raise NotImplementedError("only compiled code has vectors")
+
+
+def _define_by_name(operation: Any, name: str) -> None:
+    _define(operation, lambda builder, a, b: _call(builder, name, a.type, a, b))
+
+
+_define_by_name(monus, "usub.sat")
+_define_by_name(minimum, "umin")
+_define_by_name(maximum, "umax")
+_define_by_name(signed_minimum, "smin")
+_define_by_name(signed_maximum, "smax")
+_define_by_name(clamped_add, "sadd.sat")
+_define(signed_shift, ir.IRBuilder.ashr)
 _define(equal, lambda builder, a, b: builder.sext(builder.icmp_unsigned("==", a, b), a.type))
+
+
+def _resized(builder: Any, lanes: Any, bits: int) -> Any:
+    resize = builder.zext if bits > lanes.type.element.width else builder.trunc
+    return resize(lanes, ir.VectorType(ir.IntType(bits), lanes.type.count))
 
 
 def _maker(vector: Vector) -> Any:
     @intrinsic
     def make(typing: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            if isinstance(value, Vector) and value.count == vector.count:
+                return _resized(builder, args[0], vector.bits)
             if isinstance(value, Vector):
                 return builder.bitcast(args[0], _llvm(vector))
             if isinstance(value, types.UniTuple):
                 lanes = _llvm(vector)(None)
-                for i, number in enumerate(cgutils.unpack_tuple(builder, args[0])):
-                    number = builder.trunc(number, ir.IntType(vector.bits))
+                for i in range(len(value)):
+                    number = builder.trunc(builder.extract_value(args[0], i), lanes.type.element)
                     lanes = builder.insert_element(lanes, number, _INDEX(i))
                 return lanes
             return _broadcast(context, builder, args[0], value, vector)
@@ -115,13 +165,14 @@ def _maker(vector: Vector) -> Any:
     return make
 
 
-def _loader(vector: Vector) -> Any:
+def _loader(count: int, bits: int | None = None) -> Any:
     @intrinsic
     def load(typing: Any, pointer: Any, index: Any) -> Any:
-        stored = _llvm(Vector(vector.count, pointer.dtype.bitwidth))
+        stored = Vector(count, pointer.dtype.bitwidth)
+        vector = Vector(count, bits or stored.bits)
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = builder.bitcast(builder.gep(args[0], [args[1]]), stored.as_pointer())
+            address = builder.bitcast(builder.gep(args[0], [args[1]]), _llvm(stored).as_pointer())
             widen = builder.sext if pointer.dtype.signed else builder.zext
             return widen(builder.load(address, align=1), _llvm(vector))
 
@@ -130,12 +181,15 @@ def _loader(vector: Vector) -> Any:
     return load
 
 
-_SHAPES = Vector(4, 32), Vector(8, 32), Vector(4, 64), Vector(8, 16), Vector(32, 8)
+_SHAPES = (4, 32), (8, 32), (4, 64), (8, 16), (32, 8), (32, 16), (32, 32)
 
-# These make a vector from one number for all lanes, from a tuple, or from another vector's bits.
-u32x4, u32x8, u64x4, u16x8, u8x32 = map(_maker, _SHAPES)
+# These make a vector from one number for all lanes, from a tuple, or from another vector. If that
+# has as many lanes, each is widened or cut down. If not, its bits are shared out anew.
+u32x4, u32x8, u64x4, u16x8, u8x32, u16x32, u32x32 = (_maker(Vector(*shape)) for shape in _SHAPES)
 # load(pointer, index) reads pointer[index + i] into lane i, widening it if need be.
-load_u32x4, load_u32x8, load_u64x4, load_u16x8 = map(_loader, _SHAPES[:4])
+load_u32x4, load_u32x8, load_u64x4, load_u16x8 = (_loader(*shape) for shape in _SHAPES[:4])
+load_32 = _loader(32)
+"""32 lanes that are as wide as the pointer's numbers."""
 
 
 def _one_by_one(builder: Any, vector: Vector, addresses: dict[int, Any]) -> Any:
@@ -161,6 +215,25 @@ def gather_u32x4(typing: Any, pointer: Any, index: Any, offsets: Any, first: Any
         return _one_by_one(builder, signature.return_type, addresses)
 
     return Vector(4, 32)(pointer, types.int64, offsets, types.int64), emit
+
+
+@intrinsic
+def stride_u32x8(typing: Any, words: Any, first: Any, half: Any, stride: Any) -> Any:
+    """Lane i is the half-th 32 bits of what starts at words[first + i × stride]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes, word = _llvm(signature.return_type)(None), builder.gep(args[0], [args[1]])
+        for i in range(8):
+            number = builder.load(
+                builder.gep(builder.bitcast(word, _INDEX.as_pointer()), [args[2]])
+            )
+            lanes, word = (
+                builder.insert_element(lanes, number, _INDEX(i)),
+                builder.gep(word, [args[3]]),
+            )
+        return lanes
+
+    return Vector(8, 32)(words, types.int64, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -204,6 +277,29 @@ def store(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_each(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    """The same, with each lane widened or cut down to the size of the pointer's numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = _resized(builder, args[2], pointer.dtype.bitwidth)
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), lanes.type.as_pointer())
+        builder.store(lanes, address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64, vector), emit
+
+
+@intrinsic
+def as_wide_as(typing: Any, vector: Any, model: Any) -> Any:
+    """The vector with its lanes widened or cut down to those of the model."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _resized(builder, args[0], model.bits)
+
+    return Vector(vector.count, model.bits)(vector, model), emit
+
+
+@intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.extract_element(*args), ir.IntType(64))
@@ -230,6 +326,16 @@ def reverse_all(typing: Any, vector: Any) -> Any:
         order = ir.VectorType(_INDEX, vector.count)(list(reversed(range(vector.count))))
         flipped = _call(builder, "bitreverse", _llvm(vector), args[0])
         return builder.shuffle_vector(flipped, flipped, order)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def popcounts(typing: Any, vector: Any) -> Any:
+    """How many ones each lane has."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call(builder, "ctpop", _llvm(vector), args[0])
 
     return vector(vector), emit
 
