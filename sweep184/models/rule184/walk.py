@@ -7,6 +7,7 @@ docs/method.md says why that gives every observable.
 from __future__ import annotations
 
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -28,13 +29,20 @@ _BEST_SUFFIX = np.array([_best_suffix(byte) for byte in range(256)], np.int16)
 
 
 @inner
+def reverse_blocks(cells: Any, first: int, count: int) -> None:
+    """Reverse the bits of so many words, a multiple of four, of a `flat` array."""
+    last = first + count - 4
+    for i in range(0, count >> 1, 4):
+        low, high = load_u64x4(cells, first + i), load_u64x4(cells, last - i)
+        store(cells, first + i, reverse_all(high))
+        store(cells, last - i, reverse_all(low))
+
+
+@inner
 def reverse(words: Words, size: int) -> None:
     """Turn the ring round, so that each car is read before the cars that it holds up."""
     cells, count = flat(words), 4 * ((size + 255) >> 8)
-    for i in range(0, count >> 1, 4):
-        low, high = load_u64x4(cells, i), load_u64x4(cells, count - 4 - i)
-        store(cells, i, reverse_all(high))
-        store(cells, count - 4 - i, reverse_all(low))
+    reverse_blocks(cells, np.int64(0), count)
     padding = 64 * count - size  # has come to the front
     if padding:
         skipped, shift = padding >> 6, padding & 63
