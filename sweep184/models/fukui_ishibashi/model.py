@@ -50,9 +50,14 @@ class FukuiIshibashi:
     quantities = JAM_QUANTITIES
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
-        from sweep184.models.fukui_ishibashi.kernel import measure_batch
+        if "jams" in batch.groups:  # which gives `ring` too
+            from sweep184.models.fukui_ishibashi.kernel import measure_batch
 
-        return measure_batch(batch)
+            return measure_batch(batch)
+        from sweep184.models.fukui_ishibashi.ring import measure_ring
+        from sweep184.protocol.batch import source_of
+
+        return measure_ring(source_of(batch), batch.point["max_speed"])
 
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         p = point["density"]

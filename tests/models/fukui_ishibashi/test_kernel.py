@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,7 @@ from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.models.rule184.model import MODEL as RULE184
 from sweep184.protocol.batch import Batch
 
-GROUPS = frozenset({"ring", "jams"})
+GROUPS, RING = frozenset({"ring", "jams"}), frozenset({"ring"})
 
 
 def batch_of(cells, speed):
@@ -20,8 +21,16 @@ def batch_of(cells, speed):
     return Batch(point, "bernoulli", range(1), GROUPS, (0, 0), np.array(cells, np.uint8))
 
 
+def both_kernels(batch):
+    """What the kernel of `jams` finds, once that of `ring` alone has found the same."""
+    found = MODEL.kernel(batch)
+    for name, values in MODEL.kernel(replace(batch, groups=RING)).items():
+        assert list(values) == list(found[name]), name
+    return found
+
+
 def assert_equals_stepping(cells, speed):
-    found = MODEL.kernel(batch_of(cells, speed))
+    found = both_kernels(batch_of(cells, speed))
     size, cars = len(cells), int(np.sum(cells))
     stepped = np.array(advances(cells, speed, size // (speed + 1) + 2))
     shortfall = min(speed * cars, size - cars) - stepped
@@ -53,6 +62,24 @@ def test_the_kernel_equals_stepping_near_word_ends_and_the_critical_density(
 @pytest.mark.parametrize(("cars", "shift"), [(700, 0), (701, -300), (699, 1500), (400, -1)])
 def test_a_solid_block_fills_the_wide_bins_even_across_the_seam(cars, shift):
     assert_equals_stepping(np.roll(np.arange(2100) < cars, shift), 2)
+
+
+@pytest.mark.parametrize("speed", [2, 5, 1000])
+@pytest.mark.parametrize(("size", "rings"), [(50, 300), (2047, 9), (2049, 130), (70_001, 9)])
+def test_stretches_of_free_and_jammed_rings_are_joined_rightly(speed, size, rings):
+    for density, correlation in [(1 / (speed + 1), 0), (1 / (speed + 1), 0.999), (0.6, 0)]:
+        point = {"density": density, "lattice_size": size, "max_speed": speed}
+        point["correlation"] = correlation
+        both_kernels(Batch(point, "bernoulli", range(rings), GROUPS, (1, 2)))
+
+
+@pytest.mark.parametrize("holes", [1000 * 4100 - 1, 1000 * 4100])
+def test_stretches_full_of_the_fastest_cars_do_not_overflow(holes):
+    """The k-th car of a solid block waits k − 1 steps, and loses 1000 cells in each."""
+    found = MODEL.kernel(replace(batch_of(np.arange(4100 + holes) < 4100, 1000), groups=RING))
+    missing = 1000 * 4100 - holes  # the last car finds so many holes too few
+    assert found["relaxation_time"] == [4099]
+    assert found["total_delay"] == [1000 * 4100 * 4099 // 2 - missing * 4099]
 
 
 @pytest.mark.parametrize(("density", "size"), [(0.5, 5000), (0.45, 777), (0.7, 64)])
