@@ -1,24 +1,33 @@
-"""Steps the cars' gaps and speeds, in loops simple enough to be vectorised.
+"""Runs each ring of a batch for its steps, and takes the measurements on the way.
 
 Changing how tosses are dealt to cars changes every stored result.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.compiled.draws import draw, toss
+from sweep184.compiled.draws import draw, toss_blocks
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, trailing_zeros
+from sweep184.compiled.machine import flat, keep_apart, keep_small
 from sweep184.compiled.source import Source, Words, coin, ring_buffer
-from sweep184.compiled.streams import open_stream
+from sweep184.compiled.streams import Stream, open_stream
 from sweep184.compiled.tally import BIN_STARTS, Counts, bins_within
-from sweep184.compiled.vectors import store
 from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
+from sweep184.models.nagel_schreckenberg.road import (
+    Road,
+    new_road,
+    place_cars,
+    share_gaps,
+    speed_sum,
+    step,
+    survey,
+)
 from sweep184.models.nagel_schreckenberg.width import relaxation, width_times
 from sweep184.protocol.batch import Batch, source_of
 from sweep184.protocol.declarations import BLOCKS
@@ -26,59 +35,56 @@ from sweep184.protocol.declarations import BLOCKS
 DYNAMICS = np.uint64(0x64796E616D696373)
 """Turns the key of a ring's cells into that of its slowdowns. Philox makes the two unrelated."""
 
-_ONE = np.uint64(1)
-_u32 = np.uint32  # numba widens every result to 64 bits, which would halve the cars in a vector
-
 
 @inner
-def _find_gaps(words: Words, size: int, gaps: Any) -> None:
-    car = first = last = 0
-    for w in range((size + 63) >> 6):
-        word = words[w]
-        while word:
-            cell = 64 * w + trailing_zeros(word)
-            word &= word - _ONE
-            if car:
-                gaps[car - 1] = cell - last - 1
-            else:
-                first = cell
-            car, last = car + 1, cell
-    if car:
-        gaps[car - 1] = first + size - last - 1
+def _drive(
+    road: Road,
+    cars: int,
+    size: int,
+    stream: Stream,
+    slowdown: Words,
+    steps: int,
+    distance: Any,
+    marks: Any,
+    widths: Any,
+) -> int:
+    """Returns the cells advanced in the second half of the steps.
 
-
-@inner
-def _step(cars: int, limit: int, gaps: Any, speeds: Any, tosses: Any, bit: int) -> np.int64:
-    """One parallel update; returns the cells advanced. `speeds` has a spare place at its end."""
-    distance, top, mask = _u32(0), _u32(limit), _u32(1 << bit)
-    for i in range(cars):
-        speed = min(min(_u32(speeds[i] + _u32(1)), top), gaps[i])
-        speed = _u32(speed - min(_u32(_u32(tosses[i] & mask) != 0), speed))
-        speeds[i] = speed
-        distance = _u32(distance + speed)
-    speeds[cars] = speeds[0]
-    for i in range(cars):
-        gaps[i] = _u32(gaps[i] + speeds[i + 1] - speeds[i])
-    return np.int64(distance)
-
-
-@inner
-def _squared_width(cars: int, size: int, gaps: Any) -> float:
-    """From N times each car's lead over its even place, which is a whole number and so exact."""
-    if not cars:
-        return 0.0
-    lead = total = squares = 0.0
-    for i in range(cars):
-        lead += (gaps[i] + 1.0) * cars - size
-        total += lead
-        squares += lead * lead
-    return (squares * cars - total * total) / float(cars) ** 4
+    `marks` are the times at which to take the width. The last is never reached.
+    """
+    keep_apart()
+    label, mark, due, half = 1, 0, 0, steps >> 1
+    # Adding up all speeds at every step would be slow. Each car advances as far as the first does,
+    # plus what the holes between the two have gained.
+    first_car = gained = 0
+    for done in range(steps + 1):
+        if (done == marks[mark]) | (done == half) | (done == steps):
+            spread, width = survey(road, cars, size)
+            if done == marks[mark]:
+                widths[mark] = width
+                mark += 1
+            if done == half:
+                first_car, gained = 0, -spread
+            if done == steps:
+                gained += spread
+                break
+        if done == due:
+            share_gaps(road, cars)
+            due += road.period
+        if done & 31 == 0:
+            stream = toss_blocks(stream, slowdown, flat(road.tosses), (cars + 7) >> 3)
+        first_car += step(road, cars, done & 31)
+        if done + 1 == flat(BIN_STARTS)[label]:
+            distance[label] += speed_sum(road, cars)
+            label += 1
+    return cars * first_car + gained
 
 
 @jit
 def _run(
     source: Source,
-    limit: int,
+    first: int,
+    road: Road,
     slowdown: Words,
     steps: int,
     words: Words,
@@ -86,35 +92,19 @@ def _run(
     distance: Counts,
     marks: Counts,
     widths: NDArray[np.float64],
-) -> None:
-    """`marks` are the times at which to take the width. The last is never reached."""
+) -> int:
+    """From the first-th ring on. Returns the index of the first whose cars the road cannot hold."""
+    keep_small()
     key = source.key[0] ^ DYNAMICS, source.key[1]
-    for ring in range(source.rings):
-        cars = draw(source, ring, words)
-        gaps, speeds = np.empty(cars, np.uint32), np.zeros(cars + 1, np.uint32)
-        _find_gaps(words, source.size, gaps)
-        # Each car has 32 tosses in hand, one for each of the next steps.
-        tossed = np.empty(4 * ((cars + 7) >> 3), np.uint64)
-        tosses = tossed.view(np.uint32)
+    for ring in range(first, source.rings):
+        cars = results[0, ring] = draw(source, ring, words)
+        if cars > road.room:
+            return ring
+        place_cars(road, cars, words, source.size)
         stream = open_stream(key, source.first_seed + np.uint64(ring))
-        label, mark, late = 1, 0, np.int64(0)
-        for done in range(steps + 1):
-            if done == marks[mark]:
-                widths[ring, mark] = _squared_width(cars, source.size, gaps)
-                mark += 1
-            if done == steps:
-                break
-            if done & 31 == 0:
-                for block in range(len(tossed) >> 2):
-                    stream, bits = toss(stream, slowdown)
-                    store(flat(tossed), 4 * block, bits)
-            moved = _step(cars, limit, gaps, speeds, tosses, done & 31)
-            if done + 1 == BIN_STARTS[label]:
-                distance[ring % BLOCKS, label] += moved
-                label += 1
-            if done >= steps >> 1:
-                late += moved
-        results[0, ring], results[1, ring] = cars, late
+        rows = flat(distance[ring % BLOCKS]), flat(marks), flat(widths[ring])
+        results[1, ring] = _drive(road, cars, source.size, stream, slowdown, steps, *rows)
+    return source.rings
 
 
 def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
@@ -126,9 +116,12 @@ def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
     distance = np.zeros((min(source.rings, BLOCKS), bins_within(steps)), np.int64)
     times = width_times(point) if "width" in batch.groups else np.empty(0, np.int64)
     widths = np.empty((source.rings, len(times)))
-    rule = point["max_speed"], coin(point["slowdown"])
-    _run(source, *rule, steps, words, results, distance, np.append(times, -1), widths)
     cars, late = results
+    run = coin(point["slowdown"]), steps, words, results, distance, np.append(times, -1), widths
+    # The road grows with the cars that turn up: a sparse ring may be too long for a lane a cell.
+    ring, room = 0, 0
+    while (ring := _run(source, ring, new_road(room, point["max_speed"]), *run)) < source.rings:
+        room = int(cars[ring]) + 4 * math.isqrt(cars[ring])
     stepped_rings = np.zeros_like(distance)
     stepped_rings[:, 1:] = np.bincount(np.arange(source.rings) % BLOCKS)[:, None]
     return {

@@ -7,6 +7,7 @@ from toys import assert_same, run
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.nagel_schreckenberg.kernel import DYNAMICS
 from sweep184.models.nagel_schreckenberg.model import MODEL
+from sweep184.models.nagel_schreckenberg.road import FASTEST_IN_BYTES, new_road
 from sweep184.models.nagel_schreckenberg.stepper import advances, positions, squared_width
 from sweep184.models.nagel_schreckenberg.width import width_times
 from sweep184.models.rule184.stepper import history
@@ -41,10 +42,14 @@ def slowdowns(batch, seed, cars):
         (0.0, 9, 2, 0.5, 3),
         (1.0, 9, 2, 0.5, 3),
         (0.5, 1, 2, 0.5, 1),
+        (0.004, 9000, 5, 0.25, 300),  # gaps that grow and shrink across what a byte holds
+        (0.004, 9000, FASTEST_IN_BYTES, 0.9, 300),
+        (0.004, 9000, FASTEST_IN_BYTES + 1, 0.3, 100),
+        (0.4, 100, 2, 0.3, 40, range(24)),  # the road grows, and has had more cars than it has now
     ],
 )
 def test_the_kernel_equals_literal_stepping(case):
-    batch, (_, size, speed, _, steps) = batch_of(*case), case
+    batch, (_, size, speed, _, steps) = batch_of(*case), case[:5]
     found = MODEL.kernel(batch)
     labels = [step for step in TIME_STARTS if 0 < step <= steps]
     for i, (seed, cells) in enumerate(zip(batch.seeds, batch.rings(), strict=True)):
@@ -75,6 +80,28 @@ def test_the_width_equals_that_of_literal_stepping_and_changes_nothing_else(case
         reached = times[widths >= 0.05 * cars].tolist()
         assert found["relaxation_time"][i] == [*reached, steps][0]
         assert found["unrelaxed"][i] == (not reached)
+
+
+@pytest.mark.parametrize("speed", [1, 5, FASTEST_IN_BYTES, FASTEST_IN_BYTES + 1, 1000])
+@pytest.mark.parametrize("cars", [31, 32, 33, 64])
+def test_a_long_gap_opens_and_closes_at_the_speed_limit(speed, cars):
+    """The front of a solid block races away from the rest, round the ring and into its rear."""
+    steps = speed + 40 if speed == 1000 else 300
+    size = cars + (speed * (speed - 1) // 2 + 30 * speed if speed == 1000 else 25 * speed + 130)
+    cells = np.uint8(np.arange(size) < cars)
+    batch = replace(batch_of(0.5, size, speed, 0.0, steps, range(1)), cells=cells)
+    stepped, found = advances(cells, speed, np.zeros((steps, cars))), MODEL.kernel(batch)
+    labels = [step for step in TIME_STARTS if 0 < step <= steps]
+    assert list(found["distance"][0, 1:]) == [stepped[step - 1] for step in labels]
+    assert found["steady_flow"][0] == sum(stepped[steps // 2 :]) / (size * (steps - steps // 2))
+
+
+@pytest.mark.parametrize("speed", [1, 5, FASTEST_IN_BYTES, FASTEST_IN_BYTES + 1, 1000])
+def test_a_lane_holds_a_gap_that_changes_as_fast_as_it_can(speed):
+    """That takes a car at rest next to one at full speed, which random rings seldom keep up."""
+    road = new_road(2, speed)
+    assert road.half + road.period * speed <= np.iinfo(road.near.dtype).max
+    assert road.half - road.period * speed >= speed
 
 
 def test_speed_one_with_no_slowdown_is_rule_184():
