@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps, rc_context, rcParams
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
@@ -106,6 +107,15 @@ def save(figure: Figure | Axes, path: str | os.PathLike[str], *, width: float = 
             if "$" not in (words := ax.get_ylabel()) and "\n" not in words:
                 undo.callback(ax.yaxis.label.set_text, words)
                 ax.yaxis.label.set_text(textwrap.fill(words, round(_LETTERS_AN_INCH * height)))
+        # A draw makes ticks as it needs them, after the pattern of the first. So spare ones go.
+        for axis in original.findobj(Axis):
+            for ticks, used in [
+                (axis.majorTicks, axis.get_major_ticks()),
+                (axis.minorTicks, axis.get_minor_ticks()),
+            ]:
+                spare = slice(max(len(used), 1), None)
+                del ticks[spare]
+                undo.callback(ticks.__delitem__, spare)
         for artist in original.findobj():
             for name in _SIZES:
                 if hasattr(artist, f"set_{name}") and hasattr(artist, f"get_{name}"):

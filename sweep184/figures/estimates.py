@@ -51,9 +51,13 @@ def plot_estimate(
     data = estimate[["value", "error"]]
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1 and dim != x])
     dims = sorted(map(str, data.dims), key=lambda dim: -data.sizes[dim])
-    if not 1 <= len(dims) <= 2 or x not in (None, *dims):
+    if x not in (None, *dims):
         raise InputError(
-            f"plot_estimate draws along one dimension{f', {x!r},' if x else ''} with at most one "
+            f"x is {x!r}, but this estimate varies with {', '.join(dims) or 'nothing'}"
+        )
+    if not 1 <= len(dims) <= 2:
+        raise InputError(
+            f"plot_estimate draws along one dimension with at most one "
             f"more, but this has {', '.join(dims) or 'none'}. Choose with .sel()"
         )
     x = x or dims[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -12,8 +13,12 @@ from numpy.typing import NDArray
 
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.compiled.source import Source, make_source, ring_buffer, unpack
+from sweep184.errors import SweepWarning
 from sweep184.protocol.declarations import Parameter, Point, typed
 from sweep184.protocol.model import Model, all_parameters
+
+_MOST_STARTS = 16
+"""A kernel may replay a stream for each of its results, but hardly so often."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,7 @@ class Batch:
     """Two 64-bit words that, with a seed, select a ring's random streams."""
     cells: NDArray[np.uint8] | None = field(default=None, compare=False, repr=False)
     """A user's own ring, which then takes the place of every random one."""
+    _starts: list[int] = field(default_factory=lambda: [0], init=False, compare=False, repr=False)
 
     def rings(self) -> Iterator[NDArray[np.int64]]:
         """The initial state of each seed in turn, for a model on a ring.
@@ -98,6 +104,14 @@ class Batch:
         ...     walks = (batch.rng(seed).choice([-1, 1], 100) for seed in batch.seeds)
         ...     return {"distance": [abs(steps.sum()) for steps in walks]}
         """
+        self._starts[0] += 1
+        if self._starts[0] == _MOST_STARTS * len(self.seeds) + 1:
+            warnings.warn(
+                "batch.rng(seed) is called again and again, and each call gives the same numbers. "
+                "Call it once for a seed, before the loop: rng = batch.rng(seed)",
+                SweepWarning,
+                stacklevel=2,
+            )
         # Of fixed width, since SeedSequence would run integers of varying width together.
         entropy = np.array([*self.key, seed], "<u8").view("<u4")
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy)))

@@ -1,7 +1,10 @@
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
+import sweep184
 from sweep184.models.rule184.model import MODEL
 from sweep184.protocol.batch import Batch, stream_key
 
@@ -51,3 +54,13 @@ def test_arithmetic_on_cells_does_not_wrap_round():
     (cells,) = batch(range(1), POINT | {"density": 0.5, "lattice_size": 2000}).rings()
     assert cells @ cells == np.count_nonzero(cells) > 255
     assert (2 * cells - 1).min() == -1
+
+
+def test_a_stream_that_is_started_at_every_step_gets_a_warning():
+    batch = Batch({}, "", range(3), frozenset(), (1, 2))
+    with warnings.catch_warnings(action="error"):
+        for seed in [*batch.seeds] * 4:
+            batch.rng(seed)
+    with pytest.warns(sweep184.SweepWarning, match="once for a seed"):
+        for seed in [*batch.seeds] * 100:
+            batch.rng(seed)

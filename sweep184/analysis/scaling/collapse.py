@@ -118,6 +118,8 @@ def collapse_of(
     refit = partial(_of_sizes, samples, held, corrections)
     with stage("Fitting the collapse"):
         result = replace(fit_collapse(samples, held, corrections), refit=refit)
+    if isinstance(data, xr.DataArray) and data.name not in (None, "value"):
+        result = replace(result, variable=str(data.name))
     return _of_size_alone(result) if control == NO_CONTROL and not samples.label.any() else result
 
 

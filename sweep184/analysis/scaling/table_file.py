@@ -125,7 +125,12 @@ def _columns(table: Table, names: list[str], control: str | None, variable: str 
     wanted = (tuned is None) + (value is None) + (error is None and seed is None)
     if len(left) > wanted:  # what never changes is a setting of the whole run
         left[:] = [i for i in left if len({row.cells[i] for row in table.rows}) > 1]
-    if size is None or len(left) > wanted > 0:
+    if size is None:
+        raise InputError(
+            f"it is not clear which of its columns ({', '.join(names)}) holds the sizes. "
+            "Head that one L or lattice_size"
+        )
+    if len(left) > wanted > 0:
         raise _undecided(names)
     if error is None and seed is None:
         if len(left) < wanted:
@@ -190,7 +195,10 @@ def _labelled(table: Table, names: Sequence[str], columns: Columns) -> xr.Datase
     faults["repeats a point with another value: keep one, or combine them"] = frame.duplicated(keys)
     for fault, lines in faults.items():
         if lines.any():
-            raise InputError(f"line {lines.idxmax()} {fault}. {_account(table, names, columns)}")
+            raise InputError(
+                f"line {lines.idxmax()} {fault}. {_account(table, names, columns)} "
+                "If that is wrong, head the sizes L, and add --control NAME --variable NAME"
+            )
     if math.prod(frame[keys].nunique().tolist()) > MAX_COMBINATIONS:
         raise InputError(f"its points form no grid. {_account(table, names, columns)}")
 

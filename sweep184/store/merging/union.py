@@ -25,12 +25,13 @@ def refuse_differences(stores: Sequence[Store]) -> None:
             earlier, other = seen.setdefault(what, (value, store))
             if earlier != value:
                 shown = ("one set", "another") if isinstance(value, list) else (earlier, value)
+                pool = 'To pool their samples, use xarray.concat([a, b], "seed"). '
                 raise InputError(
                     f"these stores cannot be merged, since they differ in {what}:\n"
                     f"  {other.folder.location} has {shown[0]}\n"
                     f"  {store.folder.location} has {shown[1]}\n"
                     "Keep them apart, or run one of the sweeps again to match the other. "
-                    "Nothing was changed."
+                    f"{pool * (what == 'the entropy')}Nothing was changed."
                 )
 
 

@@ -76,6 +76,14 @@ def test_a_saved_plot_has_a_columns_width_and_is_left_as_it_was(rising, tmp_path
     assert (ax.figure.get_size_inches().tolist(), ax.xaxis.label.get_fontsize()) == before
 
 
+def test_ticks_that_saving_adds_do_not_stay_small(rising, tmp_path):
+    ax = figures.plot_crossings(rising)
+    ax.figure.set_size_inches(2, 2)  # which has room for few ticks
+    for name in ("plot.pdf", "plot.svg"):
+        figures.save(ax, tmp_path / name, width=8)
+    assert len({tick.label1.get_fontsize() for tick in ax.yaxis.get_major_ticks(20)}) == 1
+
+
 def test_distributions_of_all_sizes_fall_on_their_limit(peaked):
     """An exponential law of mean L / (1 + x²)."""
     ones = table(lambda p, size: size / (1 + 4 * p**2 * size), lambda y: 0 * y).value
