@@ -23,15 +23,11 @@ def measure_blocks(source: Source, groups: Collection[str]) -> dict[str, Any]:
     # The clearing time is L − 1 + max H, where that is positive.
     padding = max(int(results["clearing_time"].max(initial=0)) + 1 - source.size, 0)
     rings = source._replace(size=source.size + padding, padding=padding)
-    if "jams" in groups:
-        from sweep184.models.rule184.jams import measure_jams
+    if "jams" in groups or "stops" in groups:
+        from sweep184.models.rule184.histograms import measure_histograms
 
-        results |= measure_jams(rings)
-    if "stops" in groups:
-        from sweep184.models.rule184.stops import measure_stops
-
-        results |= measure_stops(rings)
-        del results["free_rings"]
+        results |= measure_histograms(rings, groups, results)
+        results.pop("free_rings", None)
     return results
 
 

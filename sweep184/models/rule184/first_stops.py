@@ -1,4 +1,8 @@
-"""T_FS: the distance, in cars, from a car to the newest one in the queue that it joins."""
+"""T_FS: the distance, in cars, from a car to the newest one in the queue that it joins.
+
+The cells between those two are whole arches, so T_FS is also half their distance in cells, rounded
+up. Places on the stack are in pairs of cells, which keeps them apart in 32 bits.
+"""
 
 from __future__ import annotations
 
@@ -6,122 +10,128 @@ from typing import Any
 
 import numpy as np
 
+from sweep184.compiled.gather import gather
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import flat, flat_bytes, keep_apart, opaque, select, signed
-from sweep184.compiled.source import Words
-from sweep184.compiled.tally import (
-    BIN_STARTS,
-    TALLIED,
-    Counts,
-    Values,
-    add_moments,
-    bin_of,
-    count_list,
-    take,
-)
-from sweep184.compiled.vectors import equal, gather_u32x4, load_u32x4, load_u32x8, store, u32x8
-from sweep184.models.rule184.line import CHUNK, FLOOR, Span, chunk_bytes, make_room
+from sweep184.compiled.machine import add_product, flat, keep_apart, opaque, select, signed
+from sweep184.compiled.tally import Counts, Values, bin_of
+from sweep184.compiled.vectors import equal, lanes_set, load_u32x4, load_u32x8, store, u32x4, u32x8
+from sweep184.models.rule184.sieve import PATTERNS
+from sweep184.models.rule184.stack import CHUNK, FLOOR
 
-_OFFSETS, _PLACES, _QUEUED, _WITHIN = 0, 4, 8, 16
-_ASKING, _SERVED, _LEFT, _CARS, _ENTRY = 24, 25, 26, 27, 32
+TALLIED = 4096
+"""Times below this are first counted one by one in a tally, and put into their bins at the end."""
+
+_OFFSETS, _PLACES, _QUEUED, _ASKING, _SERVED, _LEFT, _WITHIN, _ENTRY = 0, 4, 8, 16, 17, 18, 19, 24
 
 
-def _table_entry(byte: int) -> Any:
+def _table_entry(byte: int) -> list[int]:
     """What a byte does.
 
     Up to four of its cars find none of the others in the queue, and must ask the stack: where, and
-    which cars they are. Then come the cars that it leaves in the queue, the histogram of T_FS over
-    the cars that need not ask, and four counts.
+    from which places. Then come the places of the cars that it leaves in the queue, three counts,
+    and how many of the cars that need not ask have T_FS = 1, 2, 3 and 4.
     """
-    entry = np.zeros(_ENTRY, np.int8)
+    entry = [0] * _ENTRY
     queue: list[int] = []
-    cars = asking = served = 0
+    asking = served = 0
     for bit in range(8):
         if byte >> bit & 1:
             if queue:
-                entry[_WITHIN + cars - queue[-1]] += 1
+                entry[_WITHIN + (bit - queue[-1]) // 2] += 1
             else:
-                entry[[_OFFSETS + asking, _PLACES + asking]] = -1 - served, cars
+                entry[_OFFSETS + asking], entry[_PLACES + asking] = -1 - served, (bit + 1) // 2
                 asking += 1
-            queue.append(cars)
-            cars += 1
+            queue.append(bit)
         elif queue:
             queue.pop()
         else:
             served += 1
-    entry[_QUEUED : _QUEUED + len(queue)] = queue
-    entry[[_ASKING, _SERVED, _LEFT, _CARS]] = asking, served, len(queue), cars
+    entry[_QUEUED : _QUEUED + len(queue)] = [bit // 2 for bit in queue]
+    entry[_ASKING : _LEFT + 1] = asking, served, len(queue)
     return entry
 
 
-_TABLE = np.array([_table_entry(byte) for byte in range(256)])
+_TABLE = np.array([_table_entry(byte) for byte in range(256)], np.int8)
+
+_FIELDS = _TABLE[:, _WITHIN : _WITHIN + 4].astype(np.int64) @ (1 << 16 * np.arange(4))
+"""Those four numbers in one word, in fields wide enough for their sums over a chunk."""
+
+PATTERN_TIMES = _TABLE[PATTERNS][:, [_ASKING, *range(_WITHIN, _WITHIN + 3)]].astype(np.int64)
+"""A pattern's cars by T_FS = 0 … 3. Those that would ask find the queue empty, and never stop."""
+
+
+def new_first_work() -> tuple[Values, Counts]:
+    """The list of a chunk's times, and the tally."""
+    return np.empty(4 * CHUNK + 8, np.uint32), np.zeros(TALLIED, np.int64)
 
 
 @inner
-def _list_times(
-    line: Words, span: Span, first: int, stack: Values, top: int, times: Values, patterns: Counts
-) -> tuple[int, int, int]:
-    """List T_FS for the cars that must ask the stack, and count the bytes to stand for the rest.
+def list_times(cells: Any, low: int, high: int, stack: Any, top: int, times: Any) -> Any:
+    """List T_FS for the cars in bytes low … high − 1 that must ask the stack.
 
-    The stack has the numbers of the cars in the queue, and the chunk's are numbered from `first`.
-    Returns the list's length, the next car's number, and the new top.
+    Returns the list's length, the new top, and the sum of `_FIELDS` for the other cars.
     """
     keep_apart()
-    cells, queue, listed, table = flat_bytes(line), flat(stack), flat(times), flat(_TABLE)
-    nobody, length = first + CHUNK, 0  # a car yet to come marks the places below an empty queue
-    store(queue, 0, u32x8(nobody))
+    table, fields, length, within = flat(_TABLE), flat(_FIELDS), 0, 0
+    nobody = 4 * high  # a place yet to come marks those below an empty queue
+    store(stack, 0, u32x8(nobody))
     floor = opaque(FLOOR)  # or LLVM sees a `max` below, and makes a branch of it
-    for i in range(span[0], span[1]):
+    half, places = u32x4(4 * low), u32x8(4 * low)
+    for i in range(low, high):
         byte = signed(cells[i])
-        flat(patterns)[byte] += 1
         entry = _ENTRY * byte
         # Always all lanes, of which the next byte overwrites those that mean nothing.
-        newest = gather_u32x4(queue, top, table, entry + _OFFSETS)
-        distances = load_u32x4(table, entry + _PLACES) + first - newest
-        store(listed, length, distances & (equal(newest, nobody) ^ -1))
+        a, b, c, d = table[entry], table[entry + 1], table[entry + 2], table[entry + 3]
+        newest = gather(stack, (top + a, top + b, top + c, top + d), 4)
+        distances = load_u32x4(table, entry + _PLACES) + half - newest
+        store(times, length, distances & (equal(newest, nobody) ^ -1))
         length += table[entry + _ASKING]
         top -= table[entry + _SERVED]
         top = select(top > FLOOR, top, floor)
-        store(queue, top, load_u32x8(table, entry + _QUEUED) + first)
+        store(stack, top, load_u32x8(table, entry + _QUEUED) + places)
         top += table[entry + _LEFT]
-        first += table[entry + _CARS]
-    return length, first, top
+        within += fields[byte]
+        half, places = half + 4, places + 4
+    return length, top, within
 
 
 @inner
-def count_first_stops(
-    line: Words,
-    size: int,
-    jammed: int,
-    stack: Values,
-    fall: int,
-    work: tuple[Values, Counts, Counts],
-    histogram: Counts,
-    sums: Any,
+def _add(time: int, cars: int, histogram: Any, sums: Any) -> None:
+    histogram[bin_of(time)] += cars
+    add_product(sums, 0, cars, time)
+    add_product(sums, 1, cars * time, time)
+
+
+@inner
+def count_times(
+    times: Any, length: int, within: int, tally: Any, histogram: Any, sums: Any
 ) -> None:
-    """Count a line's cars. `work` is a list, a count for each byte, and a tally.
+    """Count what `list_times` found.
 
-    A jammed ring's line starts after a car that is never served: car −1, alone in the queue.
+    Listing first and counting afterwards is much the quicker, because a CPU that does not yet know
+    which counter it will write to holds back its reads of the stack.
     """
-    times, patterns, tally = work
-    stack[FLOOR] = -1
-    first, top = 0, FLOOR + jammed
-    for chunk in range(-(-size // CHUNK)):
-        span, top = chunk_bytes(size, chunk), make_room(stack, top, fall)
-        length, first, top = _list_times(line, span, first, stack, top, times, patterns)
-        for i in range(count_list(times, length, tally, histogram)):
-            add_moments(sums, 0, signed(times[i]), (1, 0, 0))
+    keep_apart()
+    for time in range(1, 5):
+        tally[time] += within >> 16 * (time - 1) & 0xFFFF
+    store(times, length, u32x8(0))
+    tally[0] -= -length & 7  # those zeros, which fill the last eight
+    for first in range(0, length, 8):
+        if not lanes_set(load_u32x8(times, first) & -TALLIED):
+            for i in range(8):
+                tally[signed(times[first + i])] += 1
+            continue
+        for i in range(first, first + 8):
+            if times[i] < TALLIED:
+                tally[signed(times[i])] += 1
+            else:
+                _add(signed(times[i]), np.int64(1), histogram, sums)
 
 
 @inner
-def finish_first_stops(work: tuple[Values, Counts, Counts], histogram: Counts, sums: Any) -> None:
-    """Add the times that are still in the counts of bytes and in the tally."""
-    _, patterns, tally = work
-    for byte in range(256):
-        for time in range(8):
-            tally[time] += patterns[byte] * _TABLE[byte, _WITHIN + time]
-        patterns[byte] = 0
-    for time in range(min(TALLIED, BIN_STARTS[len(histogram)])):
-        cars = take(tally, time)
-        histogram[bin_of(time)] += cars
-        add_moments(sums, 0, time, (cars, 0, 0))
+def finish_first_stops(tally: Any, reach: int, histogram: Any, sums: Any) -> None:
+    """Empty the tally, in which no time is above the reach."""
+    for time in range(min(reach + 1, TALLIED)):
+        if tally[time]:
+            _add(time, tally[time], histogram, sums)
+            tally[time] = 0

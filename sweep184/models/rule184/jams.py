@@ -1,220 +1,171 @@
-"""The group `jams`. A car's θ is the number of cars that join the queue while it is there."""
+"""The group `jams`. A car's θ is the number of cars that join the queue while it is there.
+
+A line is read backwards, so that a car's θ is known when it is reached: the hole that serves it is
+2θ + 1 cells away. θ is 0 for the rear car of a run, and rises from there to its front car. A car's
+*mark* is 2θ, plus 1 if it is a front car. The marks of a run add up to the mark of its delay.
+"""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.draws import draw
+from sweep184.compiled.gather import gather
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, flat_bytes, keep_apart, signed, trailing_zeros
-from sweep184.compiled.source import Source, Words, ring_buffer
-from sweep184.compiled.tally import (
-    Counts,
-    Values,
-    bins_within,
-    count,
-    count_list,
-    empty_into,
-    new_tally,
-    occupied,
-)
-from sweep184.compiled.vectors import (
-    equal,
-    lane,
-    lanes_set,
-    load_u32x8,
-    load_u64x4,
-    load_upper_half,
-    move_up,
-    permute,
-    store,
-    u32x8,
-    u64x4,
-)
-from sweep184.models.rule184.line import (
-    CHUNK,
-    FLOOR,
-    Span,
-    chunk_bytes,
-    cut_open,
-    deepest_fall,
-    make_room,
-    stack_length,
-)
-from sweep184.models.rule184.walk import last_empty, orient
-from sweep184.protocol.declarations import BLOCKS
+from sweep184.compiled.machine import flat, flat_bytes, keep_apart, opaque, select, signed
+from sweep184.compiled.source import Words
+from sweep184.compiled.tally import BINS, TABLED, Counts, Values, bin_of, bins_within, trimmed
+from sweep184.compiled.vectors import load_u32x8, permute, store, u32x8
+from sweep184.models.rule184.line import FREE, MIRRORED, START, Lines
+from sweep184.models.rule184.sieve import PATTERNS
+from sweep184.models.rule184.stack import CHUNK, FLOOR, make_room, new_stack
 
-_PLACES, _ASKS, _WITHIN, _HOLES, _TAKEN, _LEFT, _CARS, _ENTRY = 0, 8, 16, 24, 32, 33, 34, 40
+_PLACES, _HOLES, _MARKS, _TAKEN, _LEFT, _LISTED, _ENTRY = 0, 8, 16, 32, 33, 34, 40
+_GATHERED = (0, 0, -1, -1, -1, -1, -1, -1)
+
+_COUNTERS = (2 * BINS[:, None] + [0, 1]).astype(np.uint16).ravel()
+"""A mark's counter. Each bin has two, and the second is for front cars."""
 
 
-def _table_entry(byte: int) -> Any:
-    """What a byte does when it is read backwards.
+def _table_entry(byte: int) -> list[int]:
+    """What a byte does when it is read backwards. It lists all cars that may have θ > 0.
 
-    For each of its cars: where among the stack's top eight its hole is, whether it is on the stack
-    at all, and the part of its θ that lies within the byte. Then the holes that the byte leaves,
-    each as the number of cars before it, and three counts.
+    First comes where each one's hole is among the stack's top eight. A hole in the byte itself is
+    given as 0, a lane that is then empty. Then come the holes that it leaves, and the part of each
+    mark that lies within the byte: if the cell that is read next is a hole, and if it is a car.
     """
-    entry = np.zeros(_ENTRY, np.int8)
-    holes: list[int] = []
-    cars = taken = 0
-    for bit in reversed(range(8)):
-        if not byte >> bit & 1:
-            holes.append(cars)
+    entry, holes = [0] * _ENTRY, []
+    listed = taken = 0
+    for place in range(8):
+        if not byte >> 7 - place & 1:
+            holes.append(place)
             continue
-        if holes:
-            entry[_WITHIN + cars] = cars - holes.pop()
-        else:
+        if not holes:
             taken += 1
-            entry[[_PLACES + cars, _ASKS + cars, _WITHIN + cars]] = 8 - taken, -1, cars
-        cars += 1
-    entry[_HOLES : _HOLES + len(holes)] = holes
-    entry[[_TAKEN, _LEFT, _CARS]] = taken, len(holes), cars
+            entry[_PLACES + listed], mark = 8 - taken, place
+        elif not (mark := place - holes.pop() - 1):
+            continue
+        for after in (0, 1):
+            is_front = not (2 * byte + after) >> 7 - place & 1
+            entry[_MARKS + 8 * after + listed] = mark + is_front
+        listed += 1
+    entry[_HOLES : _HOLES + len(holes)] = [place + 1 for place in holes]
+    entry[_TAKEN : _LISTED + 1] = taken, len(holes), listed
     return entry
 
 
-_TABLE = np.array([_table_entry(byte) for byte in range(256)])
+_TABLE = np.array([_table_entry(byte) for byte in range(256)], np.uint8)
 
 
-class Jams(NamedTuple):
-    """An array for each variable: its tally, or its histogram with a row for each block."""
-
-    jam_lifetimes: Counts
-    cluster_lifetimes: Counts
-    cluster_delays: Counts
-
-
-class _Lists(NamedTuple):
-    """What is known of the cars of one chunk."""
-
-    lifetimes: Values
-    delays: Counts
-    fronts: Words
-    """A bit for each car."""
+def _pattern_counters(pattern: int) -> Counts:
+    """What a pattern adds to the counters of lifetimes and of delays. Its delays are at most 6."""
+    counters, delay = np.zeros((2, 14), np.int64), 0
+    for mark in _TABLE[pattern, _MARKS:][: _TABLE[pattern, _LISTED]].tolist():
+        counters[0, mark] += 1
+        counters[1, delay + mark] += 1
+        delay = 0 if mark & 1 else delay + mark
+    return counters.ravel()
 
 
-def measure_jams(source: Source) -> dict[str, Any]:
-    size, rows = source.size, min(source.rings, BLOCKS)
-    reaches = size // 2, size // 2, size**2 // 8
-    histograms = Jams(*(np.zeros((rows, bins_within(reach)), np.int64) for reach in reaches))
-    tallies = Jams(*(new_tally() for _ in reaches))
-    cars = np.zeros(rows, np.int64)
-    lists = _Lists(
-        np.zeros(CHUNK + 8, np.uint32),
-        np.zeros(CHUNK, np.int64),
-        np.zeros(CHUNK // 64 + 1, np.uint64),
-    )
-    _measure(source, ring_buffer(size), ring_buffer(size), lists, tallies, histograms, cars)
-    trimmed = {name: bins[:, : occupied(bins)] for name, bins in histograms._asdict().items()}
-    return {"jam_cars": cars, **trimmed}
+_PATTERN_COUNTERS = np.array([_pattern_counters(pattern) for pattern in PATTERNS])
+
+
+class Jams:
+    """The sums of the group, with a row for each block."""
+
+    def __init__(self, jams: Counts, delay: int) -> None:
+        """For these numbers of elementary jams, and rings of at most this total delay."""
+        self._jams = jams
+        self._counters = np.zeros((len(jams), 2, 2 * bins_within(max(delay, 6))), np.int64)
+        self._marks = np.empty(8 * CHUNK + 8, np.uint32)
+
+    def add(self, lines: Lines) -> None:
+        counters, depth = self._counters[lines.rows], int(lines.depths.max())
+        _count(lines.cells, lines.ends, new_stack(depth), depth, self._marks, counters)
+        patterns = lines.patterns[FREE] + lines.patterns[MIRRORED]
+        counters[..., :14] += (patterns @ _PATTERN_COUNTERS).reshape(-1, 2, 14)
+
+    def results(self) -> dict[str, Any]:
+        counters = self._counters
+        counters[..., :2] = 0  # some cars with θ = 0 were listed, and some were not
+        lifetimes = counters[:, 0, ::2] + counters[:, 0, 1::2]
+        lifetimes[:, 0] = self._jams - lifetimes.sum(axis=1)
+        return {
+            "jam_lifetimes": trimmed(lifetimes),
+            "cluster_lifetimes": trimmed(counters[:, 0, 1::2]),
+            "cluster_delays": trimmed(counters[:, 1, 1::2]),
+        }
 
 
 @inner
-def _list_lifetimes(
-    line: Words, span: Span, seen: int, stack: Values, top: int, lifetimes: Values
-) -> tuple[int, int]:
-    """List the θ of the cars in a chunk, last car first.
+def _list_marks(cells: Any, low: int, high: int, stack: Any, top: int, marks: Any) -> Any:
+    """List the marks in bytes high − 1 … low. Returns their number, and the new top.
 
-    Read backwards, a hole goes on the stack with the number of cars `seen` so far, and the car that
-    takes it off has seen θ more. Returns the number of cars listed, and the new top.
+    A hole goes on the stack with its place, which rises by one for each cell that is read.
     """
     keep_apart()
-    cells, holes, thetas, table = flat_bytes(line), flat(stack), flat(lifetimes), flat(_TABLE)
-    cars, numbers = 0, u32x8(seen)
-    for i in range(span[1] - 1, span[0] - 1, -1):
+    table, length = flat(_TABLE), 0
+    places, upper, step = u32x8(-8 * high), u32x8(_GATHERED), u32x8(8)
+    even, odd = opaque(0), opaque(1)  # so that no two lanes of `gather` look like neighbours
+    for i in range(high - 1, low - 1, -1):
         entry = _ENTRY * signed(cells[i])
-        deep = table[entry + _TAKEN] > 4  # rare, and worth the stall of one wide load
-        newest = load_u32x8(holes, top - 8) if deep else load_upper_half(holes, top - 8)
+        taken = signed(table[entry + _TAKEN])
+        if taken > 6:  # rare, and worth the stall of one wide load
+            ages = places - load_u32x8(stack, top - 8)
+        else:
+            a, b = top + even, top + odd
+            ages = (places & upper) - gather(stack, (a - 6, b - 6, a - 4, b - 4, a - 2, b - 2), 8)
+        within = load_u32x8(table, entry + _MARKS + (signed(cells[i - 1]) >> 4 & 8))
         # Always eight lanes, of which the next byte overwrites those that mean nothing.
-        before = numbers - permute(newest, load_u32x8(table, entry + _PLACES))
-        before &= load_u32x8(table, entry + _ASKS)
-        store(thetas, cars, before + load_u32x8(table, entry + _WITHIN))
-        top -= table[entry + _TAKEN]
-        store(holes, top, numbers + load_u32x8(table, entry + _HOLES))
-        top += table[entry + _LEFT]
-        cars += table[entry + _CARS]
-        numbers += table[entry + _CARS]
-    return cars, top
+        store(marks, length, permute(ages, load_u32x8(table, entry + _PLACES)) + within)
+        store(stack, top - taken, places + load_u32x8(table, entry + _HOLES))
+        top += signed(table[entry + _LEFT]) - taken
+        length += signed(table[entry + _LISTED])
+        places += step
+    return length, top
 
 
 @inner
-def _mark_clusters(lists: _Lists, cars: int, joined: int, delay: int) -> int:
-    """From the listed θ, list the running delay and mark the front car of each cluster.
+def _count_marks(marks: Any, length: int, delay: int, lifetimes: Any, delays: Any) -> int:
+    """Count each car by its θ and by its run's delay so far, which for a front car is all of it.
 
-    θ is 0 for the rear car of a run and above 0 for the rest. `joined` says whether the run of the
-    last listed car goes on in the chunk before. Returns the delay after this chunk.
+    `delay` is the sum of the marks of a run that goes on from the last list. Returns the next such.
     """
     keep_apart()
-    thetas, delays, fronts = flat(lists.lifetimes), flat(lists.delays), flat_bytes(lists.fronts)
-    store(thetas, cars, u32x8(joined))
-    lists.fronts[cars >> 6] = 0
-    for i in range(0, cars, 8):
-        fronts[i >> 3] = lanes_set(load_u32x8(thetas, i) & equal(load_u32x8(thetas, i + 1), 0))
-    before = u64x4(delay)
-    for i in range(0, cars, 4):
-        sums = load_u64x4(thetas, i)
-        sums += move_up(sums, 1)
-        sums += move_up(sums, 2)
-        store(delays, i, before + sums)
-        before += lane(sums, 3)
-    return delays[cars - 1]
-
-
-@inner
-def _count_clusters(lists: _Lists, cars: int, counted: int, by_lifetime: Any, by_delay: Any) -> int:
-    """Count the marked clusters. The front car has the largest θ.
-
-    A lone car has no delay, so a cluster's is all that has been added since the running delay was
-    `counted`, at the cluster before. Returns the new such delay.
-    """
-    keep_apart()
-    thetas, delays = flat(lists.lifetimes), flat(lists.delays)
-    for i in range((cars + 63) >> 6):
-        fronts = flat(lists.fronts)[i]
-        while fronts:
-            car = 64 * i + trailing_zeros(fronts)
-            fronts &= fronts - np.uint64(1)  # clears the lowest one
-            lifetime, delay, counted = signed(thetas[car]), delays[car] - counted, delays[car]
-            count(lifetime, *by_lifetime)
-            count(delay, *by_delay)
-    return counted
+    counters = flat(_COUNTERS)
+    store(marks, length, u32x8(0))  # marks of 0 count for nothing, and let the loop go by fours
+    for first in range(0, length, 4):
+        a, b, c, d = marks[first], marks[first + 1], marks[first + 2], marks[first + 3]
+        four = signed(a), signed(b), signed(c), signed(d)
+        if delay + a + b + c + d < 2 * TABLED:
+            for i in range(4):
+                delay += four[i]
+                lifetimes[signed(counters[four[i]])] += 1
+                delays[signed(counters[delay])] += 1
+                delay = select(four[i] & 1 == 0, delay, 0)
+        else:
+            for i in range(4):
+                mark = signed(marks[first + i])
+                delay += mark
+                lifetimes[2 * bin_of(mark >> 1) + (mark & 1)] += 1
+                delays[2 * bin_of(delay >> 1) + (mark & 1)] += 1
+                delay = select(mark & 1 == 0, delay, 0)
+    return delay
 
 
 @jit
-def _measure(
-    source: Source,
-    words: Words,
-    line: Words,
-    lists: _Lists,
-    tallies: Jams,
-    histograms: Jams,
-    jam_cars: Counts,
+def _count(
+    cells: Words, ends: Counts, stack: Values, depth: int, marks: Values, counters: Counts
 ) -> None:
-    """Goes through each line backwards, so that a car's θ is known when it is reached."""
-    size = source.size
-    for row in range(len(jam_cars)):
-        lifetimes = histograms.jam_lifetimes[row]
-        by_lifetime = flat(tallies.cluster_lifetimes), flat(histograms.cluster_lifetimes[row])
-        by_delay = flat(tallies.cluster_delays), flat(histograms.cluster_delays[row])
-        for ring in range(row, source.rings, BLOCKS):
-            drawn = draw(source, ring, words)
-            jam_cars[row] += drawn
-            orient(words, size, drawn)
-            cut_open(words, size, last_empty(words, size)[0], line)
-            fall = deepest_fall(line, size)
-            stack, top = np.empty(stack_length(fall), np.uint32), FLOOR
-            seen = delay = counted = 0
-            for chunk in range((size - 1) // CHUNK, -1, -1):
-                span, top = chunk_bytes(size, chunk), make_room(stack, top, fall)
-                cars, top = _list_lifetimes(line, span, seen, stack, top, lists.lifetimes)
-                if not cars:
-                    continue
-                seen += cars
-                first_word = CHUNK // 64 * chunk
-                joined = signed(line[first_word - 1] >> 63 & line[first_word]) if chunk else 0
-                delay = _mark_clusters(lists, cars, joined, delay)
-                counted = _count_clusters(lists, cars, counted, by_lifetime, by_delay)
-                count_list(lists.lifetimes, cars, tallies.jam_lifetimes, lifetimes)
-        for i in range(3):
-            empty_into(histograms[i][row], tallies[i])
+    for row in range(len(counters)):
+        lifetimes, delays = flat(counters[row, 0]), flat(counters[row, 1])
+        for kind in range(MIRRORED + 1):
+            line, top, delay = flat_bytes(cells[kind, row]), np.int64(FLOOR), np.int64(0)
+            for high in range((ends[kind, row] + 7) >> 3, START // 8, -CHUNK):
+                low, top = (
+                    max(high - CHUNK, START // 8),
+                    make_room(flat(stack), len(stack), top, depth),
+                )
+                length, top = _list_marks(line, low, high, flat(stack), top, flat(marks))
+                delay = _count_marks(flat(marks), length, delay, lifetimes, delays)

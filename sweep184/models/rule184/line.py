@@ -1,76 +1,139 @@
-"""A ring cut open between two arches, and the stack with which it is read a chunk at a time."""
+"""Rings cut open and joined into lines, from which the groups `jams` and `stops` are counted.
+
+A line starts and ends between two arches, so lines that are joined end to end hold just the same
+cars, jams and stops. Each block's rings are joined, and a small ring then costs no more than its
+cells.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from sweep184.compiled.jit import inner
+from sweep184.compiled.draws import draw
+from sweep184.compiled.jit import inner, jit
 from sweep184.compiled.machine import flat, popcount
-from sweep184.compiled.source import Words
-from sweep184.compiled.tally import Values
+from sweep184.compiled.source import Source, Words, ring_buffer
+from sweep184.compiled.tally import Counts
+from sweep184.models.rule184.sieve import COPIES, PATTERNS, sift
+from sweep184.models.rule184.walk import last_empty, orient, reverse
+from sweep184.protocol.declarations import BLOCKS
 
-CHUNK = 2048
-"""Cells whose cars are listed at once: few enough that the lists stay in the fastest cache."""
+FREE, MIRRORED, JAMMED = range(3)
+"""The kinds of line: of free rings, of the mirrors of jammed rings, and of those rings as they are.
 
-FLOOR = 8
-"""Where an empty stack's top is. A byte may look this far below it."""
+A JAMMED line ends with a car that is never served, and is read as if it began after one.
+"""
 
-Span = tuple[int, int]
-"""The first byte of a chunk, and the one after its last."""
+START = 64
+"""Where a line's cells begin. The word before them is empty, so that every cell follows another."""
 
-
-@inner
-def cut_open(words: Words, size: int, cut: int, line: Words) -> None:
-    """Copy cells cut … L − 1 and then 0 … cut − 1 to the line."""
-    cells, copy = flat(words), flat(line)
-    skipped, shift = cut >> 6, cut & 63
-    tail = (size - cut + 63) >> 6
-    for i in range(tail):  # two shifts, since one by 64 is undefined
-        copy[i] = (cells[skipped + i] >> shift) | (cells[skipped + i + 1] << 1 << (63 - shift))
-    for i in range(tail, len(line)):
-        copy[i] = 0
-    skipped, shift = (size - cut) >> 6, (size - cut) & 63
-    for i in range((cut + 63) >> 6):
-        word = cells[i]
-        if i == cut >> 6:
-            word &= (np.uint64(1) << (cut & 63)) - np.uint64(1)
-        copy[skipped + i] |= word << shift
-        copy[skipped + i + 1] |= word >> 1 >> (63 - shift)
+PIECE = 2**24
+"""Cells that are drawn at once, unless one ring has more."""
 
 
-@inner
-def chunk_bytes(size: int, chunk: int) -> Span:
-    return chunk * CHUNK >> 3, (min(size, (chunk + 1) * CHUNK) + 7) >> 3
+class Lines(NamedTuple):
+    """Some consecutive rings. The first two axes of `cells` and `ends` are kind and block."""
+
+    rings: int
+    rows: slice
+    """Which rows of the results the blocks are."""
+    cells: Words
+    ends: Counts
+    patterns: Counts
+    """How often each of `sieve.PATTERNS` was taken out of each FREE and each MIRRORED line."""
+    depths: Counts
+    """A bound on the length of the queue in the FREE lines, and in the MIRRORED ones."""
 
 
-@inner
-def deepest_fall(line: Words, size: int) -> int:
-    """A bound on how far the queue ever falls from a peak, and so on the stack that it needs."""
-    cells, rise, highest, fall, deepest = flat(line), 0, 0, 0, 0
-    for chunk in range(size // CHUNK):
-        surplus = -CHUNK
-        for i in range(CHUNK // 64):
-            surplus += 2 * popcount(cells[CHUNK // 64 * chunk + i])
-        rise, fall = max(rise + surplus, 0), max(fall - surplus, 0)
-        highest, deepest = max(highest, rise), max(deepest, fall)
-    # It falls by no more than it has risen, since it cannot fall below empty.
-    return min(highest, deepest) + 2 * min(size, CHUNK) + 1
+def draw_lines(source: Source, jammed: bool) -> Iterator[Lines]:
+    """The source's rings, a piece at a time. JAMMED lines stay empty unless asked for.
 
-
-@inner
-def stack_length(fall: int) -> int:
-    return FLOOR + fall + fall // 2 + 2 * CHUNK
-
-
-@inner
-def make_room(stack: Values, top: int, fall: int) -> int:
-    """Make sure that a chunk fits on the stack, by dropping what will never be reached again.
-
-    Returns the new top. Only a stack that keeps unmatched symbols grows so far.
+    Each piece overwrites the cells of the last.
     """
-    if top + CHUNK + 8 <= len(stack):
-        return top
-    entries = flat(stack)
-    for i in range(fall):
-        entries[FLOOR + i] = entries[top - fall + i]
-    return FLOOR + fall
+    # A power of two, like BLOCKS, so that a piece is whole rounds of the blocks or part of one.
+    most = 1 << max((PIECE // source.size).bit_length() - 1, 0)
+    words, cells = ring_buffer(source.size), np.empty(0, np.uint64)
+    for first in range(0, max(source.rings, 1), most):
+        count = min(most, source.rings - first)
+        rows = min(count, BLOCKS)
+        shape = 3, rows, (START + -(-count // BLOCKS) * source.size) // 64 + 3
+        if cells.shape != shape:
+            cells = np.empty(shape, np.uint64)
+        ends, depths = np.empty((3, rows), np.int64), np.zeros(2, np.int64)
+        patterns = np.zeros((2, rows, COPIES, len(PATTERNS)), np.int64)
+        _draw(source, first, first + count, jammed, words, cells, ends, patterns, depths)
+        blocks = slice(first % BLOCKS, first % BLOCKS + rows)
+        yield Lines(count, blocks, cells, ends, patterns.sum(axis=2), depths)
+
+
+@inner
+def _append(line: Any, end: int, cells: Any, first: int, last: int) -> int:
+    """Copy cells first … last − 1 to a line's end, and return its new end.
+
+    The rest of the word in which a line ends is 0, before and after.
+    """
+    # Each shift by 64 − n is made in two, since one by 64 is undefined.
+    target, used = end >> 6, end & 63
+    source, skipped = first >> 6, first & 63
+    head = (cells[source] >> skipped) | (cells[source + 1] << 1 << (63 - skipped))
+    line[target] |= head << used
+    source, skipped = (first + 64 - used) >> 6, (first - used) & 63
+    end += last - first
+    for i in range((end >> 6) - target):
+        low, high = cells[source + i], cells[source + i + 1]
+        line[target + 1 + i] = (low >> skipped) | (high << 1 << (63 - skipped))
+    line[end >> 6] &= (np.uint64(1) << (end & 63)) - np.uint64(1)
+    return end
+
+
+@inner
+def _survey(line: Any, end: int) -> tuple[int, int]:
+    """A line's cars, and a bound on the length of its queue."""
+    cars = queue = longest = 0
+    for i in range((end + 63) >> 6):
+        ones = popcount(line[i])
+        cars, queue = cars + ones, max(queue + 2 * ones - 64, 0)
+        longest = max(longest, queue)
+    # Between the ends of a word, a trough or a peak can lie 32 beyond both.
+    return cars, longest + 64
+
+
+@jit
+def _draw(
+    source: Source,
+    first: int,
+    stop: int,
+    jammed: bool,
+    words: Words,
+    cells: Words,
+    ends: Counts,
+    patterns: Counts,
+    depths: Counts,
+) -> None:
+    size = source.size
+    for row in range(ends.shape[1]):
+        for kind in range(3):
+            ends[kind, row] = START
+            cells[kind, row, 0] = cells[kind, row, 1] = 0
+        for ring in range(first + row, stop, BLOCKS):
+            cars = draw(source, ring, words)
+            kind = FREE if orient(words, size, cars) == cars else MIRRORED
+            cut = last_empty(words, size)[0]
+            while True:
+                line = flat(cells[kind, row])
+                end = _append(line, ends[kind, row], flat(words), cut, size)
+                ends[kind, row] = _append(line, end, flat(words), np.int64(0), cut)
+                if kind != MIRRORED or not jammed:
+                    break
+                orient(words, size, cars)  # a second time, which gives back the ring as drawn
+                reverse(words, size)
+                kind, cut = JAMMED, last_empty(words, size)[0] + 1
+        for kind in range(2):
+            line, end = flat(cells[kind, row]), ends[kind, row]
+            cars, depth = _survey(line, end)
+            depths[kind] = max(depths[kind], depth)
+            if 100 * cars < 47 * (end - START):  # else too little would be taken out to repay it
+                ends[kind, row] = sift(line, end, flat(patterns[kind, row]))

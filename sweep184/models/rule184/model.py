@@ -33,20 +33,16 @@ class Rule184:
     default_observables = ("jams", "stops")
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
-        """Each group draws the rings anew, which costs little and lets it be compiled alone."""
+        """Only the kernels of the groups that are asked for are compiled."""
         from sweep184.models.rule184.ring import measure_ring
         from sweep184.protocol.batch import source_of
 
         source = source_of(batch)
-        results = measure_ring(source) if "ring" in batch.groups else {}
-        if "jams" in batch.groups:
-            from sweep184.models.rule184.jams import measure_jams
+        results = measure_ring(source)
+        if "jams" in batch.groups or "stops" in batch.groups:
+            from sweep184.models.rule184.histograms import measure_histograms
 
-            results |= measure_jams(source)
-        if "stops" in batch.groups:
-            from sweep184.models.rule184.stops import measure_stops
-
-            results |= measure_stops(source)
+            results |= measure_histograms(source, batch.groups, results)
         if "width" in batch.groups:
             from sweep184.models.rule184.widths import measure_widths
 

@@ -2,92 +2,137 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.draws import draw
 from sweep184.compiled.jit import jit
-from sweep184.compiled.machine import flat, signed
-from sweep184.compiled.source import Source, Words, ring_buffer
-from sweep184.compiled.tally import Counts, bins_within, new_tally, occupied
-from sweep184.models.rule184.first_stops import count_first_stops, finish_first_stops
-from sweep184.models.rule184.last_stops import Depths, Row, count_last_stops, finish_last_stops
-from sweep184.models.rule184.line import CHUNK, cut_open, deepest_fall, stack_length
-from sweep184.models.rule184.walk import last_empty, reverse
-from sweep184.protocol.declarations import BLOCKS
+from sweep184.compiled.machine import flat, flat_bytes, signed
+from sweep184.compiled.source import Words
+from sweep184.compiled.tally import Counts, Values, bins_within, integers, trimmed
+from sweep184.compiled.vectors import maximum
+from sweep184.models.rule184.depths import Depths, depths_in, list_depths, new_depths
+from sweep184.models.rule184.first_stops import (
+    PATTERN_TIMES,
+    count_times,
+    finish_first_stops,
+    list_times,
+    new_first_work,
+)
+from sweep184.models.rule184.last_stops import (
+    TIMES,
+    Row,
+    count_last_stops,
+    finish_last_stops,
+    new_last_work,
+)
+from sweep184.models.rule184.line import FREE, JAMMED, START, Lines
+from sweep184.models.rule184.sieve import PATTERNS
+from sweep184.models.rule184.stack import CHUNK, FLOOR, make_room, new_stack
 
 
-class Stops(NamedTuple):
-    """A row for each block. Sums have a last axis of two words, for their 128 bits."""
-
-    free_rings: Counts
-    first_stops: Counts
-    last_stops: Counts
-    stop_counts: Counts
-    joint_stops: Counts
-    first_stop_sums: Words
-    last_stop_sums: Words
-    stop_count_sums: Words
-    stop_product_sum: Words
+def _pattern_joint(pattern: int) -> Counts:
+    """A pattern's cars by N_S and T_LS, which are at most 3."""
+    joint, time = np.zeros((4, 4), np.int64), 0
+    for depth in depths_in(pattern):
+        time = time + 1 if depth else 0
+        joint[depth, time] += 1
+    return joint.ravel()
 
 
-def measure_stops(source: Source) -> dict[str, Any]:
-    size, rows = source.size, min(source.rings, BLOCKS)
-    reach = size // 2 + 1
-    bins = bins_within(reach)
-    counts = [np.zeros((rows, *[bins] * axes), np.int64) for axes in (0, 1, 1, 1, 2)]
-    sums = [np.zeros((rows, *axes, 2), np.uint64) for axes in ([2], [bins, 2], [bins, 2], [])]
-    out = Stops(*counts, *sums)  # type: ignore[arg-type]
-    work = np.zeros(CHUNK // 2 + 8, np.uint32), np.zeros(256, np.int64), new_tally()
-    depths, levels = np.zeros(CHUNK + 8, np.uint16), np.zeros(2 * CHUNK + 2, np.int64)
-    _measure(source, ring_buffer(size), ring_buffer(size), work, depths, levels, out)
-    times, stops = occupied(out.last_stops), occupied(out.stop_counts)
-    return out._replace(
-        first_stops=out.first_stops[:, : occupied(out.first_stops)],
-        last_stops=out.last_stops[:, :times],
-        stop_counts=out.stop_counts[:, :stops],
-        joint_stops=out.joint_stops[:, :times, :stops],
-        first_stop_sums=_integers(out.first_stop_sums),
-        last_stop_sums=_integers(out.last_stop_sums[:, :stops]),
-        stop_count_sums=_integers(out.stop_count_sums[:, :times]),
-        stop_product_sum=_integers(out.stop_product_sum),
-    )._asdict()
+_PATTERN_CARS = np.hstack([[_pattern_joint(pattern) for pattern in PATTERNS], PATTERN_TIMES])
+"""Those 16 numbers, and then the pattern's cars by T_FS."""
 
 
-def _integers(sums: Words) -> Any:
-    """128-bit sums as int64 if they are well within it, or else as Python's integers."""
-    low, high = sums[..., 0], sums[..., 1]
-    if high.any() or (low >> 62).any():
-        return low.astype(object) + (high.astype(object) << 64)
-    return low.astype(np.int64)
+class Stops:
+    """The sums of the group, with a row for each block."""
+
+    def __init__(self, rows: int, size: int, latest: int, most: int) -> None:
+        """For rings of this size, whose cars have T_LS ≤ latest and N_S ≤ most."""
+        first = bins_within(size // 2 + 1)
+        times, stops = bins_within(latest), bins_within(most)
+        counts = [first], [times], [stops], [times, stops]
+        sums = [2], [stops, 2], [times, 2], []  # each has a last axis of two words, for 128 bits
+        self._counts = [np.zeros((rows, *axes), np.int64) for axes in counts]
+        self._sums = [np.zeros((rows, *axes, 2), np.uint64) for axes in sums]
+        self._work = size // 2 + 1, *new_first_work(), new_depths(), *new_last_work(max(most, 3))
+
+    def add(self, lines: Lines) -> None:
+        fall, sifted = int(lines.depths.max()), lines.patterns[FREE] @ _PATTERN_CARS
+        rows = (array[lines.rows] for array in (*self._counts, *self._sums))
+        _count(lines.cells, lines.ends, sifted, fall, new_stack(fall), *self._work, *rows)
+
+    def results(self) -> dict[str, Any]:
+        first_stops, last_stops, stop_counts = map(trimmed, self._counts[:3])
+        times, stops = last_stops.shape[1], stop_counts.shape[1]
+        first_sums, last_sums, count_sums, product_sum = self._sums
+        return {
+            "first_stops": first_stops,
+            "last_stops": last_stops,
+            "stop_counts": stop_counts,
+            "joint_stops": self._counts[3][:, :times, :stops],
+            "first_stop_sums": integers(first_sums),
+            "last_stop_sums": integers(last_sums[:, :stops]),
+            "stop_count_sums": integers(count_sums[:, :times]),
+            "stop_product_sum": integers(product_sum),
+        }
 
 
 @jit
-def _measure(
-    source: Source, words: Words, line: Words, work: Any, depths: Depths, levels: Counts, out: Stops
+def _count(
+    cells: Words,
+    ends: Counts,
+    sifted: Counts,
+    fall: int,
+    stack: Values,
+    reach: int,
+    times: Values,
+    tally: Counts,
+    depths: Depths,
+    early: Values,
+    trays: Counts,
+    first_stops: Counts,
+    last_stops: Counts,
+    stop_counts: Counts,
+    joint_stops: Counts,
+    first_sums: Words,
+    last_sums: Words,
+    count_sums: Words,
+    product_sum: Words,
 ) -> None:
-    size = source.size
-    for i in range(len(out.free_rings)):
-        first_stops, first_sums = out.first_stops[i], flat(out.first_stop_sums[i])
+    """`sifted` has the `_PATTERN_CARS` that are not in the lines. No queue falls by over `fall`."""
+    places, listed, tallied = flat(stack), flat(times), flat(tally)
+    for i in range(len(sifted)):
+        histogram, sums = flat(first_stops[i]), flat(first_sums[i])
         row = Row(
-            flat(out.last_stops[i]),
-            flat(out.stop_counts[i]),
-            flat(out.joint_stops[i]),
-            flat(out.last_stop_sums[i]),
-            flat(out.stop_count_sums[i]),
-            flat(out.stop_product_sum[i]),
-            len(first_stops),
+            flat(last_stops[i]),
+            flat(stop_counts[i]),
+            flat(joint_stops[i]),
+            flat(last_sums[i]),
+            flat(count_sums[i]),
+            flat(product_sum[i]),
+            stop_counts.shape[1],
         )
-        for ring in range(i, source.rings, BLOCKS):
-            jammed = signed(2 * draw(source, ring, words) > size)
-            reverse(words, size)
-            cut_open(words, size, last_empty(words, size)[0] + jammed, line)
-            fall = deepest_fall(line, size)
-            stack = np.empty(stack_length(fall), np.uint32)
-            count_first_stops(line, size, jammed, stack, fall, work, first_stops, first_sums)
-            if not jammed:
-                out.free_rings[i] += 1
-                count_last_stops(line, size, depths, levels, row)
-        finish_first_stops(work, first_stops, first_sums)
-        finish_last_stops(row)
+        for time in range(4):
+            tally[time] = sifted[i, 16 + time]
+            for stops in range(4):
+                early[stops * TIMES + time] = sifted[i, 4 * stops + time]
+
+        for kind in range(FREE, JAMMED + 1, JAMMED - FREE):
+            line, end = flat_bytes(cells[kind, i]), (ends[kind, i] + 7) >> 3
+            # A JAMMED line starts with car −1 alone in the queue.
+            # A JAMMED line starts with a car in the cell before it, alone in the queue.
+            stack[FLOOR], top = START // 2 - 1, FLOOR + (kind == JAMMED)
+            queue = time = signed(0)
+            for low in range(START // 8, end, CHUNK):
+                high, top = min(low + CHUNK, end), make_room(places, len(stack), top, fall)
+                length, top, within = list_times(line, low, high, places, top, listed)
+                count_times(listed, length, within, tallied, histogram, sums)
+                if kind == FREE:
+                    # This keeps depths in 16 bits, and 0 only for an empty queue.
+                    base = maximum(queue - 8 * CHUNK - 1, 0)
+                    cars, queue = list_depths(line, low, high, queue - base, flat(depths))
+                    time = count_last_stops(depths, cars, base, time, flat(early), trays, row)
+                    queue += base
+        finish_first_stops(tallied, reach, histogram, sums)
+        finish_last_stops(flat(early), trays, row)

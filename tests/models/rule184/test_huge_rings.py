@@ -11,9 +11,8 @@ from stepped import bin_of, sparse
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.source import GIVEN, make_source, ring_buffer
-from sweep184.models.rule184.jams import measure_jams
+from sweep184.models.rule184.histograms import measure_histograms
 from sweep184.models.rule184.ring import measure_ring
-from sweep184.models.rule184.stops import measure_stops
 
 
 def block(size, cars):
@@ -25,6 +24,11 @@ def block(size, cars):
     return source._replace(kind=GIVEN, given=words)
 
 
+def measure(source, *groups):
+    ring = measure_ring(source)
+    return ring | measure_histograms(source, groups, ring)
+
+
 def power_sums(n):
     """Of 1, k and k² over k < n."""
     return np.array([n, n * (n - 1) // 2, (n - 1) * n * (2 * n - 1) // 6], object)
@@ -32,7 +36,7 @@ def power_sums(n):
 
 def assert_block_is_exact(size, n):
     source = block(size, n)
-    results = measure_ring(source) | measure_jams(source) | measure_stops(source)
+    results = measure(source, "jams", "stops")
     bins = [(low, min(high, n)) for low, high in pairwise(TIME_STARTS) if low < n]
     sums = np.array([power_sums(high) - power_sums(low) for low, high in bins])
     _, delay, squares = power_sums(n)
@@ -65,7 +69,7 @@ def test_sums_beyond_64_bits_are_exact():
 
 def test_the_front_of_a_block_on_a_jammed_ring_first_stops_after_crossing_the_gap():
     size, holes = 2**22, 2**20 + 5
-    results = measure_stops(block(size, size - holes))
+    results = measure(block(size, size - holes), "stops")
     others = size - holes - 1
     assert sparse(results["first_stops"][0]) == {(1,): others, (bin_of(holes + 1),): 1}
     assert results["first_stop_sums"].tolist() == [[others + holes + 1, others + (holes + 1) ** 2]]
@@ -80,5 +84,5 @@ def test_the_largest_total_delay_of_the_longest_ring_is_exact():
 
 @pytest.mark.slow
 def test_every_car_of_the_longest_full_ring_stops_at_once():
-    results = measure_stops(block(2**32, 2**32))
+    results = measure(block(2**32, 2**32), "stops")
     assert results["first_stops"].tolist() == [[0, 2**32]]

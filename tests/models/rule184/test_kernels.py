@@ -8,13 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from stepped import GROUPS, VARIABLES, kernel_results, sparse, stepped
 
-from sweep184.compiled.tally import TALLIED
-from sweep184.models.rule184.line import CHUNK
+from sweep184.models.rule184 import line
+from sweep184.models.rule184.first_stops import TALLIED
 from sweep184.models.rule184.model import MODEL
+from sweep184.models.rule184.stack import CHUNK
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import BLOCKS
 
 FIGURE_1 = [int(cell) for cell in "0010010110011100001100"]
+CELLS = 8 * CHUNK
 
 
 def assert_equals_stepper(cells):
@@ -89,13 +91,12 @@ def test_arches_that_touch_at_the_edge_of_256_cells_stay_two():
 @pytest.mark.parametrize(
     ("size", "density", "correlation"),
     [
-        (2 * TALLIED + CHUNK + 77, 0.5, 0),  # values too large for the tally
-        (2 * CHUNK + 1, 0.5, 0),
-        (3 * CHUNK, 0.52, 0),
-        (8 * CHUNK + 5, 0.4, 0),  # stacks that drop their old part
-        (8 * CHUNK, 0.8, 0),
-        (12 * CHUNK, 0.001, 0),  # chunks without a car
-        (3 * CHUNK, 0.45, 0.99),  # clusters that span chunks
+        (2 * TALLIED + 2125, 0.5, 0),  # times too large for the tally, and for a tray of their own
+        (CELLS + 1, 0.52, 0),
+        (2 * CELLS + 5, 0.4, 0),
+        (CELLS, 0.8, 0),
+        (3 * CELLS, 0.001, 0),
+        (CELLS + 700, 0.48, 0.99),  # long clusters
     ],
 )
 def test_kernels_equal_the_stepper_across_chunks(size, density, correlation):
@@ -103,11 +104,68 @@ def test_kernels_equal_the_stepper_across_chunks(size, density, correlation):
     assert_equals_stepper(next(batch(size, density, range(1), ensemble, correlation).rings()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra_cars", [0, 1])
 def test_kernels_equal_the_stepper_on_a_queue_deeper_than_a_chunk(extra_cars):
     middle = np.random.default_rng(1).permutation(np.arange(1500) % 2)
-    cells = [*[0] * (CHUNK + 300), *middle, *[1] * (CHUNK + 300 + extra_cars)]
+    cells = [*[0] * (CELLS + 300), *middle, *[1] * (CELLS + 300 + extra_cars)]
     assert_equals_stepper(np.roll(cells, 1234))
+
+
+def shuffled(cars, holes):
+    return np.random.default_rng(cars).permutation(np.arange(cars + holes) < cars).tolist()
+
+
+@pytest.mark.parametrize(
+    "period",
+    [
+        [1],  # the most cars in a chunk
+        [0, 1],  # the most that ask the stack
+        [0, 0, 0, 1],  # nothing is left by the sieve
+        [0, 0] + [0, 1] * 1100 + [1, 1],  # trays fill up at a single depth
+        [0] * 311 + [1] * 300,  # unmatched holes, too few for the sieve, outgrow the stack
+        [0] * 300 + [1] * 411,  # so do unmatched cars
+        [0] * 150 + shuffled(900, 951) + [1] * 150,
+        shuffled(330, 271),
+        [0] * 181 + [1] * 181 + [0] * 183 + [1] * 182,  # delays on both sides of the table's end
+    ],
+    ids=lambda period: f"{sum(period)} of {len(period)}",
+)
+def test_a_ring_that_repeats_has_the_stepped_sums_of_each_period(period):
+    repeats = 2**20 // len(period)
+    expected = {
+        name: {index: value * repeats for index, value in values.items()}
+        if name not in ("relaxation_time", "free_rings")
+        else values
+        for name, values in stepped(period).items()
+    }
+    assert kernel_results(np.tile(np.uint8(period), repeats)) == expected
+
+
+def test_every_byte_is_sifted_rightly_from_every_queue():
+    # As the line is read: a queue of 0 … 9 cars, the byte, and holes enough to serve them all.
+    words = [
+        (1 << 16) - (1 << 16 - queue) | byte << 16 for queue in range(10) for byte in range(256)
+    ]
+    cells = np.unpackbits(np.array(words, "<u8").view(np.uint8), bitorder="little")
+    assert_equals_stepper(cells.reshape(-1, 64)[:, :48].ravel()[::-1])
+
+
+@pytest.mark.parametrize("rings_a_piece", [1, 8, 64])
+def test_results_do_not_depend_on_how_many_rings_are_drawn_at_once(rings_a_piece, monkeypatch):
+    drawn = batch(1501, 0.49, range(3, 153))
+    expected = MODEL.kernel(drawn)
+    monkeypatch.setattr(line, "PIECE", 1501 * rings_a_piece)
+    results = MODEL.kernel(drawn)
+    assert all(np.array_equal(results[name], expected[name]) for name in expected)
+
+
+@pytest.mark.parametrize("group", ["jams", "stops"])
+def test_a_group_alone_is_what_it_is_with_the_other(group):
+    expected = MODEL.kernel(batch(300, 0.5, range(70)))
+    results = MODEL.kernel(batch(300, 0.5, range(70), groups=frozenset({"ring", group})))
+    assert results.keys() == {v.name for v in VARIABLES if v.group in ("ring", group)}
+    assert all(np.array_equal(results[name], expected[name]) for name in results)
 
 
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])
