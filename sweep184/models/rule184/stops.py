@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import jit
-from sweep184.compiled.machine import flat, flat_bytes, signed
+from sweep184.compiled.machine import flat, flat_bytes, larger, signed
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import Counts, Values, bins_within, integers, trimmed
-from sweep184.compiled.vectors import maximum
 from sweep184.models.rule184.depths import Depths, depths_in, list_depths, new_depths
 from sweep184.models.rule184.first_stops import (
     PATTERN_TIMES,
@@ -52,7 +51,7 @@ class Stops:
         first = bins_within(size // 2 + 1)
         times, stops = bins_within(latest), bins_within(most)
         counts = [first], [times], [stops], [times, stops]
-        sums = [2], [stops, 2], [times, 2], []  # each has a last axis of two words, for 128 bits
+        sums = (2,), (stops, 2), (times, 2), ()  # with a last axis of two words, for 128 bits
         self._counts = [np.zeros((rows, *axes), np.int64) for axes in counts]
         self._sums = [np.zeros((rows, *axes, 2), np.uint64) for axes in sums]
         self._work = size // 2 + 1, *new_first_work(), new_depths(), *new_last_work(max(most, 3))
@@ -130,7 +129,7 @@ def _count(
                 count_times(listed, length, within, tallied, histogram, sums)
                 if kind == FREE:
                     # This keeps depths in 16 bits, and 0 only for an empty queue.
-                    base = maximum(queue - 8 * CHUNK - 1, 0)
+                    base = larger(queue - 8 * CHUNK - 1, 0)
                     cars, queue = list_depths(line, low, high, queue - base, flat(depths))
                     time = count_last_stops(depths, cars, base, time, flat(early), trays, row)
                     queue += base
