@@ -21,6 +21,7 @@ PUBLIC_OPTIONS = """
 import runpy, sys
 from sweep184.compiled import jit
 jit._options = lambda **_: {"error_model": "numpy"}
+jit._NEWEST_TRIED = (0, 0)
 runpy.run_path(sys.argv.pop(1), run_name="__main__")
 """
 

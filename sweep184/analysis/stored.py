@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Protocol, TypeAlias, runtime_checkable
@@ -133,7 +134,8 @@ def stored(variable: xr.Variable, points: Sequence[Any], within: Sequence[Any]) 
         if len(_traces) >= _KEPT_TRACES:
             _traces.clear()
         if (trace := _traces.get(variable.data.name)) is None:
-            trace = _traces[variable.data.name] = _traced(variable.data, names[0], source.shape)
+            with suppress(ImportError, AttributeError, TypeError, KeyError):  # another Dask
+                trace = _traces[variable.data.name] = _traced(variable.data, names[0], source.shape)
     if trace is None:
         return None
     lines = dict(zip(variable.dims, trace[1], strict=True))

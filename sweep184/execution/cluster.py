@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
 from sweep184.execution import internals
+from sweep184.spreading.cores import cpu_count
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
@@ -68,7 +69,7 @@ def silence_dask() -> None:
 
 def granted_cores() -> int:
     """Cores that affinity and cgroups allow."""
-    return internals.cpu_count()
+    return cpu_count()
 
 
 def granted_memory() -> int:

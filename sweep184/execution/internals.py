@@ -1,4 +1,4 @@
-"""All that is used of Dask beyond its documented interface, each with a way to do without it.
+"""What a run uses of Dask beyond its documented interface, each with a way to do without it.
 
 An upgrade of Dask may cost a nicety, such as a time limit on one call, but must not stop a run.
 """
@@ -6,7 +6,6 @@ An upgrade of Dask may cost a nicety, such as a time limit on one call, but must
 from __future__ import annotations
 
 import asyncio
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -16,19 +15,6 @@ if TYPE_CHECKING:
 
 _CHANGED = (ImportError, AttributeError, TypeError, KeyError)
 """What a part raises that has moved, gone, or changed its arguments."""
-
-
-def cpu_count() -> int:
-    """Cores that affinity and cgroups allow; failing that, affinity alone, which macOS lacks."""
-    with suppress(*_CHANGED):
-        from dask.system import cpu_count
-
-        return cpu_count()
-    import psutil
-
-    with suppress(AttributeError):
-        return len(psutil.Process().cpu_affinity())
-    return os.cpu_count() or 1
 
 
 def memory_limit() -> int:

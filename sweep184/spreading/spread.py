@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from sweep184.errors import InputError, SweepWarning
 from sweep184.progress import stage
 from sweep184.spreading.cluster import on_cluster, refuse_unfit
+from sweep184.spreading.cores import cpu_count
 from sweep184.spreading.helper import Helper
 from sweep184.spreading.parcel import TooLarge, packed
 from sweep184.spreading.shares import Shares
@@ -44,8 +45,6 @@ class Crew:
         """Up to so many helpers in all, as far as there are cores."""
         if self.client is not None or count <= len(self.helpers):
             return
-        from dask.system import cpu_count
-
         most = self.workers - 1 if self.workers else min(cpu_count() - 1, _MOST_HELPERS)
         with suppress(OSError):  # no memory, or no process, to spare
             while len(self.helpers) < min(count, most):
