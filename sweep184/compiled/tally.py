@@ -30,13 +30,13 @@ def bins_within(reach: int) -> int:
 
 def trimmed(histogram: Counts) -> Counts:
     """A histogram with a row for each block, without its empty last bins."""
-    return histogram[:, : np.flatnonzero(histogram.any(axis=0)).max(initial=0) + 1]
+    return histogram[:, : max(histogram.any(axis=0).tobytes().rfind(1), 0) + 1]
 
 
 def integers(sums: NDArray[np.uint64]) -> NDArray[Any]:
     """Sums of two words each, as int64 if they are well within it, or else as Python's integers."""
     low, high = sums[..., 0], sums[..., 1]
-    if high.any() or low.max(initial=0) >> 62:
+    if np.count_nonzero(high) or np.count_nonzero(low >> 62):
         return low.astype(object) + (high.astype(object) << 64)
     return low.astype(np.int64)
 

@@ -10,9 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.gather import gather
+from sweep184.compiled.addressing import gather
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import add_product, flat, keep_apart, opaque, select, signed
+from sweep184.compiled.machine import (
+    add_product,
+    flat,
+    keep_apart,
+    keep_small,
+    opaque,
+    select,
+    signed,
+    smaller,
+)
 from sweep184.compiled.tally import Counts, Values, bin_of
 from sweep184.compiled.vectors import equal, lanes_set, load_u32x4, load_u32x8, store, u32x4, u32x8
 from sweep184.models.rule184.sieve import PATTERNS
@@ -125,13 +134,14 @@ def count_times(
             if times[i] < TALLIED:
                 tally[signed(times[i])] += 1
             else:
-                _add(signed(times[i]), np.int64(1), histogram, sums)
+                _add(signed(times[i]), signed(1), histogram, sums)
 
 
 @inner
 def finish_first_stops(tally: Any, reach: int, histogram: Any, sums: Any) -> None:
     """Empty the tally, in which no time is above the reach."""
-    for time in range(min(reach + 1, TALLIED)):
+    keep_small()
+    for time in range(smaller(reach + 1, TALLIED)):
         if tally[time]:
             _add(time, tally[time], histogram, sums)
             tally[time] = 0

@@ -47,6 +47,8 @@ def measure_histograms(
 
 
 def _in_blocks(values: Any) -> Counts:
+    if len(values) <= BLOCKS:
+        return values.astype(np.int64)
     rounds = np.zeros((-(-len(values) // BLOCKS), BLOCKS), np.int64)
     rounds.ravel()[: len(values)] = values
-    return rounds.sum(axis=0)[: len(values)]
+    return rounds.sum(axis=0)

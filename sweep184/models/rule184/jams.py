@@ -11,9 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.gather import gather
+from sweep184.compiled.addressing import gather
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, flat_bytes, keep_apart, opaque, select, signed
+from sweep184.compiled.machine import (
+    flat,
+    flat_bytes,
+    keep_apart,
+    keep_small,
+    larger,
+    opaque,
+    select,
+    signed,
+)
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import BINS, TABLED, Counts, Values, bin_of, bins_within, trimmed
 from sweep184.compiled.vectors import load_u32x8, permute, store, u32x8
@@ -158,13 +167,14 @@ def _count_marks(marks: Any, length: int, delay: int, lifetimes: Any, delays: An
 def _count(
     cells: Words, ends: Counts, stack: Values, depth: int, marks: Values, counters: Counts
 ) -> None:
+    keep_small()
     for row in range(len(counters)):
         lifetimes, delays = flat(counters[row, 0]), flat(counters[row, 1])
         for kind in range(MIRRORED + 1):
-            line, top, delay = flat_bytes(cells[kind, row]), np.int64(FLOOR), np.int64(0)
+            line, top, delay = flat_bytes(cells[kind, row]), signed(FLOOR), signed(0)
             for high in range((ends[kind, row] + 7) >> 3, START // 8, -CHUNK):
                 low, top = (
-                    max(high - CHUNK, START // 8),
+                    larger(high - CHUNK, START // 8),
                     make_room(flat(stack), len(stack), top, depth),
                 )
                 length, top = _list_marks(line, low, high, flat(stack), top, flat(marks))

@@ -6,9 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep184.compiled.addressing import flat_at
 from sweep184.compiled.bins import UNIT_BINS
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import add_product, flat, keep_apart, select, signed
+from sweep184.compiled.machine import (
+    add_product,
+    flat,
+    keep_apart,
+    keep_small,
+    larger,
+    select,
+    signed,
+    smaller,
+)
 from sweep184.compiled.tally import BIN_STARTS, add_moments, bin_of
 from sweep184.models.rule184.depths import AFTER
 from sweep184.models.rule184.stack import CHUNK
@@ -53,6 +63,7 @@ def new_last_work(most: int) -> tuple[Any, Any]:
 def _empty(tray: Any, base: int, start: int, row: Row) -> None:
     """Add a tray's cars to the row. Their N_S is base + depth, and their T_LS is start + t."""
     keep_apart()
+    keep_small()
     starts, time_bin = flat(BIN_STARTS), bin_of(start)
     first, last = _SUMS + tray[_LOW], tray[_HIGH] - tray[_LOW]
     least = base + tray[_LOW]  # the sums of N_S are taken from here, which keeps them in a word
@@ -103,8 +114,8 @@ def _count_stretch(listed: Any, cars: int, first: int, tray: Any) -> int:
             tray[_SUMS + signed(listed[near + i * quarter])] += moments[first + near + i * quarter]
     for car in range(4 * quarter, cars):
         tray[_SUMS + signed(listed[car])] += moments[first + car]
-    tray[_LOW] = min(signed(low), tray[_LOW] if tray[_CARS] else signed(low))
-    tray[_HIGH] = max(signed(high), tray[_HIGH] if tray[_CARS] else 0)
+    tray[_LOW] = smaller(signed(low), tray[_LOW] if tray[_CARS] else signed(low))
+    tray[_HIGH] = larger(signed(high), tray[_HIGH] if tray[_CARS] else 0)
     tray[_CARS] += cars
     return cars
 
@@ -127,10 +138,11 @@ def _count_early(listed: Any, cars: int, time: int, early: Any) -> int:
 def _empty_early(early: Any, row: Row) -> None:
     """Add those counts to the row, with all that they imply."""
     keep_apart()
+    keep_small()
     most = 0
     for time in range(UNIT_BINS + 1):
         # A car's N_S is at most one more than that of the car before, whose T_LS is one less.
-        reach, most = min(most + 2, time + 1, row.width), 0
+        reach, most = smaller(smaller(most + 2, time + 1), row.width), 0
         number = linear = square = 0
         for stops in range(reach):
             cars = signed(early[stops * TIMES + time])
@@ -155,21 +167,22 @@ def count_last_stops(
     depths: Any, cars: int, base: int, time: int, early: Any, trays: Any, row: Row
 ) -> int:
     """Count a chunk's cars. `time` is the T_LS of the car before. Returns that of the last."""
+    keep_small()
     starts, car = flat(BIN_STARTS), 0
     while car < cars:
-        listed, left = flat(depths[car:]), cars - car
+        listed, left = flat_at(depths, car), cars - car
         if time >= UNIT_BINS and listed[0]:
             time_bin = bin_of(time + 1)
             is_shared = time_bin - UNIT_BINS >= _TRAYS
-            tray = flat(trays[min(time_bin - UNIT_BINS, _TRAYS) - 1])
+            tray = flat_at(trays, smaller(time_bin - UNIT_BINS, _TRAYS) - 1)
             start = time + 1 if is_shared else starts[time_bin]
-            length = min(left, _STRETCH, starts[time_bin + 1] - time - 1)
+            length = smaller(smaller(left, _STRETCH), starts[time_bin + 1] - time - 1)
             length = _count_stretch(listed, length, time + 1 - start, tray)
             time += length
             if is_shared or tray[_CARS] + starts[time_bin + 1] - start > _CAPACITY:
                 _empty(tray, base, start, row)
         else:
-            length = min(left, max(UNIT_BINS - time, 1))
+            length = smaller(left, larger(UNIT_BINS - time, 1))
             time = _count_early(listed, length, time, early)
         car += length
     return time
@@ -178,7 +191,8 @@ def count_last_stops(
 @inner
 def finish_last_stops(early: Any, trays: Any, row: Row) -> None:
     """Add the cars that are still in the table and in the trays."""
+    keep_small()
     _empty_early(early, row)
     for i in range(_TRAYS - 1):
-        if trays[i, _CARS]:
-            _empty(flat(trays[i]), np.int64(0), flat(BIN_STARTS)[UNIT_BINS + 1 + i], row)
+        if flat_at(trays, i)[_CARS]:
+            _empty(flat_at(trays, i), signed(0), flat(BIN_STARTS)[UNIT_BINS + 1 + i], row)

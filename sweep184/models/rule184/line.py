@@ -14,7 +14,7 @@ import numpy as np
 
 from sweep184.compiled.draws import draw
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, popcount
+from sweep184.compiled.machine import flat, keep_small, larger, popcount, signed
 from sweep184.compiled.source import Source, Words, ring_buffer
 from sweep184.compiled.tally import Counts
 from sweep184.models.rule184.sieve import COPIES, PATTERNS, sift
@@ -66,7 +66,7 @@ def draw_lines(source: Source, jammed: bool) -> Iterator[Lines]:
         patterns = np.zeros((2, rows, COPIES, len(PATTERNS)), np.int64)
         _draw(source, first, first + count, jammed, words, cells, ends, patterns, depths)
         blocks = slice(first % BLOCKS, first % BLOCKS + rows)
-        yield Lines(count, blocks, cells, ends, patterns.sum(axis=2), depths)
+        yield Lines(count, blocks, cells, ends, patterns[:, :, 0], depths)
 
 
 @inner
@@ -92,11 +92,12 @@ def _append(line: Any, end: int, cells: Any, first: int, last: int) -> int:
 @inner
 def _survey(line: Any, end: int) -> tuple[int, int]:
     """A line's cars, and a bound on the length of its queue."""
+    keep_small()
     cars = queue = longest = 0
     for i in range((end + 63) >> 6):
         ones = popcount(line[i])
-        cars, queue = cars + ones, max(queue + 2 * ones - 64, 0)
-        longest = max(longest, queue)
+        cars, queue = cars + ones, larger(queue + 2 * ones - 64, 0)
+        longest = larger(longest, queue)
     # Between the ends of a word, a trough or a peak can lie 32 beyond both.
     return cars, longest + 64
 
@@ -113,6 +114,7 @@ def _draw(
     patterns: Counts,
     depths: Counts,
 ) -> None:
+    keep_small()
     size = source.size
     for row in range(ends.shape[1]):
         for kind in range(3):
@@ -125,7 +127,7 @@ def _draw(
             while True:
                 line = flat(cells[kind, row])
                 end = _append(line, ends[kind, row], flat(words), cut, size)
-                ends[kind, row] = _append(line, end, flat(words), np.int64(0), cut)
+                ends[kind, row] = _append(line, end, flat(words), signed(0), cut)
                 if kind != MIRRORED or not jammed:
                     break
                 orient(words, size, cars)  # a second time, which gives back the ring as drawn
@@ -134,6 +136,6 @@ def _draw(
         for kind in range(2):
             line, end = flat(cells[kind, row]), ends[kind, row]
             cars, depth = _survey(line, end)
-            depths[kind] = max(depths[kind], depth)
+            depths[kind] = larger(depths[kind], depth)
             if 100 * cars < 47 * (end - START):  # else too little would be taken out to repay it
                 ends[kind, row] = sift(line, end, flat(patterns[kind, row]))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import flat, keep_apart, select, signed
+from sweep184.compiled.machine import flat, keep_apart, larger, select, signed
 
 COPIES = 4
 """Counters for each pattern, used in turn, so that a run of equal bytes waits on no one counter."""
@@ -49,7 +49,10 @@ _KINDS = len(PATTERNS)
 
 @inner
 def sift(line: Any, end: int, patterns: Any) -> int:
-    """Shorten a line in place, from its second word on, and return its new end."""
+    """Shorten a line in place, from its second word on, and return its new end.
+
+    `patterns` has the COPIES one after another, and the first ends up with their sum.
+    """
     keep_apart()
     losses, changes = flat(_LOSSES), flat(_CHANGES)
     queue, length, pending = 0, 64, np.uint64(0)
@@ -61,11 +64,13 @@ def sift(line: Any, end: int, patterns: Any) -> int:
             kept |= np.uint64(losses[entry]) << number
             number += signed(losses[entry + 1])
             patterns[j % COPIES * _KINDS + signed(losses[entry + 2])] += 1
-            queue = max(queue + changes[2 * byte], changes[2 * byte + 1])
+            queue = larger(queue + changes[2 * byte], changes[2 * byte + 1])
         used = length & 63
         line[length >> 6] = pending = pending | kept << used
         # What does not fit starts the next word. Two shifts, since one by 64 is undefined.
         pending = np.uint64(select(used + number < 64, pending, kept >> 1 >> (63 - used)))
         length += number
     line[length >> 6] = pending
+    for i in range(_KINDS, COPIES * _KINDS):
+        patterns[i % _KINDS] += patterns[i]
     return length

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from sweep184.compiled.addressing import flat_at
 from sweep184.compiled.jit import jit
-from sweep184.compiled.machine import flat, flat_bytes, larger, signed
+from sweep184.compiled.machine import flat, flat_bytes, keep_small, larger, signed, smaller
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import Counts, Values, bins_within, integers, trimmed
 from sweep184.models.rule184.depths import Depths, depths_in, list_depths, new_depths
@@ -100,16 +101,17 @@ def _count(
     product_sum: Words,
 ) -> None:
     """`sifted` has the `_PATTERN_CARS` that are not in the lines. No queue falls by over `fall`."""
+    keep_small()
     places, listed, tallied = flat(stack), flat(times), flat(tally)
     for i in range(len(sifted)):
-        histogram, sums = flat(first_stops[i]), flat(first_sums[i])
+        histogram, sums = flat_at(first_stops, i), flat_at(first_sums, i)
         row = Row(
-            flat(last_stops[i]),
-            flat(stop_counts[i]),
-            flat(joint_stops[i]),
-            flat(last_sums[i]),
-            flat(count_sums[i]),
-            flat(product_sum[i]),
+            flat_at(last_stops, i),
+            flat_at(stop_counts, i),
+            flat_at(joint_stops, i),
+            flat_at(last_sums, i),
+            flat_at(count_sums, i),
+            flat_at(product_sum, i),
             stop_counts.shape[1],
         )
         for time in range(4):
@@ -124,7 +126,7 @@ def _count(
             stack[FLOOR], top = START // 2 - 1, FLOOR + (kind == JAMMED)
             queue = time = signed(0)
             for low in range(START // 8, end, CHUNK):
-                high, top = min(low + CHUNK, end), make_room(places, len(stack), top, fall)
+                high, top = smaller(low + CHUNK, end), make_room(places, len(stack), top, fall)
                 length, top, within = list_times(line, low, high, places, top, listed)
                 count_times(listed, length, within, tallied, histogram, sums)
                 if kind == FREE:

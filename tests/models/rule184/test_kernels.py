@@ -36,7 +36,9 @@ def test_figure_1_of_the_paper_has_its_published_values():
     assert results == stepped(FIGURE_1)
 
 
-@pytest.mark.parametrize("size", range(1, 15))
+@pytest.mark.parametrize(
+    "size", [*range(1, 13), *(pytest.param(n, marks=pytest.mark.slow) for n in (13, 14))]
+)
 def test_kernels_equal_the_stepper_on_every_short_ring(size):
     # No variable depends on where a ring starts, so stepping one of its rotations is enough.
     expected = {}

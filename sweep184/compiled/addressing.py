@@ -1,4 +1,4 @@
-"""Reads a vector from separate places."""
+"""Ways to address memory in compiled code that numba lacks, or is slow to compile."""
 
 from __future__ import annotations
 
@@ -34,3 +34,16 @@ def gather(typing: Any, pointer: Any, places: Any, count: Any) -> Any:
         return builder.bitcast(vector, ir.VectorType(_INDEX, lanes))
 
     return Vector(lanes, 32)(pointer, types.UniTuple(types.int64, len(places)), count), emit
+
+
+@intrinsic
+def flat_at(typing: Any, array: Any, index: Any) -> Any:
+    """`flat(array[index])`, or for one axis `flat(array[index:])`, without making the view."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = context.make_array(array)(context, builder, args[0])
+        offset = builder.mul(args[1], builder.extract_value(parts.strides, 0))
+        start = builder.bitcast(parts.data, ir.IntType(8).as_pointer())
+        return builder.bitcast(builder.gep(start, [offset]), parts.data.type)
+
+    return (types.CPointer(array.dtype)(array, types.int64), emit) if array.layout == "C" else None
