@@ -78,6 +78,7 @@ def test_flags_choose_among_many_columns(tmp_path):
         (table().replace("0.02", "2%"), "could be relative"),
         (table() + "64,0.25,7,0.01\n", "line 5 repeats a point"),
         ("L;T;y;dy\n8;1;2,125;1\n8;2;3;1\n", "could be a decimal one or mark thousands"),
+        ("K,Nside,a,a_err,b,c\n0.1,8,1,1,2,7\n0.2,16,2,1,3,8\n", "holds the sizes"),
     ],
 )
 def test_a_doubtful_table_is_refused_with_the_cause(command, tmp_path, text, message):
