@@ -22,7 +22,7 @@ from typing import Any
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (sweep184[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _NEWEST_TRIED = (0, 68)
-"""The last version of numba with which the short cut in loading is known to work."""
+"""The last version of numba with which the short cuts here are known to work."""
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _COMPILING: set[tuple[str, Any]] = set()
 
@@ -47,7 +47,41 @@ def inner(function: Callable[..., Any]) -> Any:
     """
     from numba.extending import register_jitable
 
-    return register_jitable(**_options(no_cpython_wrapper=True, _nrt=False))(function)
+    options = _options(no_cpython_wrapper=True, _nrt=False)
+    return register_jitable(**options, **_short_cut())(function)
+
+
+def _numba_version() -> tuple[int, ...]:
+    import numba
+
+    return tuple(map(int, re.findall(r"\d+", numba.__version__)[:2]))
+
+
+@cache
+def _short_cut() -> dict[str, Any]:
+    """An option that takes a fifth off compiling, if this numba is the one it was tried with.
+
+    An inner function is left as plain LLVM code, for the kernel that takes it in to optimise.
+    Numba would optimise it and make machine code of it, and then again in each function above it.
+    """
+    if _numba_version() != _NEWEST_TRIED:
+        return {}
+    from numba.core.compiler import Compiler
+
+    class Linked(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            context = self.state.targetctx
+            library = self.state.library = context.codegen().create_library(function.__qualname__)
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+            self.state.flags.no_compile = True
+            result = super().compile_extra(function)
+            # Numba files a function under its entry point, which must be built in. None is called.
+            entry = [library].copy
+            context.insert_user_function(entry, result.fndesc, [library])
+            return result._replace(entry_point=entry)
+
+    return {"pipeline_class": Linked}
 
 
 def _options(**private: bool) -> dict[str, Any]:
@@ -184,9 +218,7 @@ class _DiskCache:
 
 
 def _prepare_to_load(context: Any) -> None:
-    import numba
-
-    if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) > _NEWEST_TRIED:
+    if _numba_version() > _NEWEST_TRIED:
         # As numba's own cache does. If more were needed, LLVM would end the process, not raise.
         context.refresh()
     else:
