@@ -1,0 +1,53 @@
+"""Rows that time Fukui–Ishibashi and Nagel–Schreckenberg in this process, drawing included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+from timing import SIZE, Row, beside_yardstick, per_cell
+
+from sweep184.models.fukui_ishibashi.model import MODEL as FUKUI
+from sweep184.models.nagel_schreckenberg.model import MODEL as NAGEL
+from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.model import Model, all_parameters
+
+_RING = frozenset({"ring"})
+_STEPS = 10_000
+
+
+def _run(model: Model, ensemble: str, given: dict[str, Any], rings: int, repeat: int) -> Any:
+    """New seeds every time, since a CPU can learn the branches of a ring that it has seen."""
+    point = {parameter.name: parameter.default for parameter in all_parameters(model)} | given
+    seeds = range(repeat * rings, (repeat + 1) * rings)
+    return model.kernel(Batch(point, ensemble, seeds, _RING, stream_key(model, ensemble, 0, point)))
+
+
+def _cells(ensemble: str, speed: int, density: float, repeat: int) -> int:
+    point = {"density": density, "lattice_size": SIZE, "max_speed": speed}
+    return SIZE * len(_run(FUKUI, ensemble, point, 64, repeat)["cars"])
+
+
+def _car_steps(ensemble: str, slowdown: float, repeat: int) -> int:
+    point = {"density": 0.1, "lattice_size": 10**4, "max_speed": 5}
+    point |= {"slowdown": slowdown, "steps": _STEPS}
+    return _STEPS * int(np.sum(_run(NAGEL, ensemble, point, 32, repeat)["cars"]))
+
+
+def fukui_ishibashi(ensemble: str) -> Iterator[Row]:
+    for speed in (2, 5):
+        for density in (Fraction(1, speed + 1), Fraction(1, 2)):
+            ours, d = beside_yardstick(partial(_cells, ensemble, speed, float(density)))
+            measure = f"`fukui_ishibashi`, `ring`, L = 2²⁰, M = {speed}, p = {density}"
+            yield Row(measure, per_cell(ours), ours / d, " D", 0.5, 0.2)
+
+
+def nagel_schreckenberg(ensemble: str) -> Iterator[Row]:
+    for slowdown, must, aim in [(0.3, 16, 24), (0.25, 28, 50)]:
+        ours, d = beside_yardstick(partial(_car_steps, ensemble, slowdown))
+        measure = f"`nagel_schreckenberg`, L = 10⁴, M = 5, p = 0.1, `slowdown` = {slowdown}"
+        detail = per_cell(ours).replace("cell", "car and step")
+        yield Row(measure, detail, d / ours, "× faster than D", must, aim, True)
