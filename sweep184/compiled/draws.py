@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, keep_branch, keep_inline, keep_small, larger, smaller
+from sweep184.compiled.machine import flat, keep_branch, keep_inline, keep_small, larger
 from sweep184.compiled.source import FIXED, GIVEN, MARKOV, Source, Words
 from sweep184.compiled.streams import Stream, advance, open_stream
 from sweep184.compiled.vectors import (
@@ -34,47 +34,32 @@ def toss(stream: Stream, coin: Words) -> tuple[Stream, Any]:
     """256 independent cells, each a car with exactly the coin's chance.
 
     A cell takes the chance's k-th binary digit if its first random 0 comes in round k, which has
-    probability 2^−k.
+    probability 2^−k. Until then it holds the coming digit, so it changes only where the digits do.
     """
     keep_inline()
-    digits, last = flat(coin), len(coin) - 1
-    cars, undecided = u64x4(0), u64x4(-1)
-    for k in range(smaller(last, _SURE_DIGITS)):
+    digits, last, k = flat(coin), len(coin) - 1, 0
+    cars, undecided = u64x4(digits[0]), u64x4(-1)
+    if last >= _SURE_DIGITS:  # unrolled, each of these rounds has a branch that goes one way
+        for sure in range(_SURE_DIGITS):
+            stream, bits = advance(stream)
+            undecided &= bits
+            if digits[sure] != digits[sure + 1]:
+                keep_branch()
+                cars ^= undecided
+        k = _SURE_DIGITS
+    while k < last and (k < _SURE_DIGITS or lanes_set(undecided)):
         stream, bits = advance(stream)
-        cars, undecided = cars | (undecided & (bits ^ -1) & digits[k]), undecided & bits
-    k = _SURE_DIGITS
-    while k < last and lanes_set(undecided):
-        stream, bits = advance(stream)
-        cars, undecided = cars | (undecided & (bits ^ -1) & digits[k]), undecided & bits
+        undecided &= bits
+        cars ^= undecided & (digits[k] ^ digits[k + 1])
         k += 1
-    return stream, cars | (undecided & digits[last])
+    return stream, cars
 
 
 @inner
 def toss_blocks(stream: Stream, coin: Words, cells: Any, blocks: int) -> Stream:
     """Write so many tosses to a `flat` array of words."""
-    digits, last = flat(coin), len(coin) - 1
-    if last < _SURE_DIGITS:
-        for block in range(blocks):
-            stream, cars = toss(stream, coin)
-            store(cells, 4 * block, cars)
-        return stream
-    # The same as `toss`, in fewer instructions. An undecided cell holds the coming digit, so it
-    # has to change only where the digits do.
     for block in range(blocks):
-        cars, undecided = u64x4(digits[0]), u64x4(-1)
-        for k in range(_SURE_DIGITS):
-            stream, bits = advance(stream)
-            undecided &= bits
-            if digits[k] != digits[k + 1]:
-                keep_branch()
-                cars ^= undecided
-        k = _SURE_DIGITS
-        while k < last and lanes_set(undecided):
-            stream, bits = advance(stream)
-            undecided &= bits
-            cars ^= undecided & (digits[k] ^ digits[k + 1])
-            k += 1
+        stream, cars = toss(stream, coin)
         store(cells, 4 * block, cars)
     return stream
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import keep_inline, multiply_wide
+from sweep184.compiled.machine import keep_apart, keep_inline, multiply_wide
 from sweep184.compiled.vectors import u64x4
 
 Stream = tuple[Any, Any, Any, Any]
@@ -40,7 +40,7 @@ def philox(key: Any, counter: Any) -> Any:
 @inner
 def open_stream(key: Any, seed: np.uint64) -> Stream:
     """The states are random already, so SFC64's usual warm-up has nothing left to mix."""
-    keep_inline()
+    keep_apart()  # so that Philox is unrolled, and its three calls overlap
     zero = np.uint64(0)
     a = u64x4(philox(key, (np.uint64(1), seed, zero, zero)))
     b = u64x4(philox(key, (np.uint64(2), seed, zero, zero)))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from sweep184.compiled.draws import draw_one
-from sweep184.compiled.source import MARKOV, coin, ring_buffer, unpack
+from sweep184.compiled.source import coin, ring_buffer
 from sweep184.protocol.batch import Batch, byte_rings, source_of
 
 LEVEL = 1e-4
@@ -122,21 +122,10 @@ def test_fixed_rings_have_their_cars_and_nothing_beyond_the_end(size, percent):
         ((5000, 0.003, 4, "fixed"), "55750ec027d988ad"),
         ((5000, 0.8, 4, "fixed"), "6e7fb5818bd6aed5"),
         ((5000, 0.3, 4, "bernoulli", 0.6), "dd0b6d9ecb965207"),
+        ((5000, 153 / 2**9, 4), "5d715d724fda1150"),
+        ((5000, 307 / 2**10, 4), "23786084a80837c6"),
+        ((5000, 615 / 2**11, 4), "3884c0b400d1b27a"),
     ],
 )
 def test_the_rings_of_release_1_never_change(arguments, digest):
     assert hashlib.sha256(draw(*arguments).tobytes()).hexdigest()[:16] == digest
-
-
-@pytest.mark.parametrize("digits", [9, 10, 11, 53])
-def test_the_quick_tosses_of_a_long_coin_are_the_plain_ones(digits):
-    """A chain is drawn by plain tosses. In this one a car is always followed by a hole."""
-    chance = (int(0.3 * 2**digits) | 1) / 2**digits
-    source = source_of(batch(256 * 201, chance, 1))
-    quick, plain = ring_buffer(source.size), ring_buffer(source.size)
-    draw_one(source, 0, quick)
-    # With no digits to toss, the start and the toss after a car take nothing from the stream.
-    draw_one(source._replace(kind=MARKOV, coin=coin(0), after_hole=source.coin), 0, plain)
-    quick, plain = unpack(quick, source.size), unpack(plain, source.size)
-    after_hole = np.append(1, 1 - plain[:-1])
-    assert np.array_equal(plain, quick & after_hole)

@@ -70,6 +70,7 @@ def measure_ring(source: Source, speed: int) -> dict[str, Any]:
 def _summarise(cells: Any, table: Any, cuts: Cuts, rings: int, speed: int) -> None:
     """Fill in FALL, LEFT and WEIGHT."""
     keep_apart()
+    keep_small()
     for column in range(0, rings * cuts.stretches, 8):
         hole = load_u32x8(table, _HOLE * cuts.columns + column)
         car_less_hole = hole * -(speed + 1)
@@ -96,6 +97,7 @@ def _follow(cells: Any, table: Any, cuts: Cuts, rings: int, speed: int) -> None:
     too, which does no harm, since the run that TAIL begins is no shorter.
     """
     keep_apart()
+    keep_small()
     for column in range(0, rings * cuts.stretches, 8):
         hole = load_u32x8(table, _HOLE * cuts.columns + column)
         car_less_hole = hole * -(speed + 1)

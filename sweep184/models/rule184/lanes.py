@@ -21,6 +21,7 @@ from sweep184.compiled.shuffles import look_up, transpose
 from sweep184.compiled.vectors import (
     clamped_add,
     equal,
+    lanes_set,
     load_32,
     maximum,
     monus,
@@ -50,16 +51,16 @@ MOST_BLOCKS = 16
 
 
 def _describe(nibble: int) -> list[int]:
-    """What each of four cells adds to the queue; then their unmatched zeros, and ones."""
+    """Each cell's step, the unmatched zeros and ones, and the free walk's end and area."""
     steps = [2 * (nibble >> bit & 1) - 1 for bit in range(4)]
-    zeros = -min(accumulate(steps, initial=0))
-    return [*steps, zeros, zeros + sum(steps)]
+    heights = list(accumulate(steps, initial=0))
+    return [*steps, -min(heights), heights[-1] - min(heights), heights[-1], sum(heights)]
 
 
 _NIBBLES = np.array([_describe(nibble) for nibble in range(16)], np.int8).T.ravel()
-"""Those six numbers, each as a table of 16 bytes."""
+"""Those eight numbers, each as a table of 16 bytes."""
 
-_ZEROS, _ONES = 4 * 16, 5 * 16
+_ZEROS, _ONES, _END, _AREA = range(4 * 16, 8 * 16, 16)
 
 
 @inner
@@ -91,7 +92,7 @@ def summarise(cells: Any, table: Any, cuts: Cuts, rings: int) -> None:
 
 
 @inner
-def _follow_piece(cells: Any, rows: int, length: Any) -> Any:
+def _follow_piece(cells: Any, rows: int, length: Any, empties: bool) -> Any:
     """Returns the queue's length at the end, its area, and HEAD, INNER and TAIL.
 
     A run starts with its top bit set, and loses it when the queue first empties. So of the runs
@@ -99,7 +100,7 @@ def _follow_piece(cells: Any, rows: int, length: Any) -> Any:
     """
     keep_inline()
     nibbles, middles, offsets = flat(_NIBBLES), u16x32(0), u16x32(0)
-    head, longest, run = u8x32(0), u8x32(0), u8x32(128)
+    head, longest, run = u8x32(0), u8x32(0), u8x32(128 if empties else 128 + 64)
     length ^= 128  # an empty queue is now −128, where `clamped_add` stops
     for row in range(0, 16, 2):
         lengths, middle = u8x32(64), length
@@ -108,6 +109,10 @@ def _follow_piece(cells: Any, rows: int, length: Any) -> Any:
                 middle = length
             byte = load_32(cells, rows + LANES * (row + (quarter >> 1)))
             nibble = (byte >> 4 * (quarter & 1)) & 15
+            if not empties:
+                lengths += (length << 2) + look_up(nibbles, _AREA, nibble)
+                length += look_up(nibbles, _END, nibble)
+                continue
             for pair in range(2):
                 between = clamped_add(length, look_up(nibbles, 32 * pair, nibble))
                 length = clamped_add(between, look_up(nibbles, 32 * pair + 16, nibble))
@@ -131,12 +136,16 @@ def follow(cells: Any, table: Any, cuts: Cuts, rings: int) -> None:
     for column in range(0, rings * cuts.stretches, LANES):
         queue, area = u16x32(load_32(table, START * cuts.columns + column)), u32x32(0)
         head, longest, run = u16x32(0), u16x32(0), u16x32(0x8000)
+        # Close to the critical density, the queue is often too long to empty in any lane.
+        fall = u16x32(load_32(table, FALL * cuts.columns + column))
+        empties = lanes_set(monus(fall + 1, queue)) != 0
         for piece in range(0, stride, 16):
             rows = column * stride + LANES * piece
             # A queue of 129, or of 127 if a 1 comes first, can neither run out nor pass 255.
             reach = u8x32(129) - ((load_32(cells, rows) & 1) << 1)
             untouched = monus(queue, u16x32(reach))
-            left, added, first, within, last = _follow_piece(cells, rows, u8x32(queue - untouched))
+            near = u8x32(queue - untouched)
+            left, added, first, within, last = _follow_piece(cells, rows, near, empties)
             queue, area = untouched + left, area + added + (u32x32(untouched) << 7)
             unbroken = equal(first, 0)
             ended, run = (run + (first & 127)) & (unbroken ^ -1), (run & unbroken) + (last & 127)
