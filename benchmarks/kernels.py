@@ -73,7 +73,7 @@ def baselines(ensemble: str) -> Iterator[Row]:
 
 
 def ring(ensemble: str) -> Iterator[Row]:
-    cases = [(SIZE, 0.3, 8, 20), (SIZE, 0.49, 8, 20), (SIZE, 0.5, 25, 60), (1000, 0.49, 4, 10)]
+    cases = [(SIZE, 0.3, 17, 25), (SIZE, 0.49, 17, 25), (SIZE, 0.5, 25, 60), (1000, 0.49, 8, 12)]
     for size, density, must, aim in cases:
         ours, d = beside_yardstick(partial(_run, ensemble, RING, size, density, 2**27 // size))
         measure = f"`ring`, L = {'2²⁰' if size == SIZE else f'{size:,}'}, p = {density}"
@@ -83,7 +83,7 @@ def ring(ensemble: str) -> Iterator[Row]:
 def all_groups(ensemble: str) -> Iterator[Row]:
     for density in (0.3, 0.49, 0.5):
         ours, d = beside_yardstick(partial(_run, ensemble, ALL, SIZE, density, 64), 7)
-        yield Row(f"all groups, L = 2²⁰, p = {density}", per_cell(ours), ours / d, " D", 1.25, 0.5)
+        yield Row(f"all groups, L = 2²⁰, p = {density}", per_cell(ours), ours / d, " D", 0.85, 0.5)
 
 
 def huge(ensemble: str) -> Iterator[Row]:

@@ -10,33 +10,43 @@ from sweep184.protocol.declarations import Point
 
 def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:
     size, density, root = point["lattice_size"], point["density"], math.sqrt(point["lattice_size"])
-    excess = density - 0.5
-    toss = 0 if density in (0, 0.5, 1) else 0.07  # at most one random bit a cell, against ten
-    toss += 0.15 if point.get("correlation") else 0
-    draw = 150 + toss * size + (2 * root if ensemble == "fixed" else 0)
+    rare = min(density, 1 - density)
+    draw = 0 if rare in (0, 0.5) else 0.06 * size  # at most one random bit a cell, against ten
+    draw += 70 + 0.2 * size if point.get("correlation") else 0
+    draw += 1.6 * root if ensemble == "fixed" and rare else 0
 
-    # A queue much longer than a word is seldom followed in detail.
-    queue = 1 / (2 / root + 4 * abs(excess))
-    mixed = min(1, 50 * (0.5 - abs(excess)))  # an empty or full ring has no branch to mispredict
-    nanoseconds = draw + 50 * mixed + size * (0.06 + (0.1 + 0.05 * mixed) / (1 + (queue / 80) ** 2))
+    nanoseconds = draw + 100 + 0.075 * size
+    if "jams" in groups or "stops" in groups:
+        nanoseconds += draw + 140 + size * (0.11 + (0.23 if rare < 0.44 else 0))  # with the sieve
+    kept = min(1, (rare / 0.46) ** 2.5)  # the share of the work that the sieve leaves
     if "jams" in groups:
-        nanoseconds += draw + 100 * mixed + size * (1.62 - 1.75 * abs(excess))
+        nanoseconds += 0.87 * size * kept
     if "stops" in groups:
-        free = excess <= 0 if ensemble == "fixed" else math.erfc(excess * root * math.sqrt(2)) / 2
-        nanoseconds += draw + (8 + 25 * free * density) * root * mixed
-        nanoseconds += size * (1.02 + free * (1.9 * density - 0.15))
+        free = _free_share(point, ensemble)
+        nanoseconds += free * kept * (1.55 * size + 6 * root) + (1 - free) * 0.8 * size
     if "width" in groups:  # a pass for each checkpoint until the ring is steady
-        nanoseconds += draw + size * (2 + 1.5 * 4 * math.log2(1 + queue**2 * mixed))
+        queue, mixed = 1 / (2 / root + 2 - 4 * rare), min(1, 50 * rare)
+        nanoseconds += draw + 150 + size * (2 + 1.5 * 4 * math.log2(1 + queue**2 * mixed))
     return 1e-9 * nanoseconds
+
+
+def _free_share(point: Point, ensemble: str) -> float:
+    excess = point["density"] - 0.5
+    if ensemble == "fixed":
+        return float(excess <= 0)
+    return math.erfc(excess * math.sqrt(2 * point["lattice_size"])) / 2
 
 
 def peak_bytes(point: Point, groups: Collection[str]) -> int:
     size = point["lattice_size"]
     heights = 16 * size * ("width" in groups)
     if not {"jams", "stops"} & set(groups):
-        return heights + size // 8 + 2**16
+        return heights + size // 7 + 2**18
     # The stack follows the walk's deepest fall: a few standard deviations, or half the ring.
     correlation = point.get("correlation", 0)
     spread = size * (1 + correlation) / (1 - correlation) if correlation < 1 else 0
     stack = 6 * min(4 * math.sqrt(spread), size / 2)
-    return heights + int(2 * size // 8 + stack) + 2**21
+    # The ring and its line. For `stops`, a jammed ring has a line beside its mirror's.
+    may_jam = correlation == 1 or point["density"] + 2 * math.sqrt(spread) / size > 0.5
+    copies = 3 if "stops" in groups and may_jam else 2
+    return heights + int(copies * size // 8 + stack) + 2**23

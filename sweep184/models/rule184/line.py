@@ -137,5 +137,6 @@ def _draw(
             line, end = flat(cells[kind, row]), ends[kind, row]
             cars, depth = _survey(line, end)
             depths[kind] = larger(depths[kind], depth)
-            if 100 * cars < 47 * (end - START):  # else too little would be taken out to repay it
+            # Nearer to ½, too little is taken out to repay it. Mirrors serve `jams` alone.
+            if 100 * cars < (44 if kind == FREE else 40) * (end - START):
                 ends[kind, row] = sift(line, end, flat(patterns[kind, row]))
