@@ -46,7 +46,8 @@ class OpenBlock:
         return seconds(_closed(point), ensemble, {MAIN_GROUP, *groups})
 
     def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
-        return max(peak_bytes(_closed(point), groups), point["lattice_size"] // 4 + 2**16)
+        closed = peak_bytes(_closed(point), "fixed", groups)  # which, like a block, cannot jam
+        return max(closed, point["lattice_size"] // 4 + 2**16)
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:
         return bounds(point, ensemble)

@@ -37,7 +37,7 @@ def _free_share(point: Point, ensemble: str) -> float:
     return math.erfc(excess * math.sqrt(2 * point["lattice_size"])) / 2
 
 
-def peak_bytes(point: Point, groups: Collection[str]) -> int:
+def peak_bytes(point: Point, ensemble: str, groups: Collection[str]) -> int:
     size = point["lattice_size"]
     heights = 16 * size * ("width" in groups)
     if not {"jams", "stops"} & set(groups):
@@ -47,6 +47,7 @@ def peak_bytes(point: Point, groups: Collection[str]) -> int:
     spread = size * (1 + correlation) / (1 - correlation) if correlation < 1 else 0
     stack = 6 * min(4 * math.sqrt(spread), size / 2)
     # The ring and its line. For `stops`, a jammed ring has a line beside its mirror's.
-    may_jam = correlation == 1 or point["density"] + 2 * math.sqrt(spread) / size > 0.5
+    scatter = 0 if ensemble == "fixed" else math.sqrt(spread) / size if spread else 1
+    may_jam = point["density"] + 2 * scatter > 0.5
     copies = 3 if "stops" in groups and may_jam else 2
     return heights + int(copies * size // 8 + stack) + 2**23

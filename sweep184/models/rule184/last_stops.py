@@ -28,7 +28,10 @@ TIMES = UNIT_BINS + 16
 
 _STRETCH = 1024
 _MOMENTS = np.array([1 | t << 11 | t * t << 31 for t in range(_STRETCH)], np.int64)
-"""1, t and t² in one word, in fields wide enough for their sums over a tray."""
+"""1, t and t² in one word, in fields wide enough for their sums over a tray.
+
+They start at bits 0, 11 and 31.
+"""
 
 _TRAYS, _CAPACITY = 13, 2047
 _CARS, _LOW, _HIGH, _SUMS = range(4)
@@ -98,9 +101,8 @@ def _count_stretch(listed: Any, cars: int, first: int, tray: Any) -> int:
     """
     keep_apart()
     low = high = listed[0]
-    for car in range(
-        (cars + AFTER - 1) & -AFTER
-    ):  # whole vectors: bounds that are too wide do no harm
+    # Whole vectors are quicker, and bounds that are too wide do no harm.
+    for car in range((cars + AFTER - 1) & -AFTER):
         low, high = min(low, listed[car]), max(high, listed[car])
     if low == 0:
         car = 1
@@ -154,7 +156,7 @@ def _empty_early(early: Any, row: Row) -> None:
                 add_product(row.last_stop_sums, 2 * stops + 1, cars * time * time, 1)
                 number, linear = number + cars, linear + cars * stops
                 square += cars * stops * stops
-        if not number:
+        if not number:  # a car stops last at t only if one does at t − 1
             break
         row.last_stops[time] += number
         add_product(row.stop_count_sums, 2 * time, linear, 1)

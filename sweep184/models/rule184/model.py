@@ -53,7 +53,7 @@ class Rule184:
         return seconds(point, ensemble, groups)
 
     def memory(self, point: Point, ensemble: str, groups: Collection[str]) -> int:
-        return peak_bytes(point, groups)
+        return peak_bytes(point, ensemble, groups)
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:
         return {**bounds(point, ensemble), **width_bounds(point)}

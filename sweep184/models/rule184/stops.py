@@ -121,7 +121,6 @@ def _count(
 
         for kind in range(FREE, JAMMED + 1, JAMMED - FREE):
             line, end = flat_bytes(cells[kind, i]), (ends[kind, i] + 7) >> 3
-            # A JAMMED line starts with car −1 alone in the queue.
             # A JAMMED line starts with a car in the cell before it, alone in the queue.
             stack[FLOOR], top = START // 2 - 1, FLOOR + (kind == JAMMED)
             queue = time = signed(0)
