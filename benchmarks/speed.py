@@ -16,6 +16,7 @@ import city
 import commands
 import kernels
 import open_ends
+import other_rings
 import study
 from timing import Row
 
@@ -25,6 +26,8 @@ SECTIONS = {
     "baselines": kernels.baselines,
     "ring": kernels.ring,
     "all-groups": kernels.all_groups,
+    "fukui-ishibashi": other_rings.fukui_ishibashi,
+    "nagel-schreckenberg": other_rings.nagel_schreckenberg,
     "huge": kernels.huge,
     "memory": kernels.memory,
     "open-ends": open_ends.rows,

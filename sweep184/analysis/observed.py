@@ -120,8 +120,10 @@ def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple
 def aligned(sample: Observed, law: Prediction, field: str) -> Array:
     """A field of the prediction for each of the sample's cells, flattened."""
     given = getattr(law, field)
+    if given is None:
+        return np.full(sample.totals[0].size, np.nan)
     try:
-        array = np.asarray(np.nan if given is None else given, dtype=float)
+        array = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"its {field} must be numbers, not {given!r:.60}") from None
     if field in ("variance", "tolerance") and (array < 0).any():

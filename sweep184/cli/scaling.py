@@ -11,7 +11,9 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
@@ -30,6 +32,8 @@ sweep184 scaling sweep.zarr --critical-point 0.5 --json
 sweep184 scaling speeds.zarr --select max_speed=2
 sweep184 scaling binder.csv --z 0"""
 
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".numbers")
+_STORES = (b"PK", b"\x89HDF", b"CDF")
 _HELD = {
     "critical_point": "the critical point",
     "critical_density": "the same",
@@ -52,11 +56,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with analysing(args.workers, args.scheduler):
-        from sweep184.analysis.scaling.fitted import is_held
-        from sweep184.analysis.scaling.table_file import is_table
-
         held = {name: getattr(args, name) for name in _HELD}
-        results = (_fit_table if is_table(args.store) else _fit_store)(args, held)
+        results = (_fit_table if _is_table(args.store) else _fit_store)(args, held)
+
+    from sweep184.analysis.scaling.fitted import is_held
+
     if args.json:
         found = [result.to_dict() | ({"at": at} if at else {}) for at, result in results]
         whole = found[0] if len(found) == 1 else {"results": found}
@@ -67,12 +71,25 @@ def execute(args: argparse.Namespace) -> int:
     return 0 if any(fitted) else 3
 
 
+def _is_table(location: str) -> bool:
+    """Whether this is a file, and none of those in which results are shared."""
+    path = Path(os.path.expanduser(location))
+    if path.suffix.lower() in _TABLES:
+        return "://" not in location and not path.is_dir()
+    if not os.path.isfile(path) or path.suffix.lower() in (".zip", ".nc"):
+        return False
+    with path.open("rb") as file:
+        return not file.read(4).startswith(_STORES)
+
+
 def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
+    opened = open_results(args.store, ["sweep184.analysis.scaling"])
+
     from sweep184.analysis.scaling import scaling
     from sweep184.analysis.scaling.control import find_control, selections
     from sweep184.protocol.registry import model_of
 
-    ds = selection.select(open_results(args.store).ds, args.select)
+    ds = selection.select(opened.ds, args.select)
     control, model = find_control(ds, args.control), model_of(ds.attrs, args.model)
     options = held | {"variable": args.variable, "control": args.control, "model": model}
     results = [(at, scaling(ds.sel(at), **options)) for at in selections(ds, control)]
@@ -86,7 +103,7 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
 
 
 def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
-    from sweep184.analysis.scaling.collapse import collapse_of, held_numbers
+    from sweep184.analysis.scaling.collapse import held_numbers, prepared
     from sweep184.analysis.scaling.fitted import TooLittleData
     from sweep184.analysis.scaling.names import LONG_NAMES
     from sweep184.analysis.scaling.result import Scaling
@@ -99,6 +116,6 @@ def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     print(account, file=sys.stderr)
     control = data.attrs["control"]
     try:
-        return [({}, collapse_of(data, None, control, numbers))]
+        return [({}, prepared(data, None, control, numbers)())]
     except TooLittleData as reason:
         return [({}, Scaling({}, dict.fromkeys(LONG_NAMES, str(reason)), control=control))]

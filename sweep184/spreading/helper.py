@@ -27,7 +27,8 @@ ONE_THREAD = dict.fromkeys(
 
 _START = (
     "import pickle, sys; sys.path[:], modules = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import serve; serve(modules)"
+    f"from {__name__} import serve; from {__package__}.spread import spreading\n"
+    "with spreading(workers=1): serve(modules)"
 )
 
 

@@ -29,9 +29,9 @@ Result = TypeVar("Result")
 
 _SECONDS_TO_START = 4.0
 """A helper is started for each so many seconds of work that are left."""
-_SECONDS_TO_JOIN = 0.5
+_SECONDS_TO_JOIN = 0.3
 """Those that have been started join any work that is longer than this."""
-_TURN_SECONDS = 0.2
+_PACED_SECONDS, _TURN_SECONDS = 0.05, 0.2
 _MOST_HELPERS = 31
 
 
@@ -116,7 +116,7 @@ def _on_cores(
         while turn := shares.take(None, 1):
             # The first item is left out of the pace, since it pays for imports.
             elapsed, left = time.monotonic() - since, len(items) - len(shares.results) - 1
-            seconds = left * elapsed / (own - 1) if own > 1 and elapsed > _TURN_SECONDS else 0
+            seconds = left * elapsed / (own - 1) if own > 1 and elapsed > _PACED_SECONDS else 0
             if parcel != b"":
                 crew.start(int(seconds / _SECONDS_TO_START))
                 if left and joined < len(crew.helpers) and (few or seconds > _SECONDS_TO_JOIN):

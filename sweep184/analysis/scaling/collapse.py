@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -92,7 +92,7 @@ def collapse(
     ensemble = ensemble_for(ensemble or data.attrs.get("ensemble"), data.attrs, control)
     try:
         with spreading(client, workers):
-            return collapse_of(data, ensemble, control, held, corrections)
+            return prepared(data, ensemble, control, held, corrections)()
     except TooLittleData as reason:
         raise InputError(str(reason)) from None
 
@@ -107,20 +107,27 @@ def held_numbers(
     return held_values(critical_point=next(iter(centre.values()), None), **others)
 
 
-def collapse_of(
+def prepared(
     data: xr.DataArray | xr.Dataset,
     ensemble: str | None,
     control: str,
     held: Mapping[str, float],
     corrections: bool = True,
-) -> Scaling:
+) -> Callable[[], Scaling]:
+    """Reads the data now. The fit that is left can be sent to another process."""
     samples = read_samples(with_control(data, control), ensemble, control)
+    name = data.name if isinstance(data, xr.DataArray) and data.name != "value" else None
+    return partial(_fitted, samples, held, corrections, None if name is None else str(name))
+
+
+def _fitted(
+    samples: Samples, held: Mapping[str, float], corrections: bool, variable: str | None
+) -> Scaling:
     refit = partial(_of_sizes, samples, held, corrections)
     with stage("Fitting the collapse"):
-        result = replace(fit_collapse(samples, held, corrections), refit=refit)
-    if isinstance(data, xr.DataArray) and data.name not in (None, "value"):
-        result = replace(result, variable=str(data.name))
-    return _of_size_alone(result) if control == NO_CONTROL and not samples.label.any() else result
+        result = replace(fit_collapse(samples, held, corrections), refit=refit, variable=variable)
+    is_uncontrolled = samples.control == NO_CONTROL and not samples.label.any()
+    return _of_size_alone(result) if is_uncontrolled else result
 
 
 def _of_size_alone(result: Scaling) -> Scaling:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from sweep184.analysis.estimates import estimate
-from sweep184.analysis.scaling.collapse import collapse_of, held_numbers
+from sweep184.analysis.scaling.collapse import held_numbers, prepared
 from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
 from sweep184.analysis.scaling.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.declared import declared_exponents
@@ -32,7 +33,7 @@ from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
-from sweep184.spreading.spread import spreading
+from sweep184.spreading.spread import spread, spreading
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -124,22 +125,21 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
         except TooLittleData as reason:
             skipped.update(dict.fromkeys(names, str(reason)))
 
+    further = [one for name, one in declared.items() if name not in LONG_NAMES]
+    collapses = _collapses(sweep, variable, [one for one in further if one.fit == "collapse"], held)
     with attempt(*LONG_NAMES):
-        main = collapse_of(sweep.means(variable), sweep.ensemble, sweep.control, held)
+        main = _raised(collapses["z"])
         fitted = {name: main[name] for name in LONG_NAMES if name in main}
         skipped = {name: main.skipped[name] for name in LONG_NAMES if name in main.skipped}
     if (centre := held.get("critical_point")) is not None:
         fitted["critical_point"] = Fitted(centre, 0, 0, np.nan, np.full(RESAMPLES, centre), held)
 
     # A decay can find the critical point where the collapse cannot, and a tail needs it.
-    further = [one for name, one in declared.items() if name not in LONG_NAMES]
     for one in sorted(further, key=lambda one: one.fit == "tail"):
         source, critical = str(one.variable), fitted.get("critical_point")
         with attempt(one.name):
             if one.fit == "collapse":
-                samples = read_samples(sweep.means(source), sweep.ensemble, sweep.control)
-                shared = {name: value for name, value in held.items() if name != "z"}
-                fitted[one.name] = fit_collapse(samples, shared, alone=False)["z"]
+                fitted[one.name] = _raised(collapses[one.name])["z"]
             elif one.fit == "tail":
                 fitted[one.name] = _tail(sweep, source, critical)
             else:
@@ -162,6 +162,39 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
         variable=variable,
         declared=declared,
     )
+
+
+def _collapses(
+    sweep: _Sweep, variable: str, further: Sequence[Exponent], held: Mapping[str, float]
+) -> dict[str, Scaling | TooLittleData]:
+    """Of the main variable, under "z", and for each further exponent. They run side by side."""
+    shared = {name: value for name, value in held.items() if name != "z"}
+
+    def main() -> Callable[[], Scaling]:
+        return prepared(sweep.means(variable), sweep.ensemble, sweep.control, held)
+
+    def other(name: str) -> Callable[[], Scaling]:
+        samples = read_samples(sweep.means(name), sweep.ensemble, sweep.control)
+        return partial(fit_collapse, samples, shared, alone=False)
+
+    found = {"z": _caught(main)}
+    found |= {one.name: _caught(partial(other, str(one.variable))) for one in further}
+    fits = {name: fit for name, fit in found.items() if callable(fit)}
+    done = spread(_caught, list(fits.values()), "Fitting collapses", few=True)
+    return found | dict(zip(fits, done, strict=True))
+
+
+def _caught(work: Callable[[], Any]) -> Any:
+    try:
+        return work()
+    except TooLittleData as reason:
+        return reason
+
+
+def _raised(found: Scaling | TooLittleData) -> Scaling:
+    if isinstance(found, TooLittleData):
+        raise found
+    return found
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from sweep184.spec.text import decode
 
 _MOST_BYTES = 2**28
 _SPREADSHEETS = (".xlsx", ".xls", ".ods", ".numbers")
-_STORES = (b"PK", b"\x89HDF", b"CDF")
 _SIZES = (r"(lattice|system|linear)?_?size(_l)?", "l", r"length|side|lx|n|n?_?sites")
 _ERROR = (
     r"(^|_)(err|errors?|errorbar|stderr|std|stdev|sem|se|sd|sigma|unc|uncertainty)(_|$)|err(or)?$"
@@ -38,17 +37,6 @@ class Columns(NamedTuple):
     value: int
     error: int | None
     seed: int | None
-
-
-def is_table(location: str) -> bool:
-    """Whether this is a file, and none of those in which results are shared."""
-    path = Path(os.path.expanduser(location))
-    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".dat", *_SPREADSHEETS):
-        return "://" not in location and not path.is_dir()
-    if not os.path.isfile(path) or path.suffix.lower() in (".zip", ".nc"):
-        return False
-    with path.open("rb") as file:
-        return not file.read(4).startswith(_STORES)
 
 
 def read_points(

@@ -197,20 +197,24 @@ def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
         laws: list[Callable[..., Real]] = [getattr(module, name) for module in (finite, infinite)]
         return Prediction(name, laws[0](ring, *arguments), infinite=laws[1](ring.p, *arguments))
 
-    firsts = jams.total(ring.first_stops(jams.t))
-    firsts[jams.holding((ring.size + 1) // 2)] += ring.wrapped_stops
+    each, wrapped = ring.first_stops(jams.t), (ring.size + 1) // 2
+    firsts = jams.total(each)
+    firsts[jams.holding(wrapped)] += ring.wrapped_stops
     endless = jams.total(infinite.first_stop(ring.p, jams.t, False))
     yield Prediction("first_stop", _from_one(firsts) / ring.cars, infinite=endless)
     yield both("never_stopped")
     if firsts.any():
-        yield both("mean_first_stop")
+        times = jams.total(each * jams.t).sum() + wrapped * ring.wrapped_stops
+        endless = infinite.mean_first_stop(ring.p)
+        yield Prediction("mean_first_stop", times / firsts.sum(), infinite=endless)
     free = float(ring.free_rings)
     yield Prediction("free_rings", free, variance=free * (1 - free), initial=True)
     if not ring.free_cars:
         return
 
     # An arch of lifetime θ has one car with each last stop from 0 to θ.
-    lasts, p = jams.total_of_tails(jams.counts * ring.outermost(jams.t)), ring.p
+    arches, p = jams.counts * ring.outermost(jams.t), ring.p
+    lasts = jams.total_of_tails(arches)
     endless = (1 - 2 * p) * jams.total_of_tails(jams.catalan, jams.beyond)
     endless = infinite.free(p, np.append(0, endless[1:]))
     yield Prediction("last_stop", _from_one(lasts) / ring.free_cars, infinite=endless)
@@ -223,7 +227,10 @@ def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
     products = finite.stop_count_power_sums(ring)[2] / free
     yield Prediction("stop_product_sum", products, per="free_rings")
     if counts[1:].any():
-        yield both("mean_last_stop")
+        times = jams.total(arches * jams.t * (jams.t + 1) / 2).sum()
+        yield Prediction(
+            "mean_last_stop", times / lasts[1:].sum(), infinite=infinite.mean_last_stop(p)
+        )
         # A mean over a handful of cars on a few rings has too heavy a tail to be tested.
         law = both("mean_last_stop_given_count", first)
         common = (first > 0) & (counts[:_JOINT_BINS] > free)
