@@ -300,6 +300,19 @@ def as_wide_as(typing: Any, vector: Any, model: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+    """Start bringing pointer[index] into the cache. It need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(builder.gep(args[0], [args[1]]), ir.IntType(8).as_pointer())
+        to_read, nearest, data = _INDEX(0), _INDEX(3), _INDEX(1)
+        call_llvm(builder, "llvm.prefetch.p0i8", ir.VoidType(), address, to_read, nearest, data)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.int64), emit
+
+
+@intrinsic
 def lane(typing: Any, vector: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.extract_element(*args), ir.IntType(64))

@@ -25,6 +25,7 @@ from sweep184.compiled.vectors import (
     load_32,
     maximum,
     monus,
+    prefetch,
     signed_maximum,
     signed_minimum,
     store_each,
@@ -48,6 +49,9 @@ from sweep184.models.rule184.stretches import (
 
 MOST_BLOCKS = 16
 """In a stretch. Then 32 stretches stay in the fastest cache, and their queues fit in 16 bits."""
+
+_CACHED = 2**14
+"""More stretches than this, 8 MB, may have to come from the main memory."""
 
 
 def _describe(nibble: int) -> list[int]:
@@ -78,6 +82,9 @@ def summarise(cells: Any, table: Any, cuts: Cuts, rings: int) -> None:
             rows = column * stride + LANES * piece
             transpose(cells, 8 * cuts.start + column * stride + piece, stride, rows)
             zeros, ones = u8x32(0), u8x32(0)
+            if cuts.columns > _CACHED:  # a CPU cannot foresee the next 32 stretches' reads
+                for line in range(8):
+                    prefetch(cells, 2 * LANES * stride + rows + 64 * line)
             for row in range(16):
                 for half in range(2):
                     nibble = (load_32(cells, rows + LANES * row) >> 4 * half) & 15
