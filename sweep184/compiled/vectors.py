@@ -192,31 +192,6 @@ load_32 = _loader(32)
 """32 lanes that are as wide as the pointer's numbers."""
 
 
-def _one_by_one(builder: Any, vector: Vector, addresses: dict[int, Any]) -> Any:
-    """Read these lanes with a load each; being atomic, LLVM does not merge them.
-
-    One wide load would stall whenever its lanes had just been written by different stores.
-    """
-    lanes = _llvm(vector)(None)
-    for i, address in addresses.items():
-        number = builder.load_atomic(address, "unordered", vector.bits // 8)
-        lanes = builder.insert_element(lanes, number, _INDEX(i))
-    return lanes
-
-
-@intrinsic
-def gather_u32x4(typing: Any, pointer: Any, index: Any, offsets: Any, first: Any) -> Any:
-    """Lane i is pointer[index + offsets[first + i]]."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        origin, table = builder.gep(args[0], [args[1]]), builder.gep(args[2], [args[3]])
-        steps = [builder.load(builder.gep(table, [_INDEX(i)])) for i in range(4)]
-        addresses = {i: builder.gep(origin, [step]) for i, step in enumerate(steps)}
-        return _one_by_one(builder, signature.return_type, addresses)
-
-    return Vector(4, 32)(pointer, types.int64, offsets, types.int64), emit
-
-
 @intrinsic
 def stride_u32x8(typing: Any, words: Any, first: Any, half: Any, stride: Any) -> Any:
     """Lane i is the half-th 32 bits of what starts at words[first + i × stride]."""
@@ -234,18 +209,6 @@ def stride_u32x8(typing: Any, words: Any, first: Any, half: Any, stride: Any) ->
         return lanes
 
     return Vector(8, 32)(words, types.int64, types.int64, types.int64), emit
-
-
-@intrinsic
-def load_upper_half(typing: Any, pointer: Any, index: Any) -> Any:
-    """Lanes 4 to 7 of load_u32x8(pointer, index). The others are 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        origin = builder.gep(args[0], [args[1]])
-        addresses = {i: builder.gep(origin, [_INDEX(i)]) for i in range(4, 8)}
-        return _one_by_one(builder, signature.return_type, addresses)
-
-    return Vector(8, 32)(pointer, types.int64), emit
 
 
 def permute(vector: Any, order: Any) -> Any:
@@ -362,17 +325,3 @@ def total(typing: Any, vector: Any) -> Any:
         return _call(builder, "vector.reduce.add", ir.IntType(64), wide)
 
     return types.int64(vector), emit
-
-
-@intrinsic(prefer_literal=True)
-def move_up(typing: Any, vector: Any, distance: Any) -> Any:
-    """Lane i becomes lane i + distance, a constant, and the lowest lanes become 0."""
-    if not isinstance(distance, types.IntegerLiteral):
-        return None
-    sources = [i - distance.literal_value for i in range(vector.count)]
-    order = ir.VectorType(_INDEX, vector.count)([i if i >= 0 else vector.count for i in sources])
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.shuffle_vector(args[0], _llvm(vector)(None), order)
-
-    return vector(vector, distance), emit

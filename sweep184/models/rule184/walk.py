@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.jit import inner
-from sweep184.compiled.machine import flat, popcount, signed
+from sweep184.compiled.machine import flat, larger, popcount, signed
 from sweep184.compiled.source import Words
 from sweep184.compiled.vectors import load_u64x4, reverse_all, store
 
@@ -72,7 +72,7 @@ def _best_in_word(word: np.uint64) -> int:
     suffixes, best, above = flat(_BEST_SUFFIX), 0, 0
     for shift in range(56, -8, -8):
         byte = signed(word >> shift) & 255
-        best = max(best, 128 * above + suffixes[byte] + shift)
+        best = larger(best, 128 * above + suffixes[byte] + shift)
         above += 2 * popcount(byte) - 8
     return best
 
@@ -95,10 +95,10 @@ def last_empty(words: Words, size: int) -> tuple[int, int]:
             if surplus + ones > queue:
                 break
             i, surplus = i - 4, surplus + 2 * ones - 256
-        for j in range(i, max(i - 4, -1), -1):
+        for j in range(i, larger(i - 4, -1), -1):
             word = cells[j] << padding
             ones, upper = popcount(word), popcount(word >> 32)
-            if surplus + upper + max(ones - 32, 0) > queue:
+            if surplus + upper + larger(ones - 32, 0) > queue:
                 best = _best_in_word(word)
                 if surplus + (best >> 7) > queue:
                     place, queue = 64 * j - padding + (best & 127), surplus + (best >> 7)
