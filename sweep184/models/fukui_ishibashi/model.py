@@ -60,11 +60,15 @@ class FukuiIshibashi:
         return measure_ring(source_of(batch), batch.point["max_speed"])
 
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        if "jams" not in groups:
+            return 2e-7 + 4.2e-10 * point["lattice_size"]
         p = point["density"]
         jams = min(point["max_speed"] * p, 1 - p)
         return 3e-7 + 1e-9 * point["lattice_size"] * (0.5 + 7 * p + 3 * jams)
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
+        if "jams" not in groups:
+            return 0.15 * point["lattice_size"] + 2**17  # the packed ring, and a table of stretches
         return 4.125 * point["lattice_size"]  # the packed ring, and 32 bits for each open hole
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.models.nagel_schreckenberg.bounds import bounds, identities
 from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
+from sweep184.models.nagel_schreckenberg.lanes import lane_bytes
 from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
 from sweep184.models.nagel_schreckenberg.width import THRESHOLD, WIDTH_VARIABLES, width_times
 from sweep184.models.traffic.declarations import CARS, JAM_CARS, MAX_SPEED, TIME
@@ -95,12 +96,18 @@ class NagelSchreckenberg:
     def cost(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
         cars = point["density"] * point["lattice_size"]
         looks = len(width_times(point)) if "width" in groups else 0
-        return 3e-7 + (3 + 1.5 * looks) * 1e-9 * cars + point["steps"] * (2e-8 + 3e-10 * cars)
+        # A toss takes a random bit for each binary digit of its chance, up to about ten.
+        digits = min(float(point["slowdown"]).as_integer_ratio()[1].bit_length() - 1, 10)
+        step = 0.04 * lane_bytes(point["max_speed"]) + 0.009 * digits
+        step += 0.2 * cars / (cars + 1e6)  # as the cars outgrow the caches
+        start = 300 + 0.15 * point["lattice_size"] + (6 + 1.5 * looks) * cars
+        return 1e-9 * (start + point["steps"] * (18 + step * cars))
 
     def memory(self, point: Point, ensemble: str, groups: frozenset[str]) -> float:
-        # The packed ring; and a gap, a speed and 32 tosses for each car. An even ring is also
-        # held at a byte a cell.
-        return point["lattice_size"] * (0.125 + 12 * point["density"] + 1.125 * (ensemble == EVEN))
+        # The packed ring; and for each car two lanes, the far part of its gap and 32 tosses. An
+        # even ring is also held at a byte a cell.
+        cars = (2 * lane_bytes(point["max_speed"]) + 8) * point["density"]
+        return point["lattice_size"] * (0.125 + cars + 1.125 * (ensemble == EVEN))
 
     def bounds(self, point: Point, ensemble: str) -> Bounds:
         return bounds(point, ensemble)

@@ -40,9 +40,7 @@ from sweep184.compiled.vectors import (
     total,
     u32x32,
 )
-
-FASTEST_IN_BYTES = 15
-"""Above this speed limit, lanes of one byte would have to be shared out again too often."""
+from sweep184.models.nagel_schreckenberg.lanes import lane_bytes
 
 _ONE = np.uint64(1)
 
@@ -64,7 +62,7 @@ class Road(NamedTuple):
 
 
 def new_road(room: int, limit: int) -> Road:
-    bits, length = 8 if limit <= FASTEST_IN_BYTES else 16, (room + 64) // 32 * 32
+    bits, length = 8 * lane_bytes(limit), (room + 64) // 32 * 32
     near, speeds = aligned_zeros(2 * length, f"uint{bits}").reshape(2, length)
     far, tosses = aligned_zeros(2 * length, np.uint32).reshape(2, length)
     half = 2 ** (bits - 1)
