@@ -64,7 +64,13 @@ def test_the_kernel_equals_literal_stepping(case):
 @pytest.mark.parametrize("ensemble", ["even", "bernoulli"])
 @pytest.mark.parametrize(
     "case",
-    [(0.5, 64, 1, 0.25, 200), (0.17, 301, 5, 0.3, 96), (0.7, 33, 2, 0.5, 7), (0, 5, 1, 0, 1)],
+    [
+        (0.5, 64, 1, 0.25, 200),
+        (0.17, 301, 5, 0.3, 96),
+        (0.7, 33, 2, 0.5, 7),
+        (0, 5, 1, 0, 1),
+        (1 / 120, 2400, FASTEST_IN_BYTES, 0.95, 400),  # gaps that all start short outgrow a byte
+    ],
 )
 def test_the_width_equals_that_of_literal_stepping_and_changes_nothing_else(case, ensemble):
     plain = replace(batch_of(*case), ensemble=ensemble)

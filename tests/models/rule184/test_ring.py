@@ -67,3 +67,11 @@ def test_a_solid_block_whose_queue_strains_a_lane(cars, spare):
     cells, n = np.arange(2 * cars + spare) < cars, min(cars, cars + spare)
     for shift in (0, 1, 2, 127, 128, 129, -1, -2, -127, -128, -129, cars):
         assert given(np.roll(cells, shift)) == [cars, n - 1, n * (n - 1) // 2]
+
+
+@pytest.mark.parametrize("shift", [0, 1, 1000])
+def test_two_arches_that_only_touch_in_a_full_set_of_lanes_stay_two(shift):
+    first, second = 10 * STRETCH + 5, 6 * STRETCH - 5
+    cells = np.roll(np.repeat([1, 0, 1, 0], [first, first, second, second])[::-1], shift)
+    delay = (first * (first - 1) + second * (second - 1)) // 2
+    assert given(cells) == [first + second, first - 1, delay]
