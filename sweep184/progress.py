@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 
 _PATIENCE = 1.5
 """Seconds from the start of a command for which nothing is said."""
-_BRIEF = 0.4
+_BRIEF = 0.6
 """Nor is anything said of work that has taken less than this."""
 _LINE_SECONDS = 10.0
 """Between the lines in a log. On a terminal one line is rewritten."""

@@ -20,6 +20,7 @@ from sweep184.cli import selection
 from sweep184.cli.output import output_path, write_whole
 from sweep184.cli.results import open_results
 from sweep184.errors import InputError, SweepError
+from sweep184.progress import stage
 from sweep184.protocol.declarations import Parameter, Point
 from sweep184.spec.numerals import read_value
 
@@ -36,6 +37,7 @@ _FLAGS = ("density", "lattice_size", "seed")
 _KINDS = {".png": "figure", ".svg": "figure", ".pdf": "figure", ".gif": "animation"}
 _MOST_SITES = 2**31
 """A state is held whole, at a byte or more for each site."""
+_DRAWING = "Drawing, and compiling if that is new on this machine"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -66,6 +68,7 @@ def execute(args: argparse.Namespace) -> int:
     else:
         model, state, point = _typed(args)
 
+    @stage(_DRAWING)
     def drawn(kind: str) -> Any:
         from sweep184.figures.states import show_state
         from sweep184.protocol.members import optional
@@ -110,6 +113,7 @@ def _typed(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
     return model, cells, completed(model, {"density": cells.mean(), "lattice_size": len(cells)})
 
 
+@stage(_DRAWING)
 def _stored(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
     from sweep184.analysis.single import stored_state
     from sweep184.protocol import attributes
@@ -138,6 +142,7 @@ def _stored(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
     return model, *stored_state(ds, seed, point, model)
 
 
+@stage("Writing the picture")
 def _file(picture: Any, suffix: str) -> bytes:
     """Through a file, since an animation cannot be written to anything else."""
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,5 @@
 import csv
+import re
 import resource
 import sys
 from itertools import product
@@ -127,7 +128,8 @@ def test_running_out_of_room_leaves_no_file(ragged, tmp_path, name):
 
     process = start("export", ragged, "-o", tmp_path / name, preexec_fn=limit)
     _, errors = process.communicate()
-    assert (process.returncode, errors.count("\n")) == (1, 1), errors
+    said = [line for line in errors.splitlines() if not re.search(r", \d+ s$", line)]  # progress
+    assert (process.returncode, len(said)) == (1, 1), errors
     assert list(tmp_path.iterdir()) == []
 
 
