@@ -89,7 +89,8 @@ def all_groups(ensemble: str) -> Iterator[Row]:
 def huge(ensemble: str) -> Iterator[Row]:
     for groups, name in NAMES.items():
         small, _ = beside_yardstick(partial(_run, ensemble, groups, 10**6, 0.49, 64), 5)
-        runs = [partial(_run, ensemble, groups, 10**9, 0.49, 1, seed) for seed in range(3)]
+        runs = [partial(_run, ensemble, groups, 10**9, 0.49, 1, seed) for seed in range(6)]
+        runs.pop()()  # a virtual machine is slow to hand out memory for the first time
         large = median(map(timed, runs)) / 10**9
         measure = f"{name}, p = 0.49: time per cell at L = 10⁹, against 10⁶"
         yield Row(measure, per_cell(large), large / small, "×", 1.5)

@@ -160,7 +160,9 @@ def test_a_scheduler_that_is_gone_is_named_before_any_store_is_made(dask, store,
     monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
     process = start("run", *dice_flags(), "--store", store, "--scheduler", dask.address)
     _, err = process.communicate()
-    assert err.startswith(f"sweep184: cannot connect to a Dask scheduler at {dask.address}")
+    said = err.splitlines()[-1]
+    assert said.startswith(f"sweep184: cannot connect to a Dask scheduler at {dask.address}")
+    assert "Traceback" not in err
     assert not store.exists()
 
 
