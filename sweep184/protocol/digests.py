@@ -13,6 +13,7 @@ import hashlib
 import inspect
 import linecache
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,7 @@ from functools import cached_property, lru_cache
 from types import CodeType, FunctionType, ModuleType
 
 _PADDING = {"NOP", "EXTENDED_ARG", "NOT_TAKEN", "PUSH_NULL"}
+_PAIR = re.compile(r"(\w+_FAST\w*)_((?:LOAD|STORE)_FAST\w*)")
 _NO_CODE = {"annotation", "returns", "decorator_list", "kind", "type_comment"}
 
 
@@ -47,7 +49,8 @@ def function_of(thing: object) -> FunctionType | None:
 
 @lru_cache(4096)
 def bytecode(code: CodeType) -> str:
-    steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
+    found = (step for step in dis.get_instructions(code) if step.opname not in _PADDING)
+    steps = [part for step in found for part in _unpaired(step)]
     words = []
     for step in steps:
         argument: object = step.arg
@@ -60,6 +63,14 @@ def bytecode(code: CodeType) -> str:
         # Which of the two a call gets depends on whether its module is imported in the same file.
         words.append((step.opname.replace("LOAD_METHOD", "LOAD_ATTR"), argument))
     return digest(words)
+
+
+def _unpaired(step: dis.Instruction) -> list[dis.Instruction]:
+    """From 3.13 on, Python joins two uses of local variables, but only if they share a line."""
+    if pair := _PAIR.fullmatch(step.opname):
+        halves = zip(pair.groups(), divmod(step.arg or 0, 16), strict=True)
+        return [step._replace(opname=name, arg=number) for name, number in halves]
+    return [step]
 
 
 def _constant(value: object) -> object:
