@@ -43,18 +43,17 @@ def _densities(step: float) -> str:
     return f"density = {{ start = 0, stop = 1, step = {step} }}"
 
 
-def _window(step: float) -> str:
-    scaled = f"scaled_density = {{ start = -2, stop = 2, step = {step} }}"
-    return f"{scaled}\ncritical_density = 0.5\nnu = 2"
+def _scaled(values: str) -> str:
+    return f"scaled_density = {values}\ncritical_density = 0.5\nnu = 2"
 
 
 STUDY = _grid(_densities(0.01))
 LARGER = {
     "ten times the points": (_grid(_densities(0.001)), 10),
     "ten times the seeds": (_grid(_densities(0.01), seeds=10_000), 10),
-    "a box 30 times as large, for 20% more points": (
-        STUDY + _grid(_window(0.8), list(range(1101, 4501, 100))[:17], 40),
-        1.5,
+    "a box 15 times as large, for 20% more points": (
+        STUDY + _grid(_scaled("[-1, 0.5, 1]"), list(range(1101, 4500, 100)), 40),
+        None,
     ),
 }
 
@@ -133,9 +132,17 @@ def growth(ensemble: str) -> Iterator[Row]:
 
 
 def plan(ensemble: str) -> Iterator[Row]:
-    sizes = "{ start = 1_000_000, stop = 1_999_000, step = 1000 }"
-    plain = "density = { start = 0.001, stop = 1, step = 0.001 }"
-    for label, values in (("a plain grid", plain), ("`scaled_density`", _window(0.004004))):
+    grids = {
+        "a plain grid": (
+            "density = { start = 0.001, stop = 1, step = 0.001 }",
+            "{ start = 100, stop = 100_000, step = 100 }",
+        ),
+        "`scaled_density`": (
+            _scaled("{ start = -49.999, stop = 50, step = 0.001 }"),
+            [2**power for power in range(20, 30)],
+        ),
+    }
+    for label, (values, sizes) in grids.items():
         with _holding(ensemble, _grid(values, sizes)) as folder:
             costs = sorted(_cost(folder, *_OURS, "plan", "study.toml") for _ in range(3))
         seconds, peak = costs[1]

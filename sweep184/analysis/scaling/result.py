@@ -184,6 +184,8 @@ class Scaling(Mapping[str, Fitted]):
     def by_smallest_size(self) -> xr.Dataset:
         """The collapse again, with the small sizes left out one by one until three remain.
 
+        With over ten sizes, eight of those fits are made, evenly spread.
+
         A sound result stays within its errors.
 
         Returns

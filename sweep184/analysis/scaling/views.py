@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sweep184.analysis.scaling.result import Scaling
 
 _LEAST_SIZES = 3
+_MOST_CUTS = 8
 _NODES = 400
 _CLEAR = 3.0
 """Two curves cross if each lies this many errors above the other somewhere."""
@@ -37,6 +38,8 @@ def effective_exponents(fit: Scaling) -> xr.Dataset:
 def by_smallest_size(fit: Scaling) -> xr.Dataset:
     sizes = np.unique(_points(fit)[SIZE])
     smallest = sizes[: max(1, len(sizes) - _LEAST_SIZES + 1)]
+    if len(smallest) > _MOST_CUTS:  # each is a whole fit
+        smallest = smallest[np.linspace(0, len(smallest) - 1, _MOST_CUTS).round().astype(int)]
     fits = [fit, *(_again(fit, sizes[sizes >= size]) for size in smallest[1:])]
     columns = {key: key for key in ("value", "error", "poor")}
     table = _table(fit, fits, ("critical_point", "z", "nu"), columns)
