@@ -1,6 +1,5 @@
 import csv
 import re
-import resource
 import sys
 from itertools import product
 
@@ -123,6 +122,8 @@ def test_a_lost_chunk_leaves_no_file(store, tmp_path, command, name):
 
 @pytest.mark.parametrize("name", ["out.csv", "out.nc", "out.zip"])
 def test_running_out_of_room_leaves_no_file(ragged, tmp_path, name):
+    resource = pytest.importorskip("resource")
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 

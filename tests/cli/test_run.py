@@ -1,9 +1,9 @@
 import json
 import os
-import pty
 import signal
 
 import pytest
+from platforms import linux_only, posix_only
 from toys import assert_as_local, start, wait_for_results
 from toys import dice_flags as flags
 
@@ -12,6 +12,7 @@ from sweep184.cli.arguments import seconds
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@posix_only
 def test_a_signal_keeps_what_is_finished_and_says_how_to_go_on(command, store, number):
     process = start("run", *flags("SLOW_DICE", 20_000), "--store", store)
     wait_for_results(store)
@@ -93,9 +94,11 @@ def test_lengths_of_time():
     assert list(map(seconds, texts)) == [90, 90, 7200, 5405, 86401]
 
 
+@linux_only
 def test_a_terminal_gets_a_bar_without_colour_if_asked(store, monkeypatch):
     monkeypatch.setenv("NO_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm-256color")
+    pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()
     process = start("run", *flags("SLOW_DICE", 200), "--store", store, stderr=theirs)
     os.close(theirs)

@@ -1,6 +1,5 @@
 """Locks that a suspended process holds. Each run here has a real scheduler, in this process."""
 
-import fcntl
 import os
 import signal
 import threading
@@ -8,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 from clusters import Listener
+from platforms import posix_only
 from toys import DICE, Dice, assert_as_local, dice_flags, run, spec, start, wait_until
 
 import sweep184
@@ -23,6 +23,7 @@ def impatient(monkeypatch):
 
 
 def hold(*paths):
+    fcntl = pytest.importorskip("fcntl")
     stack = ExitStack()
     for path in paths:
         fcntl.flock(stack.enter_context(open(path)), fcntl.LOCK_EX)  # noqa: SIM115
@@ -39,6 +40,7 @@ def counts(store):
     return sweep184.open_sweep(store).third.count("seed").values.ravel().tolist()
 
 
+@posix_only
 def test_other_points_go_on_and_the_results_that_waited_are_not_computed_again(store, capsys):
     class Counted(Dice):
         def kernel(self, batch):
@@ -81,6 +83,7 @@ def test_the_wait_for_the_layout_obeys_the_time_limit(command, store):
     assert "390 rings missing" in done.err
 
 
+@posix_only
 def test_a_damaged_point_whose_lock_is_held_is_mended_last(store):
     def release_at_last():
         with held:
@@ -97,6 +100,7 @@ def test_a_damaged_point_whose_lock_is_held_is_mended_last(store):
     assert_as_local(store, 40)
 
 
+@posix_only
 def test_a_run_that_is_stopped_before_it_could_mend_a_point_is_not_done(command, store):
     lock = lock_of_the_first_point(store)
     next(store.glob("third/c.*")).unlink()

@@ -46,7 +46,8 @@ def test_a_file_gives_the_same_sweep_however_it_was_saved(tmp_path, data):
 
 
 def test_a_path_may_have_a_tilde_spaces_and_accents(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
     (tmp_path / "mon été.toml").write_bytes(TEXT.encode())
     assert list(read_sweep("~/mon été.toml").points) == POINTS
 

@@ -1,11 +1,11 @@
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
 
 import pytest
+from platforms import posix_only
 from toys import UNPRIVILEGED, Dice, assert_same, contents, run, spec, start
 
 import sweep184
@@ -159,6 +159,8 @@ QUICK = ("--model", "toys:DICE", "--density", "0.25", "--lattice-size", 10, "--s
 
 
 def test_a_full_disk_is_reported_and_loses_nothing(command, store, fresh):
+    resource = pytest.importorskip("resource")
+
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
@@ -175,6 +177,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(command, store, fresh):
 
 
 @pytest.mark.slow
+@posix_only
 def test_a_read_only_store_can_be_read_but_not_grown(command, store):
     command("run", *QUICK[:-1], 50, "--store", store)
     subprocess.run(["chmod", "-R", "a-w", store], check=True)

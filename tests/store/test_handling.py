@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
+from platforms import posix_only
 from stalls import Spin, assert_whole, spins, undisturbed, write
 from toys import contents
 
@@ -156,6 +157,7 @@ def test_a_copy_without_empty_files_and_folders_still_grows(store, fresh):
 
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
+@posix_only
 def test_a_copy_made_of_links_grows_and_leaves_its_original_alone(store, fresh, link):
     write(fresh, FIRST)
     before = contents(fresh)
@@ -165,6 +167,7 @@ def test_a_copy_made_of_links_grows_and_leaves_its_original_alone(store, fresh, 
     assert contents(fresh) == before
 
 
+@posix_only
 def test_every_spelling_of_a_path_means_the_same_store(tmp_path, monkeypatch):
     name = "a [1]*{b} é%.zarr"
     real = tmp_path / "deep:" / name
