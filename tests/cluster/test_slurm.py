@@ -114,7 +114,7 @@ def test_ctrl_c_leaves_no_job_running_or_waiting(launch, store):
 
 def test_a_ring_that_outlasts_a_job_is_refused(launch, store):
     grid = ("--density", 0.5, "--lattice-size", 10**7, "--seeds", 1)
-    own = ("--set", "max_speed=5", "--set", "slowdown=0.5", "--set", "steps=50000")
+    own = ("--set", "max_speed=5", "--set", "slowdown=0.5", "--set", "steps=5000000")
     process = launch("--model", "nagel_schreckenberg", *grid, *own, walltime="00:01:00")
     _, err = process.communicate(timeout=100)
     assert process.returncode == 2
