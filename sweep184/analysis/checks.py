@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -162,11 +162,11 @@ def _examined(points: PointsReadOnce, model: Model, declared: Declared, index: I
     try:
         bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
         limits = limits_of(model, measured, bounds)
-        breaches = list(out_of_bounds(measured, limits))
+        names, breaches = list(limits), list(out_of_bounds(measured, limits))
         if identities := optional(model, "identities"):
             for values in cohorts(measured):
                 stated = _asked("identities", identities, point, ensemble, values)
-                breaches += filter(None, (broken(each, list(limits)) for each in _listed(stated)))
+                breaches += filter(None, (broken(each, names) for each in _listed(stated)))
         laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
         findings = examine(measured, model, list(_laws(measured, laws, limits)))
     except InputError as error:
@@ -179,7 +179,11 @@ def _examined(points: PointsReadOnce, model: Model, declared: Declared, index: I
         findings,
         breaches,
         {name: int(samples.sum()) for name, samples in measured.samples.items()},
-        {name for name, (least, greatest) in limits.items() if (least == greatest).all()},
+        {
+            name
+            for name, (least, greatest) in limits.items()
+            if not np.count_nonzero(least != greatest)
+        },
     )
 
 
@@ -211,7 +215,7 @@ def _laws(measured: Measured, laws: Any, limits: Limits) -> Iterator[tuple[Predi
             raise InputError(f"{law.variable!r} has two predictions. Join them in one")
         seen.add(law.variable)
         ends = limits.get(law.variable, ())
-        yield law, max((abs(end).max() for end in ends), default=math.inf)
+        yield law, max((np.maximum.reduce(abs(end), None) for end in ends), default=math.inf)
 
 
 def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Finding]:
@@ -223,7 +227,7 @@ def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Fi
         # A bound says more than a law does of the same observable: it gives the seed.
         if name not in failed or (name in findings and findings[name].p_value > 0):
             found = findings.get(name) or Finding(name, name, at.samples.get(name, 0))
-            findings[name] = replace(found, p_value=0.0, detail=breach.detail)
+            findings[name] = found._replace(p_value=0.0, detail=breach.detail)
             failed.add(name)
     return list(findings.values())
 
@@ -258,6 +262,8 @@ def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> 
         infinite_ring = "differs"
     else:
         infinite_ring = "agrees" if found.within_error == 1 else "shifted"
-    copied = {key: value for key, value in vars(found).items() if key in _ROW_FIELDS}
+    copied = {
+        key: value for key, value in zip(Finding._fields, found, strict=True) if key in _ROW_FIELDS
+    }
     decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
     return Row(at.place, at.point, verdict=verdict, **copied | decided)

@@ -222,10 +222,10 @@ def repetition_test(values: Array, noun: str = "sample") -> Evidence:
     """Whether seeds a fixed distance apart give equal values more often than any two seeds do."""
     values = values[:_SEEDS_COMPARED]
     n, order = len(values), np.argsort(values, kind="stable")
-    tied = np.diff(values[order]) == 0
-    if not tied.any():
+    ordered = values[order]
+    if not np.count_nonzero(tied := ordered[1:] == ordered[:-1]):
         return Evidence(1.0, "")
-    sizes = np.unique(values, return_counts=True)[1]
+    sizes = np.bincount(np.cumsum(np.append(False, ~tied)))
     chance = sizes @ (sizes - 1) / (n * (n - 1))
     lag = int(np.bincount(np.diff(order)[tied]).argmax())
     equal, expected = int((values[lag:] == values[:-lag]).sum()), (n - lag) * chance

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ from sweep184.protocol.model import Model, is_ring, noun_of
 from sweep184.protocol.prediction import Prediction, tests_dynamics
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """The p-values allow for all tests of this observable and point, but for no others."""
 
     observable: str
@@ -93,47 +92,52 @@ class _Case:
         self.trials: dict[str, Trial] = {}
         rings, dynamics = int(sample.rings.sum()), tests_dynamics(law, is_ring(model))
         self.finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
-        mean, variance, infinite, tolerance = (
-            aligned(sample, law, name) for name in ("mean", "variance", "infinite", "tolerance")
-        )
+        mean, variance, infinite, _ = table = aligned(measured, sample, law)
         if law.per:  # a ratio has no variance for one sample, unless that is 0
-            variance = np.where(variance == 0, 0, np.nan)
+            variance[variance != 0] = np.nan
         totals = sample.totals.reshape(len(sample.rings), -1)
         counts = sample.counts
         if counts.size > len(counts):  # else one column serves for all
             counts = np.broadcast_to(counts, sample.totals.shape)
         counts = counts.reshape(len(totals), -1)
-        spoken_of = np.isfinite(mean) | np.isfinite(infinite) | (not sample.axes)
-        self.chosen = chosen = np.flatnonzero(
-            spoken_of & existing(measured, sample) & counts.any(axis=0)
-        )
+        spoken_of = np.logical_or.reduce(counts)
+        if sample.axes:
+            spoken_of = spoken_of & (np.isfinite(mean) | np.isfinite(infinite))
+        if any(axis.length for axis in sample.axes):
+            spoken_of &= existing(measured, sample)
+        self.chosen = chosen = spoken_of.nonzero()[0]
         if not chosen.size:
             if np.isfinite(mean).any() and (variance != 0).all():
                 nothing = f"no {self.noun} has added to it"
-                self.finding = replace(self.finding, p_value=1.0, detail=nothing)
+                self.finding = self.finding._replace(p_value=1.0, detail=nothing)
             else:
-                self.finding = replace(self.finding, detail=law.reason or "no law is given")
+                self.finding = self.finding._replace(detail=law.reason or "no law is given")
             return
         self.whole = bool(law.cdf) or is_whole(measured, sample, mean)
+        # A slice costs nothing, and the cells are nearly always next to each other.
+        is_run = chosen[-1] - chosen[0] < len(chosen)
+        cut: Any = slice(chosen[0], chosen[-1] + 1) if is_run else chosen
+        mean, variance, infinite, tolerance = table[:, cut]
         size = measured.point.get("lattice_size", 1)
         if not is_ring(model):  # only the skewness says how rare and large a value may be
-            size = max(size, np.nan_to_num(abs(mean[chosen])).max() * (law.skewness**2 + 4) / 2)
+            size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
         self.trials["cells"] = cells = Trial(
             sample.rings,
-            totals[:, chosen],
-            counts[:, chosen] if counts.shape[1] > 1 else counts,
+            totals[:, cut],
+            counts[:, cut] if counts.shape[1] > 1 else counts,
             min(size, greatest),
             law.skewness,
-            mean[chosen],
-            variance[chosen],
-            np.fmax(tolerance[chosen], 0),
-            infinite[chosen],
-            bin_widths(measured, sample)[chosen],
+            mean,
+            variance,
+            np.fmax(tolerance, 0),
+            infinite,
+            bin_widths(measured, sample)[cut],
             sample.histogram,
         )
         self.known = known = np.isfinite(cells.mean)
-        self.certain = bool(known.any() and not np.any(variance[chosen[known]]))
-        if sample.histogram and len(sample.axes) == 1 and known.sum() > 2:
+        self.count = count = np.count_nonzero(known)
+        self.certain = bool(count and not np.count_nonzero(variance[known]))
+        if sample.histogram and len(sample.axes) == 1 and count > 2:
             labels = measured.declared.labels[sample.axes[0].name][sample.positions[0]]
             self.trials["pools"], self.pools = _pooled(cells, known, labels[chosen[known]])
         if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
@@ -145,12 +149,11 @@ class _Case:
         law, known, trial, cells = self.law, self.known, self.trials["cells"], found["cells"]
         changes: dict[str, Any] = {"whole": self.whole, "certain": self.certain}
         evidence, shown = [], 0
-        if known.any():
-            p = np.where(known, cells.p, np.inf)
-            shown = int(p.argmin())
+        if self.count:
+            shown = int(np.where(known, cells.p, np.inf).argmin())
             about = _comparison(self._where(shown), cells, trial, shown)
-            evidence.append(Evidence(p[shown] * known.sum(), about))
-            changes["telling_rings"] = cells.rings[known & cells.telling].max(initial=0)
+            evidence.append(Evidence(cells.p[shown] * self.count, about))
+            changes["telling_rings"] = np.maximum.reduce(cells.telling_rings)
         if pools := found.get("pools"):
             i = pools.p.argmin()
             ends = dict.fromkeys(map(str, self.pools[:, i]))
@@ -158,7 +161,7 @@ class _Case:
             about = _comparison(where, pools, self.trials["pools"], i)
             evidence.append(Evidence(pools.p[i] * len(pools.p), about))
         values = self.sample.values
-        if values is not None and (known.any() or law.cdf) and not self.certain:
+        if values is not None and (self.count or law.cdf) and not self.certain:
             evidence.append(repetition_test(values, self.noun))
             if law.cdf:
                 cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
@@ -173,8 +176,7 @@ class _Case:
             changes |= {"p_value": p_value, "detail": worst.about}
         elif not law.reason:
             changes["detail"] = f"no law is given for a finite {self.noun}"
-        return replace(
-            self.finding,
+        return self.finding._replace(
             at=self._where(shown),
             measured=cells.value[shown],
             error=cells.error[shown],
@@ -185,8 +187,10 @@ class _Case:
 
     def _against_the_infinite(self, trial: Trial, cells: Outcome) -> dict[str, Any]:
         known = self.known
-        compared = np.isfinite(trial.infinite) & cells.varied & (known | ~known.any())
-        if not compared.any():
+        if self.law.infinite is None:
+            return {}
+        compared = np.isfinite(trial.infinite) & cells.varied & (known if self.count else True)
+        if not (count := np.count_nonzero(compared)):
             return {}
         # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
         shift = np.where(known, trial.mean, cells.value) - trial.infinite
@@ -195,7 +199,7 @@ class _Case:
         p, largest = cells.infinite_p[close], int(in_errors.argmax())
         return {
             "infinite_p_value": p.min(initial=1) * max(len(p), 1),
-            "within_error": close.sum() / compared.sum(),
+            "within_error": len(p) / count,
             "shift": shift[largest],
             "shift_in_errors": in_errors[largest],
             "shift_at": self._where(largest),
@@ -204,13 +208,13 @@ class _Case:
     def _where(self, cell: int) -> str:
         if not (sample := self.sample).axes:
             return ""
-        position = np.unravel_index(self.chosen[cell], sample.totals.shape[1:])
+        position = np.unravel_index(int(self.chosen[cell]), sample.totals.shape[1:])
         pairs = zip(sample.axes, sample.positions, position, strict=True)
         return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
 
 
 def _comparison(where: str, found: Outcome, trial: Trial, cell: Any) -> str:
-    value, error, mean = found.value[cell], found.error[cell], trial.mean[cell]
+    value, error, mean = found.value.item(cell), found.error.item(cell), trial.mean.item(cell)
     spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
     return (
         f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
@@ -222,21 +226,30 @@ def _pooled(bins: Trial, known: Array, labels: Array) -> tuple[Trial, Array]:
 
     With them come their first and last labels.
     """
+    pools, starts, ends = _octaves(labels.tobytes(), labels.dtype.str)
+    cut: Any = slice(None) if len(labels) == len(known) else known
+    trial = bins._replace(
+        totals=bins.totals[:, cut] @ pools,
+        counts=bins.counts[:, cut][:, starts] if bins.counts.shape[1] > 1 else bins.counts,
+        mean=bins.mean[cut] @ pools,
+        variance=np.nan,
+        tolerance=bins.tolerance[cut] @ pools,
+        infinite=np.nan,
+        widths=bins.widths[cut] @ pools,
+    )
+    return trial, ends
+
+
+@lru_cache(maxsize=64)
+def _octaves(content: bytes, dtype: str) -> tuple[Array, Array, Array]:
+    """For these labels: which pools hold each, where the pools start, and their end labels."""
+    labels = np.frombuffer(content, dtype)
     octaves = np.frexp(np.maximum(labels, 0))[1]
     starts = np.flatnonzero(np.append(True, octaves[1:] != octaves[:-1]))
     stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
     starts, position = np.append(starts, starts), np.arange(len(labels))[:, None]
     pools = ((starts <= position) & (position < stops)).astype(float)
-    trial = bins._replace(
-        totals=bins.totals[:, known] @ pools,
-        counts=bins.counts[:, known][:, starts] if bins.counts.shape[1] > 1 else bins.counts,
-        mean=bins.mean[known] @ pools,
-        variance=np.nan,
-        tolerance=bins.tolerance[known] @ pools,
-        infinite=np.nan,
-        widths=bins.widths[known] @ pools,
-    )
-    return trial, labels[[starts, stops - 1]]
+    return pools, starts, labels[[starts, stops - 1]]
 
 
 def _of_variance(mean: Trial, values: Array, variance: float) -> Trial:

@@ -46,7 +46,7 @@ def limits_of(model: Model, measured: Measured, bounds: Any) -> Limits:
             fits = are_numbers or np.broadcast_shapes(least.shape, greatest.shape, shape) == shape
         except (TypeError, ValueError):
             fits = False
-        if not (fits and (least <= greatest).all()):
+        if not fits or np.count_nonzero(~(least <= greatest)):
             raise InputError(
                 f"the bounds of {variable.name!r} must be two numbers, the least first, "
                 f"not {pair!r:.60}"
@@ -119,7 +119,7 @@ def _first_breach(left: Array, relation: str, right: Array) -> tuple[Any, ...] |
         wrong = left < right if relation in ("≥", ">=") else left > right
         if relation in ("=", "=="):
             wrong |= left < right
-        if not wrong.any():
+        if not np.count_nonzero(wrong):
             return None
         sides = np.array(np.broadcast_arrays(left, right))
         whole = (sides == np.round(sides)).all(axis=0)
@@ -140,7 +140,7 @@ def cohorts(measured: Measured) -> Iterator[Values]:
     members = defaultdict(list, {"seeds": [*by_seed]} if by_seed else {})
     for name, samples in measured.samples.items():
         if name not in by_seed:
-            same = in_blocks is not None and np.array_equal(samples, in_blocks)
+            same = in_blocks is not None and samples.tolist() == in_blocks.tolist()
             members["seeds" if same else measured.points.counter(name)].append(name)
 
     for key, names in members.items():
@@ -153,7 +153,7 @@ def cohorts(measured: Measured) -> Iterator[Values]:
             known = measured.values[name] if name in names else None
             shape = measured.shape(variable) if known is None else known.shape[1:]
             values[name] = _rows(known, rows, shape)
-            if variable.summed:
+            if variable.summed and ring_count(variable.group) not in values:
                 values[ring_count(variable.group)] = _rows(sums.get(variable.group), rows, ())
         yield values
 
@@ -162,14 +162,14 @@ def _in_blocks(measured: Measured, used: Array) -> Array | None:
     """How many of these seeds belong to each block. None if some seeds were selected away."""
     if (blocks := measured.points.blocks_of_seeds) is None:
         return None
-    seeds = measured.points.ds.variables["seed"].to_index()[: len(used)].to_numpy()
+    seeds = measured.points.variables["seed"].to_index()[: len(used)].to_numpy()
     return np.bincount(seeds[used].astype(int) % BLOCKS, minlength=BLOCKS)[blocks]
 
 
 def _rows(known: Array | None, chosen: Array, shape: tuple[int, ...]) -> Array:
     """Read-only, so that a model's code cannot change what is tested next."""
     if known is None:
-        return np.broadcast_to(np.nan, (chosen.sum(), *shape))
-    rows = known.view() if chosen.all() else known[chosen]
+        return np.broadcast_to(np.nan, (np.count_nonzero(chosen), *shape))
+    rows = known.view() if np.count_nonzero(chosen) == len(chosen) else known[chosen]
     rows.flags.writeable = False
     return rows

@@ -29,12 +29,15 @@ class Measured:
         """
         self.samples: dict[str, Array] = {}
         """How many samples each row holds."""
+        counted: dict[str, Array] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
         for name, variable in self.variables.items():
-            if name not in points.ds.variables:
+            if name not in points.variables:
                 continue
             if variable.summed:
-                samples = np.fmax(points.read(points.counter(name), index), 0)
-                if samples.any():
+                if (counter := points.counter(name)) not in counted:
+                    counted[counter] = np.fmax(points.read(counter, index), 0)
+                if np.count_nonzero(samples := counted[counter]):
                     self.values[name], self.samples[name] = self._read(variable), samples
             else:
                 rows = self._read(variable)
@@ -43,17 +46,17 @@ class Measured:
                     self.values[name], self.samples[name] = rows, samples
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
-        return tuple(axis.entries(self.point) for axis in variable.axes)
+        if variable.name not in self._shapes:
+            self._shapes[variable.name] = tuple(axis.entries(self.point) for axis in variable.axes)
+        return self._shapes[variable.name]
 
     def label(self, name: str, row: int) -> Any:
         """Of the seed or block in this row."""
-        labels = self.points.ds.variables.get("block" if self.variables[name].summed else "seed")
+        labels = self.points.variables.get("block" if self.variables[name].summed else "seed")
         return row if labels is None else labels[row].values.item()
 
     def _read(self, variable: Variable) -> Array:
         wanted, shape = [axis.name for axis in variable.axes], self.shape(variable)
-        places = [self.points.positions(axis) for axis in variable.axes]
-        pairs = list(zip(places, shape, strict=True))
         all_there = all(
             self.points.in_place(axis) >= n for axis, n in zip(variable.axes, shape, strict=True)
         )
@@ -70,6 +73,7 @@ class Measured:
         if all_there:
             return rows[(slice(None), *map(slice, shape))]
         # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
+        pairs = list(zip(map(self.points.positions, variable.axes), shape, strict=True))
         whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
         whole[np.ix_(np.arange(len(rows)), *(np.minimum(place, n) for place, n in pairs))] = rows
         return whole[(slice(None), *map(slice, shape))]
@@ -111,7 +115,7 @@ class PointsReadOnce(Points):
     @cached_property
     def blocks_of_seeds(self) -> Array | None:
         """The labels of the blocks, if no block and no seed has been selected away."""
-        seeds, blocks = (self.ds.variables.get(dim) for dim in ("seed", "block"))
+        seeds, blocks = (self.variables.get(dim) for dim in ("seed", "block"))
         if seeds is None or blocks is None or sorted(blocks.values.flat) != list(range(BLOCKS)):
             return None
         index = seeds.to_index()
@@ -128,12 +132,12 @@ class PointsReadOnce(Points):
     def positions(self, axis: Axis) -> Array:
         """Where the dataset's labels are among the declared ones."""
         if axis.name not in self._positions:
-            if axis.name not in self.ds.variables:
+            if axis.name not in self.variables:
                 raise InputError(
                     f"the dataset has no coordinate {axis.name}: select without drop=True"
                 )
             declared = {label: i for i, label in enumerate(axis.labels)}
-            labels = np.atleast_1d(self.ds.variables[axis.name].values).tolist()
+            labels = np.atleast_1d(self.variables[axis.name].values).tolist()
             if unknown := [label for label in labels if label not in declared]:
                 raise InputError(f"the model's axis {axis.name} has no label {unknown[0]!r}")
             self._positions[axis.name] = np.array([declared[label] for label in labels], dtype=int)

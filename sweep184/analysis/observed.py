@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from sweep184.protocol.declarations import Axis
 from sweep184.protocol.prediction import Prediction
 from sweep184.protocol.quantity import Quantity, ratio
 
+FIELDS = ("mean", "variance", "infinite", "tolerance")
 _MOST_BLOCKS = 256
 """Seeds beyond this many are added into blocks. Student's t is then nearly normal."""
 
@@ -63,7 +66,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
     by_seed = bool(variable and not variable.summed)
     if law.cdf and (axes or law.per or not by_seed):
         raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
-    if any(name not in points.ds.variables for name in needed):
+    if any(name not in points.variables for name in needed):
         return None
     positions = [points.positions(axis) for axis in axes]
 
@@ -77,7 +80,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         weights = read(law.per) if law.per else np.ones(1, dtype=bool)
         present = ~np.isnan(rows) & ~np.isnan(weights)
         used = np.asarray(present.reshape(len(rows), -1).any(axis=1))
-        if not used.any():
+        if not np.count_nonzero(used):
             return None
         counts = in_blocks(np.where(present, weights, False)[used])
         rows = rows[used]
@@ -87,7 +90,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         return Observed(law.variable, rings, totals, counts, axes, positions, histogram, values)
     rings = points.read(points.counter(needed[0]), index)
     used = rings > 0
-    if not used.any():
+    if not np.count_nonzero(used):
         return None
     if variable or not quantity:
         counts = read(law.per or points.counter(law.variable))[used]
@@ -117,28 +120,40 @@ def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple
     return np.where(defined, totals, 0), counts * defined
 
 
-def aligned(sample: Observed, law: Prediction, field: str) -> Array:
-    """A field of the prediction for each of the sample's cells, flattened."""
-    given = getattr(law, field)
-    if given is None:
-        return np.full(sample.totals[0].size, np.nan)
-    try:
-        array = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"its {field} must be numbers, not {given!r:.60}") from None
-    if field in ("variance", "tolerance") and (array < 0).any():
-        raise InputError(f"its {field} cannot be negative")
-    if array.ndim == 0:
-        return np.full(sample.totals[0].size, array)
-    full = tuple(len(axis.labels) for axis in sample.axes)
-    if array.ndim != len(full) or any(n > most for n, most in zip(array.shape, full, strict=True)):
-        wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
-        raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
-    padded = np.full([n + 1 for n in array.shape], np.nan)
-    padded[tuple(map(slice, array.shape))] = array
-    for axis, (at, n) in enumerate(zip(sample.positions, array.shape, strict=True)):
-        padded = padded.take(np.minimum(at, n), axis)
-    return padded.ravel()
+def aligned(measured: Measured, sample: Observed, law: Prediction) -> Array:
+    """A row for each of `FIELDS`, with its value in each of the sample's cells."""
+    shape = sample.totals.shape[1:]
+    table = np.empty((len(FIELDS), *shape))
+    table.fill(np.nan)
+    for row, field in enumerate(FIELDS):
+        if (given := getattr(law, field)) is None:
+            continue
+        try:
+            array = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"its {field} must be numbers, not {given!r:.60}") from None
+        if field in ("variance", "tolerance") and np.count_nonzero(array < 0):
+            raise InputError(f"its {field} cannot be negative")
+        if array.ndim == 0:
+            table[row] = array
+            continue
+        full = tuple(len(axis.labels) for axis in sample.axes)
+        if array.ndim != len(full) or any(map(operator.gt, array.shape, full)):
+            wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
+            raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
+        if _is_in_place(measured, sample):
+            common = tuple(map(slice, map(min, shape, array.shape)))
+            table[row][common] = array[common]
+        else:
+            padded = np.pad(array, (0, 1), constant_values=np.nan)
+            table[row] = padded[np.ix_(*map(np.minimum, sample.positions, array.shape))]
+    return table.reshape(len(FIELDS), -1)
+
+
+def _is_in_place(measured: Measured, sample: Observed) -> bool:
+    """Whether the cells are the first of each axis, as they are unless bins have been selected."""
+    in_place = map(measured.points.in_place, sample.axes)
+    return all(map(operator.ge, in_place, sample.totals.shape[1:]))
 
 
 def in_blocks(rows: Array) -> Array:
@@ -169,16 +184,20 @@ def is_whole(measured: Measured, sample: Observed, mean: Array) -> bool:
     if list(variable.axes) != list(sample.axes):
         return False
     rows = measured.values[variable.name]
-    known = np.zeros([len(axis.labels) for axis in sample.axes], dtype=bool)
-    known[np.ix_(*sample.positions)] = np.isfinite(mean).reshape(sample.totals.shape[1:])
+    if _is_in_place(measured, sample):
+        cells: Any = tuple(map(slice, sample.totals.shape[1:]))
+    else:
+        cells = np.ix_(*sample.positions)
+    unknown = np.ones([len(axis.labels) for axis in sample.axes], dtype=bool)
+    unknown[cells] = ~np.isfinite(mean).reshape(sample.totals.shape[1:])
     for i, axis in enumerate(sample.axes):
-        known[(slice(None),) * i + (0,)] |= axis.name in sample.from_one
-    unknown = ~known[tuple(map(slice, rows.shape[1:]))]
-    return not (unknown.any() and ((abs(rows) > 0).any(axis=0) & unknown).any())
+        if axis.name in sample.from_one:
+            unknown[(slice(None),) * i + (0,)] = False
+    unknown = unknown[tuple(map(slice, rows.shape[1:]))]
+    return not (np.count_nonzero(unknown) and np.count_nonzero(abs(rows[:, unknown]) > 0))
 
 
 def bin_widths(measured: Measured, sample: Observed) -> Array:
-    widths = np.ones(())
-    for axis, at in zip(sample.axes, sample.positions, strict=True):
-        widths = widths[..., None] * measured.declared.widths[axis.name][at]
-    return widths.ravel()
+    pairs = zip(sample.axes, sample.positions, strict=True)
+    widths = [measured.declared.widths[axis.name][at] for axis, at in pairs]
+    return reduce(np.multiply.outer, widths or [np.ones(1)]).ravel()

@@ -38,7 +38,7 @@ class Points:
             if ds.sizes.get(dim) == 0:
                 raise InputError(f"the selection has left no {dim}: select at least one")
         ds = _with_rows(ds)
-        self.ds = ds
+        self.ds, self.variables = ds, dict(ds.variables)
         self.declared = json.loads(ds.attrs.get("parameters", "{}"))
         self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
         names = self.declared if "parameters" in ds.attrs else [DENSITY.name, LATTICE_SIZE.name]
@@ -51,6 +51,8 @@ class Points:
             name: ds[name].variable.compute().set_dims(sizes).values for name in self.parameters
         }
         self._latest_seeds: tuple[Index | None, int | None] = None, None
+        self._counters: dict[str, str] = {}
+        self._starts_as: dict[str, bool] = {}
         self._labels: dict[str, Array] = {}
         self._axes: dict[str, tuple[str, ...]] = {}
         self._sources: dict[str, Stored | None] = {}
@@ -63,17 +65,24 @@ class Points:
     def labels(self, axis: str) -> Array:
         """One NaN if the coordinate has been dropped."""
         if axis not in self._labels:
-            self._labels[axis] = np.atleast_1d(self.ds.variables.get(axis, np.nan))
+            self._labels[axis] = np.atleast_1d(self.variables.get(axis, np.nan))
         return self._labels[axis]
+
+    def starts_as(self, axis: str, declared: Array) -> bool:
+        """Whether its labels are the first of the declared ones."""
+        if axis not in self._starts_as:
+            labels = self.labels(axis)
+            self._starts_as[axis] = np.array_equal(labels, declared[: len(labels)])
+        return self._starts_as[axis]
 
     def is_summed(self, name: str) -> bool:
         self.axes(name)  # which refuses a variable that is neither kind, or both
-        return "block" in self.ds.variables[name].dims
+        return "block" in self.variables[name].dims
 
     def axes(self, name: str) -> tuple[str, ...]:
         if name in self._axes:
             return self._axes[name]
-        dims = self.ds.variables[name].dims
+        dims = self.variables[name].dims
         if "seed" not in dims and "block" not in dims:
             raise InputError(f"{name} has neither `seed` nor `block`: pass it before averaging")
         if "seed" in dims and "block" in dims:
@@ -83,12 +92,14 @@ class Points:
 
     def counter(self, name: str) -> str:
         """The variable that counts the samples in the blocks of a summed one."""
-        attrs = self.ds.variables[name].attrs
+        if name in self._counters:
+            return self._counters[name]
+        attrs = self.variables[name].attrs
         counter = attrs.get("count") or ring_count(attrs.get("group", "<group>"))
-        if counter not in self.ds.variables:
+        if counter not in self.variables:
             raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
         self.refuse_other_axes(counter, ())
-        return counter
+        return self._counters.setdefault(name, counter)
 
     def refuse_other_axes(self, name: str, declared: Sequence[str]) -> None:
         if extra := [axis for axis in self.axes(name) if axis not in declared]:
@@ -122,7 +133,7 @@ class Points:
         held, start, slab = self._slabs.get(name, (None, 0, np.empty(0)))
         if held != key or not start <= first < start + len(slab):
             axes = self.axes(name)
-            variable = self.ds.variables[name]
+            variable = self.variables[name]
             variable = variable.isel(
                 dict(zip(self.dims[1:], index[1:], strict=True))
                 | {axis: slice(stop) for axis, stop in zip(axes, stops, strict=False)}
@@ -155,7 +166,7 @@ class Points:
     def _stored(self, name: str) -> Stored | None:
         if name not in self._sources:
             within = "block" if self.is_summed(name) else "seed", *self.axes(name)
-            self._sources[name] = stored(self.ds.variables[name], self.dims, within)
+            self._sources[name] = stored(self.variables[name], self.dims, within)
         return self._sources[name]
 
     def coordinates(self, axes: Sequence[str] = ()) -> xr.Coordinates:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from sweep184.analysis.points import Array, Index, Points
@@ -9,6 +11,8 @@ from sweep184.errors import InputError
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_variables
 from sweep184.protocol.quantity import Quantity
+
+_ALL: Any = slice(None)
 
 
 def quantities(model: Model | None) -> dict[str, Quantity]:
@@ -46,7 +50,7 @@ def block_terms(
     """
     point, declared = points.point(index), model.variables
     rings = points.read(points.counter(model.inputs(quantity)[0]), index)
-    used, arrays = rings > 0, []
+    used, arrays = _ALL if rings.min() > 0 else rings > 0, []
     for name in quantity.inputs:
         if name not in declared:
             arrays.append(rings[used] * point[name])
@@ -54,10 +58,12 @@ def block_terms(
         axes = declared[name].axes
         points.refuse_other_axes(name, [axis.name for axis in axes])
         for axis in axes:
-            labels = points.labels(axis.name)
-            whole = len(labels) == len(axis.labels) or len(labels) >= axis.entries(point)
-            if not np.array_equal(labels, model.labels[axis.name][: len(labels)]) or not (
-                axis.name in points.axes(name) and (whole or quantity.cumulative)
+            count = len(points.labels(axis.name))
+            whole = count == len(axis.labels) or count >= axis.entries(point)
+            if not (
+                points.starts_as(axis.name, model.labels[axis.name])
+                and axis.name in points.axes(name)
+                and (whole or quantity.cumulative)
             ):
                 raise InputError(
                     f"this needs bins of `{axis.name}` that have been selected away: "
@@ -66,7 +72,7 @@ def block_terms(
         joint = len(axes) > 1 and all(axis.reach for axis in axes)
         order = [points.axes(name).index(axis.name) for axis in axes]
         rows = points.read(name, index, [stops[i] for i in order] if joint and stops else ())
-        arrays.append(rows[used].transpose(0, *(1 + i for i in order)))
+        arrays.append(rows[used].copy().transpose(0, *(1 + i for i in order)))
     terms = quantity.terms(*arrays)
     ndim = terms[0].ndim
     return rings[used], [term.reshape(term.shape + (1,) * (ndim - term.ndim)) for term in terms]

@@ -11,7 +11,8 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
+from itertools import chain, product, repeat
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
@@ -27,6 +28,7 @@ runs along, and its positions there. A dimension of length 1 need run along none
 
 _SOURCE = "original-"
 _INDEXING = ("getitem-", "transpose-", "broadcast_to-")
+_ALL = slice(None)
 _KEPT_TRACES = 256
 _traces: dict[str, Trace | None] = {}
 
@@ -84,6 +86,12 @@ class Stored:
     def read(self, index: Index, cuts: Sequence[slice]) -> Array:
         """`cuts` are for the rows and the first of the bins."""
         depth, shape = self.source.depth, []
+        if self._is_in_order:
+            spans = [
+                line[cut]
+                for (_, line), cut in zip(self.within, chain(cuts, repeat(_ALL)), strict=False)
+            ]
+            return self.source.point(self._in_source(index), *spans)  # type: ignore[arg-type]
         wanted: list[Positions] = [range(at, at + 1) for at in self.origin[depth:]]
         for i, (axis, positions) in enumerate(self.within):
             positions = positions[cuts[i]] if i < len(cuts) else positions
@@ -98,6 +106,14 @@ class Stored:
         order = [axis - depth for axis, _ in self.within if axis is not None]
         order += [axis for axis in range(values.ndim) if axis not in order]
         return values.transpose(order).reshape(shape)
+
+    @cached_property
+    def _is_in_order(self) -> bool:
+        """Whether the rows and bins are plain ranges of all the source's, in its order."""
+        axes = [axis for axis, positions in self.within if isinstance(positions, range)]
+        return axes == list(range(self.source.depth, len(self.origin))) and len(axes) == len(
+            self.within
+        )
 
     def _in_source(self, index: Index) -> Index:
         found = list(self.origin[: self.source.depth])

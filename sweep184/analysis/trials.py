@@ -38,9 +38,9 @@ class Outcome(NamedTuple):
 
     value: Array
     error: Array
-    rings: Array
     varied: Array
-    telling: Array
+    telling_rings: Array
+    """The rings that the cell rests on, if its agreement with a law means anything, or 0."""
     p: Array
     infinite_p: Array
     """Only where the cell has varied."""
@@ -59,7 +59,7 @@ def outcomes(trials: Sequence[Trial]) -> list[Outcome]:
 def _side_by_side(trials: Sequence[Trial]) -> list[Outcome]:
     widths = [trial.totals.shape[1] for trial in trials]
     cuts = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
-    columns = np.empty((len(Trial._fields) - 3, sum(widths)))
+    columns = list(np.empty((len(Trial._fields) - 3, sum(widths))))
     owners, taken = np.empty(sum(widths), dtype=int), 0
     for trial, cut in zip(trials, cuts, strict=True):
         for column, given in zip(columns, trial[3:], strict=True):
@@ -72,9 +72,8 @@ def _side_by_side(trials: Sequence[Trial]) -> list[Outcome]:
     whole = Outcome(
         cells.value,
         cells.error,
-        cells.rings,
         cells.varied,
-        cells.telling(mean, tolerance),
+        np.where(np.isfinite(mean) & cells.telling(mean, tolerance), cells.rings, 0),
         cells.p_values(mean, variance, tolerance, histogram > 0),
         np.full(len(mean), np.nan),
     )

@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     with results.analysing(args.workers, args.scheduler):
-        opened = results.open_results(args.store, ["sweep184.analysis.checks"])
+        opened = results.open_results(args.store, ["sweep184.analysis.checks", "sweep184.theory"])
 
         from sweep184.analysis.checks import check
         from sweep184.execution.progress import counted

@@ -18,7 +18,7 @@ from sweep184.store.snapshot import Snapshot
 
 Index = tuple[int, ...]
 _TASK_VALUES = 2**20
-_KEPT_BYTES = 2**27
+_KEPT_BYTES = 2**25
 _ENTRY_BYTES = 400
 
 
@@ -100,6 +100,12 @@ class LazyArray:
         return self._chunk(index, 0).shape if is_there else (rows, *bins)
 
     def point(self, index: Index, rows: range, *bins: range) -> NDArray[np.float64]:
+        """It may be read-only."""
+        record = self.snapshots[index].record if index in self.snapshots else None
+        if record and (self.array.name, 0) in record.stamps and rows.stop <= self.array.chunk[0]:
+            found = self._chunk(index, 0)[*(slice(r.start, r.stop) for r in (rows, *bins))]
+            if found.shape == (len(rows), *map(len, bins)):
+                return found
         values = np.full([len(rows), *map(len, bins)], np.nan)
         if index in self.snapshots and values.size:
             self._fill(values, index, rows, *bins)
@@ -145,16 +151,18 @@ class LazyArray:
                 part[tuple(map(slice, found.shape))] = found
 
     def _chunk(self, index: Index, number: int) -> NDArray[np.float64]:
-        """Without the empty bins at the end of a sum, which are most of a small ring's."""
+        """Without the empty bins at the ends of a joint histogram, which are most of it."""
 
         def read() -> NDArray[np.float64]:
             rows, *bins = self.shape[self.depth :]
             start = number * self.array.chunk[0]
             stop = min(start + self.array.chunk[0], rows)
-            values = self.snapshots[index].read(self.array, start, stop, all_bins=False)
+            values = self.snapshots[index].read(self.array, start, stop, all_bins=len(bins) < 2)
             assert values is not None
-            wanted = values[:, *map(slice, bins)]
-            # A view would keep the whole chunk alive.
-            return wanted if wanted.shape == values.shape else wanted.copy()
+            values = values[:, *map(slice, bins)]
+            if isinstance(values.base, np.ndarray) and values.base.size > 2 * values.size:
+                values = values.copy()  # a view would keep the whole chunk alive
+            values.flags.writeable = False
+            return values
 
         return self.recent.get((self.array.name, index, number), read)

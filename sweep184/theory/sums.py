@@ -36,7 +36,7 @@ def nodes(start: float, stop: float, breaks: Real = ()) -> tuple[Real, Real]:
     edges = np.unique(
         np.clip(np.concatenate([start + offsets, stop - offsets, breaks]), start, stop)
     )
-    rules = [_gauss_rule(width) for width in np.diff(edges)]
+    rules = [_gauss_rule(width) for width in np.diff(edges).tolist()]
     x, weights = (np.concatenate(parts) for parts in zip(*rules, strict=True))
     return x + np.repeat(edges[:-1], [len(rule[0]) for rule in rules]), weights
 
