@@ -262,7 +262,7 @@ def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> 
         infinite_ring = "differs"
     else:
         infinite_ring = "agrees" if found.within_error == 1 else "shifted"
-    copied = {
+    copied: dict[str, Any] = {
         key: value for key, value in zip(Finding._fields, found, strict=True) if key in _ROW_FIELDS
     }
     decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}

@@ -169,7 +169,7 @@ def _in_blocks(measured: Measured, used: Array) -> Array | None:
 def _rows(known: Array | None, chosen: Array, shape: tuple[int, ...]) -> Array:
     """Read-only, so that a model's code cannot change what is tested next."""
     if known is None:
-        return np.broadcast_to(np.nan, (np.count_nonzero(chosen), *shape))
+        return np.broadcast_to(np.nan, (int(np.count_nonzero(chosen)), *shape))
     rows = known.view() if np.count_nonzero(chosen) == len(chosen) else known[chosen]
     rows.flags.writeable = False
     return rows

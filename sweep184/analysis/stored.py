@@ -87,11 +87,9 @@ class Stored:
         """`cuts` are for the rows and the first of the bins."""
         depth, shape = self.source.depth, []
         if self._is_in_order:
-            spans = [
-                line[cut]
-                for (_, line), cut in zip(self.within, chain(cuts, repeat(_ALL)), strict=False)
-            ]
-            return self.source.point(self._in_source(index), *spans)  # type: ignore[arg-type]
+            pairs = zip(self.within, chain(cuts, repeat(_ALL)), strict=False)
+            ranges: list[Any] = [positions[cut] for (_, positions), cut in pairs]
+            return self.source.point(self._in_source(index), *ranges)
         wanted: list[Positions] = [range(at, at + 1) for at in self.origin[depth:]]
         for i, (axis, positions) in enumerate(self.within):
             positions = positions[cuts[i]] if i < len(cuts) else positions

@@ -52,12 +52,17 @@ def mean_panels(
     """Each number that is kept for every seed, against the exact means that the check found."""
     names = [str(name) for name, one in ds.data_vars.items() if set(one.dims) == {*plane, "seed"}]
     for name in names[: _MOST_OF_A_KIND * bool(plane)]:
-        data, exact = estimate(ds, name, model=model), None
         # With no scatter anywhere, it only repeats what the sweep asked for.
-        if data.value.isnull().all() or (data.error.max() == 0 and len(names) > 1):
-            continue
+        found = None
         if findings is not None and name in findings.observable:
             found = findings.sel(observable=name, drop=True)
+        is_certain = found is not None and found.error.max() == 0 and found.exact.notnull().any()
+        if is_certain and len(names) > 1:
+            continue
+        data, exact = estimate(ds, name, model=model), None
+        if data.value.isnull().all() or (data.error.max() == 0 and len(names) > 1):
+            continue
+        if found is not None:
             # Where the check tested the distribution alone, its row is not about the mean.
             exact = found.exact.where(abs(found.measured - data.value) <= 1e-9 * abs(data.value))
             exact = exact if exact.notnull().any() else None

@@ -60,8 +60,17 @@ def analyse(
 ) -> Analysis:
     model, plan = model_of(ds.attrs, model_name), layout(ds, control)
     sections = list(islice(plan.sections(ds), MOST_SECTIONS))
-    fits = [(at, _fit(ds.sel(at), model, variable, control)) for at in sections]
-    return Analysis(ds, model, check(ds, model=model) if model else _NO_MODEL, plan, fits)
+    # A helper makes the fits while this process begins the check, and then joins in.
+    jobs: list[Callable[[], Any]] = [
+        partial(check, ds, model=model) if model else lambda: _NO_MODEL
+    ]
+    jobs += [partial(_fit, ds.sel(at), model, variable, control) for at in sections]
+    checked, *fits = spread(partial(_done, jobs), range(len(jobs)), "Analysing", few=True)
+    return Analysis(ds, model, checked, plan, list(zip(sections, fits, strict=True)))
+
+
+def _done(jobs: Sequence[Callable[[], Any]], which: int) -> Any:
+    return jobs[which]()
 
 
 def _fit(ds: xr.Dataset, model: Model | None, variable: str | None, control: str | None) -> Scaling:
@@ -84,12 +93,12 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
         means = partial(
             panels.mean_panels, ds.sel(at), analysis.layout.plane, analysis.model, findings
         )
-        drawings += [means, *(partial(draw, fit) for draw in panels.OF_A_FIT)]
+        drawings += [*(partial(draw, fit) for draw in panels.OF_A_FIT), means]
     work = partial(_drawn, drawings)
     drawn, reservations = zip(*spread(work, range(len(drawings)), "Drawing", few=True), strict=True)
     each, sections = 1 + len(panels.OF_A_FIT), []
     for i, (at, fit) in enumerate(analysis.fits):
-        of_means, *of_fit = drawn[1 + i * each : 1 + (i + 1) * each]
+        *of_fit, of_means = drawn[1 + i * each : 1 + (i + 1) * each]
         sections.append(
             {
                 "at": describe(at),
