@@ -7,12 +7,11 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from timing import Row, yardstick
@@ -64,23 +63,25 @@ class Cost(NamedTuple):
     """The peak of its largest process."""
 
 
+_MEASURING = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+"""A child's peak memory starts from its parent's, so the parent must be a small process."""
+
+
 def _cost(folder: Path, *arguments: str, environment: Mapping[str, str] = {}) -> Cost:
     """Of Python with these arguments. A verdict of `check` other than a pass is an error."""
-    with TemporaryFile("w+") as said:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *arguments],
-            cwd=folder,
-            env={**os.environ, **environment},
-            stdout=said,
-            stderr=said,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, status
-        if status:
-            said.seek(0)
-            sys.exit(f"python {' '.join(arguments)} failed:\n{said.read()}")
-    return Cost(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    line = [sys.executable, "-c", _MEASURING, sys.executable, *arguments]
+    variables = {**os.environ, **environment}
+    done = subprocess.run(line, cwd=folder, env=variables, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"python {' '.join(arguments)} failed:\n{done.stderr}")
+    seconds, peak = done.stdout.split()
+    return Cost(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024))
 
 
 @contextmanager

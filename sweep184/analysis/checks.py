@@ -101,10 +101,10 @@ def check(
     tests = max(sum(not (math.isnan(found.p_value) or found.certain) for found in findings), 1)
     suspects = {found.variable for found in findings if found.p_value * tests < level}
     suspects |= {b.variables[0] for at in examined for b in at.breaches if len(b.variables) == 1}
-    rows, gaps = [], []
+    rows, gaps, noun = [], [], noun_of(model)
     for at in examined:
         here = _with_breaches(at, suspects, level / tests)
-        judged = [(found, _row(at, found, tests, level, noun_of(model))) for found in here]
+        judged = [(found, _row(at, found, tests, level, noun)) for found in here]
         rows += [row for _, row in judged]
         gaps += _gaps(at, judged)
     grid = points.dims, points.coordinates(), dict(ds.attrs)
@@ -244,7 +244,7 @@ def _gaps(at: _Examined, judged: list[tuple[Finding, Row]]) -> Iterator[Gap]:
 
 
 def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> Row:
-    p_value, detail = float(np.minimum(found.p_value * tests, 1)), found.detail
+    p_value, detail = min(float(found.p_value) * tests, 1.0), found.detail
     if math.isnan(p_value):
         verdict = "no prediction"
     elif p_value < level:

@@ -71,7 +71,7 @@ class Cells:
         self._filled, self._away = found[6:8].astype(int)
         negative, fractions, sizes = found[8:]
 
-        self._positive = negative == 0
+        self._positive, self._is_empty = negative == 0, sizes == 0
         self._whole = self._positive & (fractions == 0)
         # A law for counts may be a difference of numbers near 1. Other values have any unit.
         self._least_scale = 0.01 * np.where(fractions, sizes / abs(self.count), 1)
@@ -102,9 +102,12 @@ class Cells:
         gap, p = self._gap(self.value, mean, tolerance), np.empty(len(mean))
         if (at := np.flatnonzero(self.varied)).size:
             p[at] = self[at]._student(mean[at], variance[at], gap[at])
-        if (at := np.flatnonzero(~self.varied)).size:
+        # An empty bin whose mean is 0 to rounding is the commonest cell, and has nothing to show.
+        is_idle = self._is_empty & (gap == 0)
+        p[is_idle] = 1
+        if (at := np.flatnonzero(~(self.varied | is_idle))).size:
             p[at] = self[at]._rare(mean[at], variance[at], tolerance[at])
-        if (at := np.flatnonzero(histogram & self._whole & ~self.varied)).size:
+        if (at := np.flatnonzero(histogram & self._whole & ~(self.varied | is_idle))).size:
             # Counts cannot be negative, so Markov's inequality bounds them however they cluster.
             expected, filled = (
                 np.maximum(mean + tolerance, 0)[at] * self.count[at],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -64,10 +65,13 @@ def out_of_bounds(measured: Measured, limits: Limits) -> Iterator[Breach]:
         samples = measured.samples[name].reshape(-1, *[1] * len(variable.axes))
         for end, relation, extreme in zip(limits[name], "≥≤", (np.fmin, np.fmax), strict=True):
             # A row's extreme decides, and is much quicker to compare than a joint histogram.
+            if not end.ndim and math.isinf(end):
+                continue
             if end.ndim:
                 end = np.broadcast_to(end, measured.shape(variable))[*map(slice, rows.shape[1:])]
             along = () if end.ndim else tuple(range(1, rows.ndim))
-            worst, allowed = extreme.reduce(rows, along, keepdims=True), samples * end
+            worst = extreme.reduce(rows, along, keepdims=True) if along else rows
+            allowed = samples * end
             if (place := _first_breach(worst, relation, allowed)) is None:
                 continue
             row = f"{'block' if variable.summed else 'seed'} {measured.label(name, place[0])}"

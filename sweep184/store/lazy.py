@@ -20,6 +20,7 @@ Index = tuple[int, ...]
 _TASK_VALUES = 2**20
 _KEPT_BYTES = 2**25
 _ENTRY_BYTES = 400
+_UNTRIMMED_VALUES = 2**15
 
 
 class Recent:
@@ -157,7 +158,8 @@ class LazyArray:
             rows, *bins = self.shape[self.depth :]
             start = number * self.array.chunk[0]
             stop = min(start + self.array.chunk[0], rows)
-            values = self.snapshots[index].read(self.array, start, stop, all_bins=len(bins) < 2)
+            is_small = math.prod(self.array.chunk) <= _UNTRIMMED_VALUES
+            values = self.snapshots[index].read(self.array, start, stop, all_bins=is_small)
             assert values is not None
             values = values[:, *map(slice, bins)]
             if isinstance(values.base, np.ndarray) and values.base.size > 2 * values.size:

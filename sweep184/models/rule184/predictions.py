@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache, lru_cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,8 @@ def _mirrored(ring: Ring) -> Ring:
 def _ring_laws(ring: Ring) -> Sequence[Prediction]:
     if ring.pairs < 2:  # no jam lives for a step
         return [Prediction(name, 0, variance=0) for name in ("relaxation_time", "total_delay")]
-    law, delay = RelaxationLaw(ring), Prediction("total_delay", finite.mean_total_delay(ring))
+    law, jams = RelaxationLaw(ring), _jams(ring)
+    delay = Prediction("total_delay", jams.total(jams.counts * jams.t).sum())
     if law.work > _MOST_FOR_CDF:
         return _near_the_limit(ring), delay
     if law.work > _MOST_FOR_MEAN:
@@ -125,8 +127,10 @@ class _Jams:
         self.edges = _STARTS[: count + 1]
         self.starts = self.edges[:-1]
         # The finite laws end, with a singularity, at ring.pairs.
-        parts = [(0, ring.pairs), (ring.pairs, self.edges[-1])]
-        self.t, self._weights = np.hstack([sums.nodes(a, b, self.edges) for a, b in parts])
+        steps = np.arange(min(UNIT_BINS + 1, self.edges[-1]))
+        parts = pairwise([len(steps), max(ring.pairs, len(steps)), self.edges[-1]])
+        later = [sums.nodes(a, b, self.edges) for a, b in parts]
+        self.t, self._weights = np.hstack([(steps, np.ones(len(steps))), *later])
         self._bins = self.holding(self.t)
         self.counts = ring.jams(self.t)
         self.catalan, self.beyond = (
@@ -192,6 +196,12 @@ def _delay_given_lifetime() -> Real:
     return ways / catalan[:, None]
 
 
+@lru_cache(maxsize=_SHARED)
+def _endless_joint(p: float) -> Real:
+    first = _STARTS[:_JOINT_BINS]
+    return infinite.last_stop_and_count(np.float64(p), first[:, None], first, False)
+
+
 def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
     def both(name: str, *arguments: Any) -> Prediction:
         laws: list[Callable[..., Real]] = [getattr(module, name) for module in (finite, infinite)]
@@ -223,7 +233,9 @@ def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
     yield Prediction("stop_count", counts / ring.free_cars, infinite=endless)
     yield both("mean_stop_count", False)
     first = jams.starts[:_JOINT_BINS]
-    yield both("last_stop_and_count", first[:, None], first, False)
+    joint = finite.last_stop_and_count(ring, first[:, None], first, False)
+    endless = _endless_joint(float(p))[: len(first), : len(first)]
+    yield Prediction("last_stop_and_count", joint, infinite=endless)
     products = finite.stop_count_power_sums(ring)[2] / free
     yield Prediction("stop_product_sum", products, per="free_rings")
     if counts[1:].any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.rule184.variables import width_times
+from sweep184.models.rule184.variables import CHECKPOINT, width_times
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
@@ -38,10 +38,11 @@ def width_identities(point: Point, values: Values) -> Iterator[Identity]:
 
 
 @lru_cache(maxsize=256)
-def _excess(times: tuple[int, ...], p: float) -> Any:
+def _excess(p: float) -> Any:
+    """At every checkpoint up to the latest. Rings of all sizes share it, and p with 1 − p."""
     from sweep184.theory.surfaces import variance_excess
 
-    return variance_excess(np.array(times, dtype=int), p)
+    return variance_excess(np.array([t for t in CHECKPOINT.labels if t <= _LATEST]), p)
 
 
 def width_prediction(point: Point, ensemble: str) -> Prediction:
@@ -58,7 +59,7 @@ def width_prediction(point: Point, ensemble: str) -> Prediction:
     early = times[times <= min(size // 8, _LATEST)]
     start = spread * (size + 1) / 12 * (1 if ensemble == "fixed" else 1 - 1 / size)
     mean, tolerance = np.full(len(times), np.nan), np.zeros(len(times))
-    mean[: len(early)] = start + _excess(tuple(early.tolist()), round(min(p, 1 - p), 15)) / 2
+    mean[: len(early)] = start + _excess(round(min(p, 1 - p), 15))[: len(early)] / 2
     tolerance[: len(early)] = spread * early * (early + 2) / size
     if ensemble == "fixed" and p == 0.5:
         mean[-1] = 0.25
