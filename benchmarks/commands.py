@@ -100,11 +100,9 @@ def workers(ensemble: str) -> Iterator[Row]:
     sweep = _lasting(ensemble, 30)
     with TemporaryDirectory() as folder:
         printed = _python("-m", "sweep184", "plan", sweep.write(folder), "--json", "--workers", "1")
-    planned, one, two = (
-        json.loads(printed)["seconds"],
-        _run_seconds(sweep, 1),
-        _run_seconds(sweep, 2),
-    )
+    planned = json.loads(printed)["seconds"]
+    before, one, after = (_run_seconds(sweep, workers) for workers in (2, 1, 2))
+    two = (before + after) / 2  # which takes out a steady drift of the machine's speed
     yield Row(
         "two workers against one", f"{two:.1f} s, {one:.1f} s", one / two, "×", 1.8, None, True
     )

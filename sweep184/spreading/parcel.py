@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import os
 import pickle
 import sys
 import threading
@@ -62,7 +63,11 @@ def _is_loose(name: str, module: Any) -> bool:
     file = vars(module).get("__file__")
     if not isinstance(file, str) or name.split(".")[0] in sys.stdlib_module_names:
         return False
-    is_installed = "site-packages" in file or "dist-packages" in file
+    # The last is for `pip install --target`, which puts the libraries in a folder of any name.
+    libraries = os.path.dirname(os.path.dirname(str(sys.modules["cloudpickle"].__file__)))
+    is_installed = any(
+        part in file for part in ("site-packages", "dist-packages", libraries + os.sep)
+    )
     return not is_installed and name.split(".")[0] not in ("sweep184", "__main__")
 
 
