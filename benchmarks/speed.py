@@ -1,6 +1,6 @@
 """Measure sweep184's speed beside its baselines, and print a Markdown table.
 
-docs/benchmarks.md has the method. All rows take about twenty minutes, on a machine at rest.
+docs/benchmarks.md has the method. All rows take about half an hour, on a machine at rest.
 """
 
 from __future__ import annotations

@@ -123,7 +123,7 @@ class Scaling(Mapping[str, Fitted]):
         return result
 
     def effective_exponents(self) -> xr.Dataset:
-        """z and ν from each two successive sizes alone.
+        """z and ν from each two successive sizes alone. They are NaN if the two share no x.
 
         Each pair gets a plain collapse at the fitted critical point. A drift with the size shows
         the corrections to scaling.

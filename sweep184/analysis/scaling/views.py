@@ -30,9 +30,17 @@ def residuals(fit: Scaling) -> xr.Dataset:
 
 def effective_exponents(fit: Scaling) -> xr.Dataset:
     pairs = list(pairwise(np.unique(_points(fit)[SIZE])))
-    fits = [_again(fit, pair, plain_at=fit["critical_point"].value) for pair in pairs]
+    centre = fit["critical_point"].value
+    fits = [_again(fit, pair, plain_at=centre) if _overlap(fit, pair) else None for pair in pairs]
     table = _table(fit, fits, ("z", "nu"), {"value": "value", "error": "statistical_error"})
     return table.assign_coords(_between(pairs))
+
+
+def _overlap(fit: Scaling, pair: Sequence[float]) -> bool:
+    """Whether each size has points in the other's range of |x|. Else any exponents would do."""
+    points = _points(fit)
+    one, other = (abs(points.x.values[points[SIZE].values == size]) for size in pair)
+    return bool(one.min() < other.max() and other.min() < one.max())
 
 
 def by_smallest_size(fit: Scaling) -> xr.Dataset:

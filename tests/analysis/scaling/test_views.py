@@ -1,6 +1,7 @@
 """The views of a collapse, on data whose drift with the size is known."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,6 +75,14 @@ def test_a_saved_plot_has_a_columns_width_and_is_left_as_it_was(rising, tmp_path
     assert float(re.search(rb"/MediaBox \[ 0 0 ([\d.]+)", content)[1]) == 72 * 3.375
     assert b"/Type3" not in content
     assert (ax.figure.get_size_inches().tolist(), ax.xaxis.label.get_fontsize()) == before
+
+
+def test_two_sizes_that_share_no_x_have_no_effective_exponents(rising):
+    points = rising.points
+    far = points.x.where(points.lattice_size < max(SIZES), 1e3 + abs(points.x))
+    found = replace(rising, points=points.assign(x=far)).effective_exponents().value
+    assert found.isel(lattice_size=-1).isnull().all()
+    assert found.isel(lattice_size=slice(-1)).notnull().all()
 
 
 def test_ticks_that_saving_adds_do_not_stay_small(rising, tmp_path):
