@@ -148,17 +148,11 @@ def _occupied(points: Points, model: Model) -> list[Index]:
     return sorted(found, key=lambda index: index[::-1])
 
 
+@np.errstate(all="ignore")
 def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
-    with np.errstate(all="ignore"):
-        return _examined(points, model, declared, index)
-
-
-def _examined(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
     point = {p.name: _value(points, index, p) for p in all_parameters(model)}
-    measured, ensemble = (
-        Measured(points, index, model, declared, point),
-        points.ds.attrs["ensemble"],
-    )
+    measured = Measured(points, index, model, declared, point)
+    ensemble = points.ds.attrs["ensemble"]
     try:
         bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
         limits = limits_of(model, measured, bounds)

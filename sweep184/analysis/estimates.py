@@ -14,7 +14,7 @@ import xarray as xr
 
 from sweep184.analysis import measures
 from sweep184.analysis.points import Array, Index, Points
-from sweep184.analysis.quantities import Declared, quantities, variables_of
+from sweep184.analysis.quantities import Declared, quantities
 from sweep184.analysis.ranges import Ranges
 from sweep184.errors import InputError, SweepWarning
 from sweep184.protocol.attributes import noun
@@ -169,7 +169,7 @@ def _words(ds: xr.Dataset, name: str, function: Statistic | None) -> tuple[str, 
 
 def _source(points: Points, model: Model, name: str, quantity: Quantity) -> str:
     """The variable that says where a quantity has been computed."""
-    variables = variables_of(model, quantity)
+    variables = Declared(model).inputs(quantity)
     if missing := [variable for variable in variables if variable not in points.ds]:
         group = next(v.group for v in model.variables if v.name == variables[0])
         raise InputError(

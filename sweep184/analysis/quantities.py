@@ -19,10 +19,6 @@ def quantities(model: Model | None) -> dict[str, Quantity]:
     return {quantity.name: quantity for quantity in optional(model, "quantities") or ()}
 
 
-def variables_of(model: Model, quantity: Quantity) -> list[str]:
-    return Declared(model).inputs(quantity)
-
-
 class Declared:
     """A model's declarations, in the forms in which every point asks for them."""
 

@@ -9,7 +9,7 @@ import json
 import sys
 from typing import Any
 
-from sweep184.cli import results, selection
+from sweep184.cli import results, selection, where
 
 EXAMPLE = "sweep184 check sweep.zarr"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     selection.add_argument(parser, "by default all are checked together")
     selection.add_model_argument(parser)
-    results.add_arguments(parser)
+    where.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import argparse
 
-from sweep184.cli import results, selection
+from sweep184.cli import results, selection, where
 from sweep184.cli.output import output_path, write_whole
 
 EXAMPLE = "sweep184 report sweep.zarr -o report.html"
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE.html")
     selection.add_argument(parser, "by default each value gets its own section")
     selection.add_fit_arguments(parser)
-    results.add_arguments(parser)
+    where.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

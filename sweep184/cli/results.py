@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
 import os
 import re
 import sys
@@ -10,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
-from sweep184.cli import arguments
 from sweep184.progress import stage
 
 if TYPE_CHECKING:
@@ -29,13 +27,6 @@ class Results(NamedTuple):
     done: int | None
     """Samples. None for unverified data, which has no record of them."""
     missing: int | None
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("where it runs (default: on all cores that are granted here)")
-    one = group.add_mutually_exclusive_group().add_argument
-    one("--workers", type=arguments.count, metavar="N", help="on N cores of this machine")
-    one("--scheduler", metavar="ADDRESS", help="on a Dask scheduler: its address, or its file")
 
 
 @contextmanager

@@ -16,8 +16,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep184.cli import selection
-from sweep184.cli.results import HELP, add_arguments, analysing, open_results
+from sweep184.cli import selection, where
+from sweep184.cli.results import HELP, analysing, open_results
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import describe
 
@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, symbol in _HELD.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=float, metavar="X", help=f"hold {symbol} at this value")
-    add_arguments(parser)
+    where.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import arguments
 from sweep184.errors import InputError
@@ -13,11 +13,17 @@ if TYPE_CHECKING:
     from sweep184.execution.cluster import Cluster
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_places(parser: argparse.ArgumentParser) -> tuple[Any, Any]:
+    """Those that analysis has too. Returns their group, and what adds a further place."""
     group = parser.add_argument_group("where it runs (default: on all cores that are granted here)")
     one = group.add_mutually_exclusive_group().add_argument
     one("--workers", type=arguments.count, metavar="N", help="on N cores of this machine")
     one("--scheduler", metavar="ADDRESS", help="on a Dask scheduler: its address, or its file")
+    return group, one
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group, one = add_places(parser)
     one("--cluster", metavar="FILE", help="in jobs of a batch system, as a site file describes")
     one("--mpi", action="store_true", help="on the ranks of the MPI job that this is part of")
     add = group.add_argument

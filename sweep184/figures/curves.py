@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from sweep184.analysis.estimates import estimate
 from sweep184.analysis.points import Points
-from sweep184.analysis.quantities import quantities, variables_of
+from sweep184.analysis.quantities import Declared, quantities
 from sweep184.analysis.scaling.samples import SIZE
 from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
@@ -37,12 +37,12 @@ def curve_panels(
 
     `tidy(curves, name, axis)` may change what is drawn, and `style(ax, name)` how.
     """
-    plan, derived = layout(ds), quantities(model)
+    plan, derived, declared = layout(ds), quantities(model), model and Declared(model)
     laws = cache(partial(_exact_means, model, ds.attrs.get("ensemble", "")))
     for at in islice(plan.sections(ds), MOST_SECTIONS):
         section = ds.sel(at)
         for name in names:
-            sources = variables_of(model, derived[name]) if model and name in derived else [name]
+            sources = declared.inputs(derived[name]) if declared and name in derived else [name]
             if not all(source in ds for source in sources):
                 continue
             if (few := _few_points(section, sources[0], plan.plane)) is None:

@@ -107,7 +107,7 @@ class Histograms:
         }
         plane = {name: array[name].values for name in (control, SIZE)}
         self._points = Points(xr.Dataset(variables, plane), list(plane))
-        self.control, (self.labels, self.sizes) = control, plane.values()
+        self.labels, self.sizes = plane.values()
         self._bins = array[axis].values.astype(float), array[f"{axis}_width"].values.astype(float)
         self.filled = np.array(sorted(self._points.occupied("bins")), dtype=int).reshape(-1, 2).T
         """The rows and the columns of the points that have any."""
