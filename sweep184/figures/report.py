@@ -116,7 +116,7 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
         attrs=ds.attrs,
         verdict=analysis.verdict,
         untested={} if isinstance(analysis.check, str) else analysis.check.untested,
-        check=str(analysis.check),
+        check=analysis.check if isinstance(analysis.check, str) else repr(analysis.check),
         grids=[
             {key: _brief(value) for key, value in grid.items()}
             for grid in json.loads(ds.attrs["sweep"])["grid"]

@@ -32,6 +32,7 @@ def report(command, tmp_path):
         page = Page(tmp_path / "report.html")
         assert all(link.startswith("data:") for link in page.links)
         assert "url(" not in page.text
+        assert "\\n" not in page.text
         return page
 
     return make
