@@ -273,6 +273,7 @@ def _complete(
                         outcome.points = survey(manifest, shares, store)
         if stop.requested:
             outcome.points = survey(manifest, shares, store)
+        store.refuse_if_set_back()
         outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
     for position, point in enumerate(outcome.points):
         if point.place.name in unmended and not point.missing:  # whatever its record claims

@@ -37,12 +37,12 @@ def commit(
     def add(draft: Draft) -> None:
         record = draft.record
         groups = sorted(g for g in work.groups if gaps(record.done.get(g, []), span) == [span])
+        for group in groups:
+            record.done[group] = with_span(record.done.get(group, []), span)
         for array in ledger.arrays.values():
             if array.group in groups:
                 merge = _add_sums if array.summed else _put_rows
                 merge(draft, array, work.start, results[array.name])
-        for group in groups:
-            record.done[group] = with_span(record.done.get(group, []), span)
         record.seconds += seconds if groups else 0
 
     is_first = work.start == 0 and all(a.group in work.groups for a in ledger.arrays.values())
@@ -77,6 +77,7 @@ def _put_rows(draft: Draft, array: Array, start: int, rows: NDArray[Any]) -> Non
         target = chunk[low - number * size : high - number * size]
         target[...] = np.nan if array.by_site else 0
         target[:, *_corner(rows)] = rows[low - start : high - start]
+        draft.ledger.refuse_holes(draft.place, draft.record, (array.name, number), chunk)
         draft.record.pending[array.name, number] = encode(chunk)
 
 

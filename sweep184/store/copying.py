@@ -14,9 +14,7 @@ def steadied(snapshot: Snapshot) -> Snapshot:
     ledger, place = snapshot.ledger, snapshot.place
     if snapshot.record is None:
         raise ledger.record_damage(place)
-    record = replace(
-        snapshot.record, pending=dict(snapshot.record.pending)
-    )  # the original stays small
+    record = replace(snapshot.record, pending=dict(snapshot.record.pending))  # ours stays small
     return Snapshot(ledger, place, with_sums(ledger, place, record))
 
 
@@ -25,10 +23,11 @@ def sealed_chunk(snapshot: Snapshot, array: Array, number: int) -> bytes:
     assert snapshot.record
     ledger, place, chunk = snapshot.ledger, snapshot.place, (array.name, number)
     if array.summed:
-        return ledger.chunk(place, snapshot.record, chunk)
-    latest, data = ledger.latest(place, snapshot.record, chunk)
+        latest, data = snapshot.record, ledger.chunk(place, snapshot.record, chunk)
+    else:
+        latest, data = ledger.latest(place, snapshot.record, chunk)
     if latest is snapshot.record:
-        return data
-    rows = snapshot.read(array, number * array.chunk[0], (number + 1) * array.chunk[0])
+        return ledger.whole(place, latest, chunk, data)
+    rows = snapshot.read(array, *array.seeds(number))
     assert rows is not None
     return encode(rows)

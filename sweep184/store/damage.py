@@ -15,7 +15,7 @@ from sweep184.store.failures import read_failures
 from sweep184.store.ledger import OVERWRITTEN, Draft, Ledger
 from sweep184.store.manifest import Place
 from sweep184.store.metadata import LEDGER, ROOT
-from sweep184.store.points import IDENTITY, chunk_fault
+from sweep184.store.points import HOLES, IDENTITY, chunk_fault
 from sweep184.store.record import ChunkId, Record
 from sweep184.store.spans import without_span
 from sweep184.store.state import COPY, MANIFEST, read_state
@@ -57,11 +57,12 @@ def find_damage(store: Store) -> tuple[list[Damage], int]:
         for chunk in _known_chunks(ledger, record):
             chunks += 1
             try:
-                ledger.latest(place, record, chunk)
-            except DamageError:
+                ledger.whole(place, record, chunk, ledger.latest(place, record, chunk)[1])
+            except DamageError as error:
                 key = ledger.chunk_key(place, chunk)
                 fault = chunk_fault(ledger.folder.read(key), record.stamps[chunk])
-                found.append(Damage(key, fault or "changed while it was read", place))
+                fault = HOLES if HOLES in str(error) else fault or "changed while it was read"
+                found.append(Damage(key, fault, place))
     return found, chunks
 
 
@@ -98,7 +99,7 @@ def mend_point(store: Store, place: Place, waiting: Waiting | None = None) -> bo
         for chunk in list(record.stamps):
             try:
                 if chunk in record.stamps:
-                    draft.chunk(chunk)
+                    ledger.whole(place, record, chunk, draft.chunk(chunk))
             except DamageError:
                 _forget(ledger, record, *chunk)
                 was_damaged = True

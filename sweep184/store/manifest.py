@@ -22,7 +22,9 @@ from sweep184.protocol.declarations import (
     ring_count,
     typed,
 )
+from sweep184.spec.limits import MAX_SEEDS
 from sweep184.spec.sweep import Demand, Target, Values
+from sweep184.store.spans import Span
 
 FORMAT = 2
 """The newest that is known. A store that needs nothing of it is written as format 1."""
@@ -73,6 +75,11 @@ class Array:
             variable.censored_by,
             any(axis.length for axis in variable.axes),
         )
+
+    def seeds(self, number: int) -> Span:
+        """Those that a chunk has room for."""
+        size = MAX_SEEDS if self.summed else self.chunk[0]
+        return number * size, (number + 1) * size
 
     def key(self, place: Place, number: int) -> str:
         indices = (*place.index, number, *[0] * len(self.axes))

@@ -7,19 +7,23 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from sweep184.console import quoted
 from sweep184.errors import DamageError
 from sweep184.protocol.declarations import describe
-from sweep184.store.codec import stamp, unseal
+from sweep184.store.codec import decode, decode_corner, stamp, unseal
 from sweep184.store.files import AccessError, Folder
 from sweep184.store.manifest import Array, Manifest, Place
 from sweep184.store.metadata import LEDGER
 from sweep184.store.record import ChunkId, Record
+from sweep184.store.spans import gaps
 
 IDENTITY = f"{LEDGER}/identity"
 BAD_RECORD = "fails its checksum, or is from another store"
+HOLES = "has no value for a seed that counts as done"
 _POINTS = f"{LEDGER}/points"
 _CHUNK_NAME = re.compile(r"c(\.[0-9]+)+")
 
@@ -84,15 +88,47 @@ class Points:
         return data
 
     def latest(self, place: Place, record: Record, chunk: ChunkId) -> tuple[Record, bytes]:
-        """The same, but with a newer record if a run has changed the chunk meanwhile."""
+        """The same, but with a newer record if a run has added to the chunk meanwhile."""
         while True:
             try:
                 return record, self.chunk(place, record, chunk)
             except DamageError:
-                newer = self.record(place)
-                if chunk not in newer.stamps or newer == record:
+                if (found := self.record(place)) == record:
                     raise
-                record = newer
+                if not self.follows(found, record, chunk):
+                    raise DamageError(
+                        f"the store at {self.folder.location} has less at {describe(place.point)} "
+                        "than when it was opened. This may be an older copy of it, as from a "
+                        "backup, on a mirror or on another machine, or a repair may be under way. "
+                        "If it is the right store, open it again."
+                    ) from None
+                record = found
+
+    def follows(self, found: Record, record: Record, chunk: ChunkId) -> bool:
+        """Whether the found record's chunk has all that the other's had. A store can go back."""
+        array = self.arrays[chunk[0]]
+        return chunk in found.stamps and found.has_all_of(
+            record, array.group, array.seeds(chunk[1])
+        )
+
+    def refuse_holes(self, place: Place, record: Record, chunk: ChunkId, values: Any) -> None:
+        """Raise if a decoded chunk is NaN for a seed that the record has as done."""
+        array = self.arrays[chunk[0]]
+        # A row that was never computed is all NaN, and in any other the first entry exists.
+        holes = np.isnan(values[:, *[slice(1)] * (values.ndim - 1)]).ravel()
+        if not array.summed:
+            start, _ = span = array.seeds(chunk[1])
+            for low, high in gaps(record.done.get(array.group, []), span):
+                holes[low - start : high - start] = False
+        if holes.any():
+            raise self.damage(place, f"the chunk {self.chunk_key(place, chunk)} {HOLES}")
+
+    def whole(self, place: Place, record: Record, chunk: ChunkId, data: bytes) -> bytes:
+        """The same for a chunk's verified bytes, which it returns."""
+        array = self.arrays[chunk[0]]
+        unpack = decode_corner if array.summed else decode
+        self.refuse_holes(place, record, chunk, unpack(data, array.chunk))
+        return data
 
     def chunk_files(self) -> Iterator[tuple[str, tuple[int, ...], int]]:
         """The chunks that exist, of this layout or another: variable, point's index, number."""

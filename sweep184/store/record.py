@@ -45,6 +45,11 @@ class Record:
         )
         return [work for work in pieces if work.groups]
 
+    def has_all_of(self, earlier: Record, group: str, span: Span) -> bool:
+        """Whether it still has each seed of the span that the earlier record had."""
+        had = earlier.done.get(group, [])
+        return all(gaps(had, gap) == [gap] for gap in gaps(self.done.get(group, []), span))
+
     def to_bytes(self, store_id: str) -> bytes:
         header = {
             "store_id": store_id,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import NDArray
 from sweep184.errors import DamageError, SweepError
 from sweep184.protocol.declarations import describe
 from sweep184.store.codec import decode, decode_corner
+from sweep184.store.files import AccessError
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Array, Place
+from sweep184.store.points import IDENTITY
 from sweep184.store.record import Record
 from sweep184.store.spans import gaps
 from sweep184.store.store import Store
@@ -42,21 +45,23 @@ class Snapshot:
         if not any((array.name, number) in record.stamps for number in numbers):
             return None
         if array.summed:
-            unpack = decode if all_bins else decode_corner
-            return unpack(self._chunk(record, array, 0), array.chunk)[start:stop]
-        rows = np.empty((stop - start, *array.chunk[1:]))
+            return self._values(record, array, 0, decode if all_bins else decode_corner)[start:stop]
+        rows = np.full((stop - start, *array.chunk[1:]), np.nan)
         for number in numbers:
             if (array.name, number) in record.stamps:
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
-                chunk = decode(self._chunk(record, array, number), array.chunk)
+                chunk = self._values(record, array, number, decode)
                 rows[low - start : high - start] = chunk[low - number * size : high - number * size]
         for low, high in gaps(record.done[array.group], (start, stop)):
             rows[low - start : high - start] = np.nan
         return rows
 
-    def _chunk(self, record: Record, array: Array, number: int) -> bytes:
+    def _values(
+        self, record: Record, array: Array, number: int, unpack: Callable[..., NDArray[np.float64]]
+    ) -> NDArray[np.float64]:
+        chunk = (array.name, number)
         try:
-            latest, data = self.ledger.latest(self.place, record, (array.name, number))
+            latest, data = self.ledger.latest(self.place, record, chunk)
         except DamageError:
             self._refuse_if_replaced()
             raise
@@ -64,12 +69,18 @@ class Snapshot:
             self._refuse_if_replaced()
             if array.summed:
                 raise self._outdated()
-        return data
+        values = unpack(data, array.chunk)
+        self.ledger.refuse_holes(self.place, record, chunk, values)
+        return values
 
     def _refuse_if_replaced(self) -> None:
-        try:
-            self.ledger.confirm()
-        except SweepError:
+        if (found := self.ledger.folder.read(IDENTITY)) is None:
+            raise AccessError(
+                f"cannot see the store at {self.ledger.folder.location} any more. If it is there, "
+                "this is a Dask worker that lacks it: compute in your own process, as in "
+                'ds.x.mean().compute(scheduler="threads")'
+            ) from None
+        if found != self.ledger.identity:
             raise self._outdated() from None
 
     def _outdated(self) -> SweepError:
@@ -93,16 +104,16 @@ def take_snapshots(store: Store) -> list[Snapshot]:
 
 
 def with_sums(ledger: Ledger, place: Place, record: Record) -> Record:
-    """A record of the point that carries its summed chunks, all from one moment."""
+    """This record or a later one, carrying the point's summed chunks, all from one moment."""
+    sums = [(name, 0) for name, array in ledger.arrays.items() if array.summed]
     while True:
-        chunks = [(name, 0) for name, array in ledger.arrays.items() if array.summed]
         try:
-            sums = {c: ledger.chunk(place, record, c) for c in chunks if c in record.stamps}
+            record.pending |= {
+                c: ledger.chunk(place, record, c) for c in sums if c in record.stamps
+            }
         except DamageError:
-            newer = ledger.peek(place)
-            if newer is None or newer == record:
-                return record  # real damage, which is reported if the chunk is ever wanted
-            record = newer
-        else:
-            record.pending |= sums
-            return record
+            found, known = ledger.peek(place), (c for c in record.stamps if c[0] in ledger.arrays)
+            if found and found != record and all(ledger.follows(found, record, c) for c in known):
+                record = found
+                continue
+        return record  # any damage is reported if the chunk is ever wanted

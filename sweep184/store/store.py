@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from sweep184.console import quoted
-from sweep184.errors import InputError, SweepWarning
+from sweep184.errors import DamageError, InputError, SweepWarning
 from sweep184.spec.sweep import Sweep
 from sweep184.store import additions
 from sweep184.store.codec import seal
@@ -18,7 +18,7 @@ from sweep184.store.folder import Location, folder_at
 from sweep184.store.growth import empty_manifest, united
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Manifest, Place
-from sweep184.store.metadata import LEDGER, coordinates
+from sweep184.store.metadata import LEDGER, ROOT, attributes_in, coordinates, parsed
 from sweep184.store.points import IDENTITY
 from sweep184.store.portable import check_names
 from sweep184.store.publish import publish
@@ -39,6 +39,15 @@ class Store:
 
     def places(self) -> list[Place]:
         return [self.manifest.place(values) for values in self.manifest.points]
+
+    def refuse_if_set_back(self) -> None:
+        """Raise if an older copy has taken the store's place since it was opened."""
+        found = attributes_in(parsed(self.folder.read(ROOT))).get("revision")
+        if isinstance(found, int) and found < self.manifest.revision:
+            raise DamageError(
+                f"the store at {self.folder.location} has gone back to an earlier state, as when "
+                "a backup is restored. Run the same command again."
+            )
 
     def notes(self) -> dict[str, dict[str, Any]]:
         """The user's own attributes, by the name of the array. Those of the root are under ""."""

@@ -87,23 +87,19 @@ def _in_rows(array: Array, holdings: Sequence[Holding]) -> Difference | None:
     return None
 
 
-def seeds_of_chunk(array: Array, number: int) -> Seeds:
-    return [(number * array.chunk[0], (number + 1) * array.chunk[0])]
-
-
 def _held(array: Array, number: int, seeds: Seeds) -> NDArray[np.bool_]:
     held, origin = np.zeros(array.chunk[0], bool), number * array.chunk[0]
-    for start, stop in common(seeds, seeds_of_chunk(array, number)):
+    for start, stop in common(seeds, [array.seeds(number)]):
         held[start - origin : stop - origin] = True
     return held
 
 
 def rows_chunk(array: Array, number: int, holdings: Sequence[Holding], seeds: Seeds) -> bytes:
     """The chunk that has just these seeds."""
-    wanted = common(seeds, seeds_of_chunk(array, number))
+    wanted = common(seeds, [array.seeds(number)])
     holdings = [holding for holding in holdings if number in holding.chunks]
     for holding in holdings:
-        if common(holding.seeds, seeds_of_chunk(array, number)) == wanted:
+        if common(holding.seeds, [array.seeds(number)]) == wanted:
             return holding.chunks[number]
     rows = np.full(array.chunk, np.nan)
     for holding in holdings:

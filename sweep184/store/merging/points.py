@@ -20,7 +20,6 @@ from sweep184.store.merging.holdings import (
     Holding,
     difference,
     rows_chunk,
-    seeds_of_chunk,
     sums_chunk,
 )
 from sweep184.store.merging.seeds import (
@@ -109,7 +108,12 @@ class PointMerge:
         self, ledger: Ledger, sources: list[_Reader], turn: list[tuple[str, Span]], draft: Draft
     ) -> None:
         record = draft.record
-        own = _Reader(ledger, record, lambda array, number: draft.chunk((array.name, number)))
+
+        def own_chunk(array: Array, number: int) -> bytes:
+            chunk = (array.name, number)
+            return ledger.whole(draft.place, record, chunk, draft.chunk(chunk))
+
+        own = _Reader(ledger, record, own_chunk)
         for group, window in turn:
             kept = record.done.get(group, [])
             if kept and kept[-1][1] > self.most and self._has_sums(group):
@@ -193,7 +197,7 @@ class PointMerge:
                 if strict:
                     raise
                 self.damaged.add(location)
-                seeds = [] if array.summed else less(seeds, seeds_of_chunk(array, number))
+                seeds = less(seeds, [array.seeds(number)])
         residues = reader.record.residues.get(array.name, [])
         return Holding(location, seeds, chunks, residues) if seeds else None
 
