@@ -13,6 +13,10 @@ _SPELLINGS = """
     √ sqrt   ∞ inf   ‘ '   ’ '   “ "   ” "   ′ '   ⁄ /   ⊥ _perp   ∥ _par   ⌊ [   ⌋ ]   ⌈ [   ⌉ ]
 """
 _PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))
+_SCHEME = r"\b(?:[a-z][a-z0-9+]+://|(?:https?|s?ftp|s3):/)"
+"""The second kind is what pathlib leaves of a URL."""
+_LOGIN = re.compile(rf"({_SCHEME})(?:[^/:\s]*:(?!\d*/)\S*|[^/\s]*)@", re.IGNORECASE)
+_QUERY = re.compile(rf"({_SCHEME}[^\s?]*)\?\S*[^\s.,:;)'\"]", re.IGNORECASE)
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 
 
@@ -28,8 +32,14 @@ def printable(text: str) -> str:
     return text
 
 
+def without_secrets(text: str) -> str:
+    """The text, with its URLs stripped of user, password and query, which may hold a token."""
+    return _QUERY.sub(r"\1", _LOGIN.sub(r"\1", text))
+
+
 def quoted(word: str) -> str:
     """As one word of a command to be typed. The Windows prompt knows only double quotes."""
+    word = without_secrets(word)
     if sys.platform != "win32":
         return shlex.quote(word)
     return word if re.fullmatch(r"[\w.:/\\+-]+", word) else f'"{word}"'

@@ -3,6 +3,8 @@
 from importlib import import_module
 from types import ModuleType
 
+from sweep184.console import without_secrets
+
 
 class SweepError(Exception):
     """What sweep184 raises. The message says what went wrong, where, and what to do about it.
@@ -20,6 +22,9 @@ class SweepError(Exception):
     """
 
     exit_status = 1
+
+    def __str__(self) -> str:
+        return without_secrets(super().__str__())
 
 
 class InputError(SweepError, ValueError):

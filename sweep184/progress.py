@@ -1,4 +1,4 @@
-"""Says on standard error what a slow command is busy with. Calls from Python stay silent."""
+"""Says on standard error what a slow command is busy with, and what any call is waiting for."""
 
 from __future__ import annotations
 
@@ -9,9 +9,13 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TypeVar
 
 Item = TypeVar("Item")
+
+FIRST_REMINDER = 5.0
+"""Seconds after which a wait is worth a word."""
 
 _PATIENCE = 1.5
 """Seconds from the start of a command for which nothing is said."""
@@ -34,6 +38,8 @@ class Stage:
 
 
 _stages: list[Stage] = []
+_waits: dict[object, tuple[str, float]] = {}
+_reminder: threading.Thread | None = None
 _lock = threading.Lock()
 _width = 0
 """Of the line that stands on the terminal."""
@@ -56,6 +62,39 @@ def tracked(items: Iterable[Item], what: str, total: int | None = None) -> Itera
         for item in items:
             yield item
             current.done += 1
+
+
+@contextmanager
+def awaited(what: str) -> Iterator[None]:
+    """Says, ever more rarely, that the block still waits for this. In Python too."""
+    global _reminder
+    if not (_reminder and _reminder.is_alive()):
+        _reminder = threading.Thread(target=_remind, name="sweep184-waits", daemon=True)
+        _reminder.start()
+    _waits[token := object()] = (what, time.monotonic())
+    try:
+        yield
+    finally:
+        del _waits[token]
+
+
+def _remind() -> None:
+    due: dict[str, float] = {}
+    while _reminder is threading.current_thread():
+        time.sleep(1)
+        oldest = dict(sorted(_waits.copy().values(), key=itemgetter(1), reverse=True))
+        due = {what: due.get(what, FIRST_REMINDER) for what in oldest}
+        for what, since in oldest.items():
+            if (seconds := time.monotonic() - since) > due[what]:
+                due[what] = next_reminder(seconds)
+                with suppress(OSError, ValueError):  # standard error may be closed
+                    clear()
+                    print(f"Waiting for {what} ({seconds:.0f} s)", file=sys.stderr, flush=True)
+
+
+def next_reminder(seconds: float) -> float:
+    """When to speak again of a wait that has lasted so long."""
+    return min(2 * seconds, seconds + 300)
 
 
 def clear() -> None:

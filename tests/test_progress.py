@@ -3,6 +3,7 @@ import sys
 import time
 
 import pytest
+from toys import wait_until
 
 from sweep184 import progress
 
@@ -46,3 +47,9 @@ def test_a_terminal_gets_one_line_which_is_wiped_at_the_end(monkeypatch):
 def test_a_call_from_python_is_silent(capsys):
     assert list(progress.tracked(iter("abc"), "Spelling", 3)) == ["a", "b", "c"]
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_long_wait_is_named_even_in_python(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "FIRST_REMINDER", 0)
+    with progress.awaited("the post"):
+        wait_until(lambda: "Waiting for the post" in capsys.readouterr().err)

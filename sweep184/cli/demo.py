@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sweep184.cli.output import unwritable, write_whole
 from sweep184.cli.results import analysing, open_results
+from sweep184.console import without_secrets
 from sweep184.errors import InputError
 
 EXAMPLE = "sweep184 demo"
@@ -42,12 +43,13 @@ def execute(args: argparse.Namespace) -> int:
         for _, fit in analysis.fits:
             print(f"\n{fit}")
         write_whole(page, render(analysis, name, done, missing))
-    print(f"\nStore:  {args.store}\nReport: {page}")
+    print(f"\nStore:  {without_secrets(args.store)}\nReport: {page}")
     return {"pass": 0, "fail": 1}.get(analysis.verdict, 3)
 
 
 def _report_path(store: str) -> Path:
     """Beside the store, or in the current folder if that is a URL."""
+    store = without_secrets(store)
     path = Path(store.rstrip("/").rpartition("/")[2] if "://" in store else store).expanduser()
     if path.name in ("", ".."):
         raise InputError(f"--store {store!r} has no name of its own. Write it like demo.zarr")

@@ -7,17 +7,21 @@ docstring is its help. It imports heavy libraries inside `execute`, which keeps 
 import argparse
 import gc
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import import_module
 from textwrap import indent
+from typing import NoReturn
 
 from sweep184 import progress
 from sweep184._version import __version__
 from sweep184.cli.console import degrade_to_plain
+from sweep184.console import without_secrets
 from sweep184.errors import SweepError
+from sweep184.execution.stop import interrupt
 
 COMMANDS = (
     "demo",
@@ -44,8 +48,13 @@ exit status: 0 good, 1 a check or run failed, 2 bad input, 3 inconclusive or unf
 130 interrupted"""
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_secrets(message))
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="sweep184",
         description="Parameter sweeps of the rule 184 traffic automaton.",
         epilog=_EPILOG,
@@ -72,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     progress.clear()
-    print(f"Warning: {message}", file=sys.stderr)
+    print(without_secrets(f"Warning: {message}"), file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -87,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except (SweepError, OSError) as error:
         progress.clear()
-        print(f"sweep184: {error}", file=sys.stderr)
+        print(without_secrets(f"sweep184: {error}"), file=sys.stderr)
         return getattr(error, "exit_status", 1)
     except KeyboardInterrupt:
         progress.clear()
@@ -95,16 +104,39 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _unforeseen(error: Exception) -> int:
+    import traceback
+
+    progress.clear()
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    words = (
+        f"sweep184: unexpected {type(error).__name__}: {error} "
+        f"({os.path.basename(frame.filename)}, line {frame.lineno}). Finished work is kept. "
+        "For the details, run the command again with PYTHONDEVMODE=1 in the environment."
+    )
+    print(without_secrets(words), file=sys.stderr)
+    return 1
+
+
 def entry() -> None:
     # Imports and large sweeps make millions of objects that stay, and a collection visits them all.
     gc.set_threshold(100_000, 20, 20)
+    if sys.argv[1:2] != ["run"]:  # so that temporary files go. A run has its own way to stop
+        signal.signal(signal.SIGTERM, interrupt)
     with progress.shown():
-        status = main()
+        try:
+            status = main()
+        except Exception as error:
+            if sys.flags.dev_mode:
+                raise
+            status = _unforeseen(error)
     activity = sys.modules.get("sweep184.execution.activity")
     if status in (3, 130) or (activity and activity.is_computing()):
         # A kernel that was left running cannot be interrupted, and Python would wait for it.
         with suppress(OSError):
             sys.stdout.flush()
+        if downloads := sys.modules.get("sweep184.store.packed"):
+            downloads.remove_downloads()
         os._exit(status)
     gc.freeze()  # spares a tenth of a second of collecting what the exit frees anyway
     sys.exit(status)

@@ -23,7 +23,7 @@ class Results(NamedTuple):
     ds: xr.Dataset
     """Every parameter among its coordinates is a dimension."""
     name: str
-    """Without folders and credentials, so that it can be passed on."""
+    """Without folders, so that it can be passed on."""
     done: int | None
     """Samples. None for unverified data, which has no record of them."""
     missing: int | None
@@ -31,7 +31,7 @@ class Results(NamedTuple):
 
 @contextmanager
 def analysing(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
-    from sweep184.spreading.helper import ONE_THREAD
+    from sweep184.spreading.process import ONE_THREAD
     from sweep184.spreading.spread import spreading
 
     if "numpy" not in sys.modules:
@@ -85,6 +85,4 @@ def _as_a_grid(ds: xr.Dataset) -> xr.Dataset:
 
 
 def _name(location: str) -> str:
-    if "://" in location:
-        location = re.sub(r"[?#].*|(?<=://)[^/]*@", "", location)
     return re.split(r"[/\\]", location.rstrip("/"))[-1]

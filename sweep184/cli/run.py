@@ -33,6 +33,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="stop after this long: 90s, 15m, 1.5h, 2d or 01:30:00",
     )
+    parser.add_argument(
+        "--no-replay",
+        action="store_true",
+        help="do not test your own model by computing a few stored samples again",
+    )
     where.add_arguments(parser)
 
 
@@ -44,6 +49,7 @@ def execute(args: argparse.Namespace) -> int:
         print(where.job_script(args))
         return 0
     options = {"part": args.part, "only": args.only, "time_limit": args.time_limit}
+    options["replay"] = not args.no_replay
     with where.cluster_from(args) as cluster:
         if cluster is None:
             return 0
@@ -77,6 +83,6 @@ def conclude(outcome: Outcome, seconds: float) -> int:
     work = f"{outcome.computed:,} computed in {duration(seconds)}"
     print(
         f"Done: {counted(rings, outcome.noun)} at {counted(len(outcome.points), 'point')} "
-        f"({work if outcome.computed else 'nothing to compute'}), in {outcome.location}"
+        f"({work if outcome.computed else 'nothing to compute'}), in {outcome.folder.location}"
     )
     return 0

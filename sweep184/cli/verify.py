@@ -6,6 +6,7 @@ Checks every file against its checksum, and computes a random sample of results 
 from __future__ import annotations
 
 import argparse
+import math
 import time
 from typing import TYPE_CHECKING
 
@@ -32,12 +33,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep184.execution.progress import counted
-    from sweep184.execution.recompute import recompute_sample
+    from sweep184.execution.replay import Budget, replay, stored_samples
     from sweep184.protocol.declarations import describe
     from sweep184.protocol.registry import builtin, model_of, resolve
     from sweep184.store import metadata
     from sweep184.store.damage import find_damage
-    from sweep184.store.growth import refuse_conflicts
+    from sweep184.store.growth import refuse_other_model
     from sweep184.store.store import find_store, open_store
 
     store = find_store(args.store) or open_store(args.store)  # whose warning is damage here
@@ -45,7 +46,7 @@ def execute(args: argparse.Namespace) -> int:
     model = resolve(args.model) if args.model else model_of(metadata.attributes(store.manifest))
     absent = f"give --model MODULE:ATTRIBUTE for {name!r}"
     if model:
-        refuse_conflicts(store.manifest, model, store.folder.location)
+        refuse_other_model(store.manifest, model, store.folder.location)
     elif builtin(name):
         absent = f"the store is from another version of the model. If it is your own, {absent}"
 
@@ -55,19 +56,23 @@ def execute(args: argparse.Namespace) -> int:
     print(f"Read {counted(chunks, 'chunk')} and the metadata: {len(damage):,} damaged.")
 
     if model:
-        sample = recompute_sample(store, model)
+        sample = replay(store, model, stored_samples(store, model), Budget(1000, 3, math.inf))
         for difference in sample.differences:
             print(f"differs: {difference}")
         print(
-            f"Computed {counted(sample.rings, noun)} at {counted(sample.points, 'point')} again: "
+            f"Computed {counted(sample.samples, noun)} at {counted(sample.points, 'point')} again: "
             f"{counted(len(sample.differences), 'difference')}."
         )
         if sample.differences:
+            cause = "has changed without a new version"
+            cause = cause if sample.is_repeatable else "does not repeat itself"
             print(
-                "Their chunks are as they were written, so the model has changed without a new "
-                "version, or does not repeat itself. No repair mends that. Nothing was changed."
+                f"Their chunks are as they were written, so the model {cause}. No repair mends "
+                "that. Nothing was changed."
             )
             return 1
+        if sample.unchecked:
+            print(f"Not computed again: {', '.join(sample.unchecked)}.")
     else:
         print(f"No {noun}s were computed again: {absent}.")
 

@@ -33,6 +33,8 @@ class Cluster:
     threads: int = 0
     """The threads that an adaptive cluster can grow to. Tasks are offered for all of them."""
     in_process: bool = False
+    processes: bool = False
+    """Whether each thread of the worker in this process has a process that works for it."""
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
     """Says what is being waited for while there is no worker, or raises if none can come."""
     walltime: float | None = None
@@ -90,7 +92,9 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
                     yield int((root / "sys/fs/cgroup" / controllers / group / name).read_bytes())
 
 
-def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluster:
+def local_threads(
+    workers: int | None = None, processes: bool = False, dashboard: bool = False
+) -> Cluster:
     """A scheduler and one worker inside this process. They talk through memory, not a port."""
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
@@ -118,7 +122,7 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
                 workers={0: {"cls": Worker, "options": both | sizes}},
                 silence_logs=logging.CRITICAL,
             )
-        ignore_late_timeouts(cluster)
+        _ignore_late_timeouts(cluster)
         try:
             with Client(cluster, set_as_default=False) as client:
                 yield client
@@ -127,10 +131,10 @@ def local_threads(workers: int | None = None, dashboard: bool = False) -> Cluste
                 cluster.sync(worker.close, executor_wait=False)
             cluster.close()
 
-    return Cluster(connect, memory, in_process=True)
+    return Cluster(connect, memory, in_process=True, processes=processes)
 
 
-def ignore_late_timeouts(cluster: Any) -> None:
+def _ignore_late_timeouts(cluster: Any) -> None:
     """A timer of Dask's that fires as its loop closes would be logged later, as never retrieved."""
 
     def handle(loop: AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -24,7 +24,7 @@ from sweep184.execution.progress import Display, duration
 from sweep184.execution.results import describe_work
 from sweep184.execution.stop import Stop
 from sweep184.execution.survey import Progress
-from sweep184.execution.task import Receipt, Segment, Task, run_task
+from sweep184.execution.task import DEATH, Receipt, Segment, Task, run_task
 from sweep184.execution.waits import Locks, Wait
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import noun_of
@@ -42,7 +42,6 @@ PAUSE_SECONDS = 20.0
 """And how long they may all be paused, with no task left whose end could free their memory."""
 _MOST_RESTARTS = 4
 """Dask counts only the deaths of a task's workers, not their retirements."""
-_DEATH = "its worker died. The kernel may have crashed, or run out of memory or walltime"
 
 
 @dataclass
@@ -81,6 +80,11 @@ class Driver:
         self._unanswered = Wait()
         self._reviewed: Roll | None = None
         self._restart_named = False
+
+    @property
+    def relays(self) -> bool:
+        """Whether any worker could not use the store."""
+        return self._crew.relays
 
     def drive(self, points: list[Progress]) -> None:
         """Compute what the points lack, until that is done or a stop is requested."""
@@ -157,7 +161,7 @@ class Driver:
             waits = flight.workers is not None and not flight.workers & roll.fit.keys()
             if waits and flight.workers and not flight.workers & roll.stalled.keys():
                 if not future.done():
-                    self._lose(self._recall(future), _DEATH)
+                    self._lose(self._recall(future), DEATH)
             elif roll.fit and (future.key in roll.stranded or (waits and self._is_idle(future))):
                 self._put_back(self._recall(future))
 
@@ -267,7 +271,7 @@ class Driver:
                 "the Dask scheduler cannot read our tasks: install the same sweep184 for it"
             )
         assert flight is not None
-        self._lose(flight, _DEATH if isinstance(outcome, KilledWorker) else repr(outcome))
+        self._lose(flight, DEATH if isinstance(outcome, KilledWorker) else repr(outcome))
 
     def _settle(self, segments: list[Segment], receipt: Receipt) -> None:
         for position, segment in enumerate(segments):

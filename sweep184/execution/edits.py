@@ -1,51 +1,113 @@
-"""What a run says of a kernel that is not the one that made the store, or not the one on disk."""
+"""What a run or a merge makes of a kernel that does not give the store's values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 
-from sweep184.protocol.fingerprint import declared_names, edited_files, fingerprints, same_kernel
+from sweep184.errors import InputError
+from sweep184.execution.copies import Copies
+from sweep184.execution.replay import Budget, Replay, replay, stored_samples
+from sweep184.execution.results import ModelError
+from sweep184.protocol.fingerprint import UNKNOWN, edited_files
 from sweep184.protocol.model import Model
-from sweep184.store.manifest import Manifest
+from sweep184.protocol.registry import is_builtin
+from sweep184.store.store import Store
 
-_ADVICE = "raise the version and use a new store."
-
-
-def remarks_on(model: Model, stored: Manifest | None) -> Iterator[str]:
-    for file in edited_files(model):
-        yield (
-            f"Warning: {file} has been edited since it was imported, so this run uses the earlier "
-            f"code of {model.name!r}. To use the new code, restart Python or reload the module."
-        )
-    if stored is None:
-        return
-    running = fingerprints(model)
-    verdicts = [same_kernel(running, recorded) for recorded in stored.libraries]
-    if True in verdicts or False not in verdicts:
-        return
-    declarations = {recorded.get("declarations") for recorded in stored.libraries} - {None}
-    gained = [name for name in declared_names(model) if name not in _names(stored)]
-    gained = [name for name in gained if "=" not in name or name.partition("=")[0] not in gained]
-    if gained and running["declarations"] not in declarations:
-        yield (
-            f"The model {model.name!r} has {', '.join(gained)}, which the store lacked, and its "
-            "kernel has changed with that. The stored results are kept, so it must still give "
-            "them: `sweep184 verify STORE --model MODEL` tests that."
-        )
-    elif declarations:
-        yield (
-            f"Warning: the kernel of {model.name!r} has been edited, but its version is the same, "
-            "so the store's results are kept and added to. If it now gives other results, "
-            + _ADVICE
-        )
-    else:
-        yield (
-            f"Warning: the text of the kernel of {model.name!r} has been edited, but its version "
-            "is the same. This store knows only that text, so a new comment counts too. Its "
-            "results are kept and added to. If the kernel now gives other results, " + _ADVICE
-        )
+_FAILS = "the kernel went unchecked against the store, since it fails in this process"
 
 
-def _names(stored: Manifest) -> set[str]:
-    choices = {f"{name}={c}" for name, p in stored.parameters.items() for c in p.get("choices", ())}
-    return {*stored.parameters, *stored.arrays, *choices}
+def not_reloaded(model: Model) -> list[str]:
+    return [
+        f"Warning: {file} has been edited since it was imported, so this run uses the earlier "
+        f"code of {model.name!r}. To use the new code, restart Python or reload the module."
+        for file in ([] if is_builtin(model) else edited_files(model))
+    ]
+
+
+def before_adding(
+    store: Store, model: Model, samples: int, halted: Callable[[], bool]
+) -> list[str] | None:
+    """What the user must know before so many samples are added. None if the store has none."""
+    try:
+        found = _replayed(store, model, samples, halted)
+    except ModelError as error:
+        return [f"Warning: {_FAILS}: {error}"]
+    if found is None:
+        return None
+    if not found.is_repeatable:
+        return [_unrepeatable(model, found)]
+    if found.differences:
+        return [
+            f"Warning: the kernel of {model.name!r} has been edited, but its version is the same: "
+            f"it now gives other values than the store has, as for {found.differences[0]}. The "
+            "store's results are kept and added to, which mixes two models. Stop this run, raise "
+            "the version and use a new store."
+        ]
+    return [
+        f"The store's {', '.join(found.unchecked)} went unchecked against the kernel. It had no "
+        "sample, or whole block of a sum, that was cheap enough to compute again here."
+    ] * bool(found.unchecked and not halted())
+
+
+def after_first_run(store: Store, model: Model, samples: int) -> list[str]:
+    """No edit can have come between, so any difference shows that the seed is not all."""
+    try:
+        found = _replayed(store, model, samples, lambda: False)
+    except ModelError:  # it may need what only the workers' machines have
+        return []
+    return [_unrepeatable(model, found)] if found and found.differences else []
+
+
+def before_merging(stores: Sequence[Store], model: Model | None) -> list[str]:
+    """Stores that share no sample cannot be compared, but each can be with the model."""
+    if model is None:
+        return _differing_texts(stores)
+    budget = Budget(32, 3 / len(stores), max(2, 30 / len(stores)))
+    for store in stores:
+        try:
+            found = replay(store, Copies(model).fresh(), stored_samples(store, model), budget)
+        except ModelError as error:
+            return [f"{_FAILS}: {error}"]
+        if not found.is_repeatable:
+            return [_unrepeatable(model, found).removeprefix("Warning: ")]
+        if found.differences:
+            raise InputError(
+                f"the kernel of {model.name!r} has been edited, and now gives other values than "
+                f"{store.folder.location} has, as for {found.differences[0]}. Give the model as it "
+                "was then, or leave that store out. If it only differs between machines, merge "
+                "without the model. Nothing was changed."
+            )
+    return []
+
+
+def _replayed(
+    store: Store, model: Model, samples: int, halted: Callable[[], bool]
+) -> Replay | None:
+    if not (points := stored_samples(store, model)):
+        return None
+    seconds = samples * sum(point.seconds for point in points) / len(points)
+    return replay(store, Copies(model).fresh(), points, Budget.beside(samples, seconds), halted)
+
+
+def _unrepeatable(model: Model, found: Replay) -> str:
+    return (
+        f"Warning: the kernel of {model.name!r} is not a function of its seed: computed again, "
+        f"{found.differences[0]} came out differently. So its results cannot be reproduced, and "
+        "its samples may not be independent. Take all randomness from the generator that it is "
+        "given for each seed, not from np.random or the like, and keep no state between samples "
+        "or in global variables."
+    )
+
+
+def _differing_texts(stores: Sequence[Store]) -> list[str]:
+    def texts(store: Store) -> set[str]:
+        return {one.get("kernel", UNKNOWN) for one in store.manifest.libraries} - {UNKNOWN}
+
+    known = [store for store in stores if texts(store)]
+    return [
+        f"{known[0].folder.location} and {store.folder.location} were made by different texts of "
+        f"the kernel of {store.manifest.model!r}, under one version. To test that both give the "
+        "same results, merge with --model MODULE:ATTRIBUTE"
+        for store in known
+        if texts(store).isdisjoint(texts(known[0]))
+    ][:1]

@@ -6,24 +6,30 @@ import pickle
 import sys
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from types import ModuleType
+from dataclasses import dataclass, field
+from typing import Any
 
-from sweep184._version import __version__
+from numpy.typing import NDArray
+
 from sweep184.errors import InputError, SweepError
-from sweep184.protocol.digests import digest, file_digest, module_digest
-from sweep184.protocol.fingerprint import module_fingerprint, modules_of
+from sweep184.execution.copies import Copies
+from sweep184.execution.libraries import allow_children
+from sweep184.execution.results import compute
+from sweep184.protocol.declarations import Point
+from sweep184.protocol.fingerprint import running_code
 from sweep184.protocol.model import Model
+from sweep184.protocol.registry import is_builtin
+from sweep184.spreading.parcel import code_version, is_loose, pickled
 from sweep184.store.ledger import Ledger
+from sweep184.store.record import Work
 
 _KEPT_JOBS = 8
 _RESTART = "If a file has changed, restart whichever process began before that"
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
     model: Model
     ensemble: str
@@ -31,10 +37,21 @@ class Job:
     ledger: Ledger
     is_copy: bool = False
     """In a worker's process, not the driver's."""
-    relaying: threading.Event = field(default_factory=threading.Event, compare=False)
+    relaying: threading.Event = field(default_factory=threading.Event)
     """Set while this process hands its results to the driver, instead of writing them."""
-    stopping: threading.Event = field(default_factory=threading.Event, compare=False)
+    stopping: threading.Event = field(default_factory=threading.Event)
     """Reaches the workers in the driver's own process. Others finish the task at hand."""
+    delegate: Callable[..., Any] | None = None
+    """Has another process finish a segment, or returns None if it cannot."""
+
+    def __post_init__(self) -> None:
+        self.copies = None if is_builtin(self.model) else Copies(self.model)
+
+    def compute(self, point: Point, work: Work) -> Mapping[str, NDArray[Any]]:
+        if not self.copies:
+            return compute(self.model, self.ensemble, self.entropy, point, work)
+        with self.copies.lent() as model:
+            return compute(model, self.ensemble, self.entropy, point, work)
 
 
 _OWN: dict[str, Job] = {}
@@ -46,10 +63,11 @@ class Parcel:
     """A job as bytes, so that the scheduler needs nothing of the model."""
 
     token: str
-    code: str
-    model_code: dict[str, tuple[list[str], str]]
-    """For each module that workers import themselves, its constants and its fingerprint."""
-    content: bytes = field(repr=False)
+    code: str = ""
+    model_code: dict[str, str | None] = field(default_factory=dict)
+    """The hash of each module that the kernel uses. None for one that travels as code."""
+    content: bytes = field(default=b"", repr=False)
+    """Empty for workers that are threads of the driver's process."""
 
     def open(self) -> Job:
         """Raises if this process would compute other results."""
@@ -60,25 +78,26 @@ class Parcel:
                 f"it has other kernels: sweep184 {code}, but the run has {self.code}. {_RESTART}"
             )
         try:
-            job = replace(Job(*pickle.loads(self.content)), is_copy=True)
+            model, ensemble, entropy, ledger = pickle.loads(self.content)
         except Exception as error:
             raise SweepError(f"it cannot load the model: {error!r}") from None
-        for name, (constants, expected) in self.model_code.items():
-            if name in sys.modules and module_fingerprint(sys.modules[name], constants) != expected:
+        for name, found in running_code(model, self.model_code).items():
+            if name in sys.modules and self.model_code[name] not in (None, found):
                 raise SweepError(
                     f"it has other kernels: its copy of the module {name} differs. {_RESTART}"
                 )
+        job = Job(model, ensemble, entropy, ledger, is_copy=True)
         job.relaying.set()  # until it has shown that it shares the driver's store
+        if job.copies:
+            allow_children()
         for token in list(_RECEIVED)[:-_KEPT_JOBS]:
             _RECEIVED.pop(token, None)
         return _RECEIVED.setdefault(self.token, job)
 
 
 @contextmanager
-def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
-    content = _pickled(job) if for_other_processes else b""
-    code = (code_version(), _imported_code(job.model)) if for_other_processes else ("", {})
-    parcel = Parcel(uuid.uuid4().hex, *code, content)
+def offered(job: Job, to_other_processes: bool) -> Iterator[Parcel]:
+    parcel = packed(job) if to_other_processes else Parcel(uuid.uuid4().hex)
     _OWN[parcel.token] = job
     try:
         yield parcel
@@ -87,66 +106,28 @@ def packed(job: Job, for_other_processes: bool) -> Iterator[Parcel]:
         del _OWN[parcel.token]
 
 
-def code_version() -> str:
-    """The version, and a hash of all our code that a worker runs, or has yet to import."""
-    root = Path(__file__).parent.parent
-    parts = ("compiled", "protocol", "models", "store", "execution")
-    hashes = []
-    for file in (file for part in parts for file in (root / part).rglob("*.py")):
-        name = ".".join(file.relative_to(root.parent).with_suffix("").parts)
-        module = sys.modules.get(name.removesuffix(".__init__"))
-        hashes.append(module_digest(module, exact=True) if module else file_digest(str(file)))
-    return f"{__version__} ({digest(sorted(hashes))})"
+def packed(job: Job) -> Parcel:
+    """A model that is not installed travels as code, so that workers need no copy of its file.
 
-
-def _homes(model: Model) -> list[ModuleType]:
-    """The modules, other than ours, that define the model's class and its `kernel`."""
-    parts = (*type(model).__mro__, model.kernel)
-    names = {getattr(part, "__module__", None) or "" for part in parts}
-    return [sys.modules[name] for name in sorted(names) if _is_foreign(name)]
-
-
-def _is_foreign(name: str) -> bool:
-    # What `__main__` defines always travels as code.
-    ours = {"__main__", "__mp_main__", "sweep184", "numba", *sys.stdlib_module_names}
-    return name in sys.modules and name.split(".")[0] not in ours
-
-
-def _is_installed(module: ModuleType) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(Path(_file(module)).parts))
-
-
-def _file(module: ModuleType) -> str:
-    return getattr(module, "__file__", None) or ""
-
-
-def _imported_code(model: Model) -> dict[str, tuple[list[str], str]]:
-    """The model's modules that do not travel as code."""
+    If it cannot, say because it has loaded a C library, they import their own.
+    """
     import cloudpickle
 
-    sent = cloudpickle.list_registry_pickle_by_value()
-    sent |= {module.__name__ for module in _homes(model) if not _is_installed(module)}
-    return {
-        name: (constants, module_fingerprint(sys.modules[name], constants))
-        for name, constants in modules_of(model).items()
-        if _is_foreign(name) and not any(f"{name}.".startswith(f"{other}.") for other in sent)
-    }
-
-
-def _pickled(job: Job) -> bytes:
-    """A model that is not installed travels as code, so workers need no copy of its file."""
-    import cloudpickle
-
-    registered = cloudpickle.list_registry_pickle_by_value()
-    loose = [m for m in _homes(job.model) if not _is_installed(m) and m.__name__ not in registered]
-    for module in loose:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps((job.model, job.ensemble, job.entropy, job.ledger))
-    except Exception as error:
-        raise InputError(
-            f"the model {job.model.name!r} cannot be sent to workers in other processes: {error}"
-        ) from None
-    finally:
-        for module in loose:
-            cloudpickle.unregister_pickle_by_value(module)
+    parts = (*type(job.model).__mro__, job.model.kernel)
+    homes = set(filter(is_loose, (getattr(part, "__module__", None) or "" for part in parts)))
+    for sent in (homes, set()):
+        try:
+            content = pickled((job.model, job.ensemble, job.entropy, job.ledger), sent)
+        except Exception as error:  # a user's model may hold anything
+            fault = str(error).rstrip(".")
+            continue
+        sent = sent | cloudpickle.list_registry_pickle_by_value() | {"__main__", "__mp_main__"}
+        code = {
+            name: None if any(f"{name}.".startswith(f"{other}.") for other in sent) else digest
+            for name, digest in running_code(job.model).items()
+        }
+        return Parcel(uuid.uuid4().hex, code_version(), code, content)
+    raise InputError(
+        f"the model {job.model.name!r} cannot be sent to other processes: {fault}. Open such a "
+        "thing inside the kernel, or at the top of a module that the model imports"
+    )

@@ -14,18 +14,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.errors import InputError, SweepError, SweepWarning
 from sweep184.execution.cluster import Cluster, local_threads, of_client
+from sweep184.execution.edits import before_merging
 from sweep184.execution.progress import counted
-from sweep184.execution.recompute import recompute_sample
-from sweep184.execution.run import Outcome, complete
+from sweep184.execution.run import Outcome, complete, results_of
 from sweep184.execution.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
-from sweep184.protocol.fingerprint import fingerprints, same_kernel
 from sweep184.protocol.model import Model
-from sweep184.protocol.registry import model_of
+from sweep184.protocol.registry import is_builtin, model_of
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store import metadata
 from sweep184.store.folder import Location, folder_at
-from sweep184.store.growth import refuse_conflicts
+from sweep184.store.growth import refuse_other_model
 from sweep184.store.merging.seeds import Seeds, size
 from sweep184.store.merging.stores import Merge, open_all
 from sweep184.store.store import Store, grow_store
@@ -127,9 +126,7 @@ def merge(
     if merged.stopped and merged.stopped.failures:
         raise SweepError(merged.stopped.describe_failures())
 
-    from sweep184.store.dataset import open_sweep
-
-    return open_sweep(merged.store.folder.location)
+    return results_of(merged.store.folder, on_cluster=client is not None)
 
 
 def merge_stores(
@@ -148,7 +145,8 @@ def merge_stores(
         model = _model_of(stores, given)
         merging = Merge(sources, own, folder, model)
         worth = merging.compare()
-        _look_for_edits(stores, model)
+        for remark in [] if model and is_builtin(model) else before_merging(stores, model):
+            warnings.warn(remark, SweepWarning, stacklevel=2)
 
     computed = 0
     with ExitStack() as stack:
@@ -173,38 +171,12 @@ def _model_of(stores: Sequence[Store], given: Any) -> Model | None:
         return None
     try:
         for store in stores:
-            refuse_conflicts(store.manifest, model, store.folder.location)
+            refuse_other_model(store.manifest, model, store.folder.location)
     except InputError:
         if given is not None:
             raise
         return None  # a later sweep184 has added to the built-in model, which hinders no merge
     return model
-
-
-def _look_for_edits(stores: Sequence[Store], model: Model | None) -> None:
-    """Stores that share no sample cannot be compared, but each can be with the model."""
-
-    def differ(ours: Sequence[Mapping[str, str]], store: Store) -> bool:
-        verdicts = [same_kernel(one, other) for one in ours for other in store.manifest.libraries]
-        return False in verdicts and True not in verdicts
-
-    if model:
-        running = [fingerprints(model)]
-        for store in stores:
-            if differ(running, store) and (wrong := recompute_sample(store, model).differences):
-                raise InputError(
-                    f"the kernel of {model.name!r} has been edited, and now gives other values "
-                    f"than {store.folder.location} has, as for {wrong[0]}. Give the model as it "
-                    "was then, or leave that store out. Nothing was changed."
-                )
-    elif others := [store for store in stores if differ(stores[0].manifest.libraries, store)]:
-        warnings.warn(
-            f"{stores[0].folder.location} and {others[0].folder.location} were made by different "
-            f"kernels of {stores[0].manifest.model!r}, under one version. To test that both give "
-            "the same results, merge with --model MODULE:ATTRIBUTE",
-            SweepWarning,
-            stacklevel=2,
-        )
 
 
 def _compute(

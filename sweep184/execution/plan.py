@@ -48,6 +48,7 @@ def plan(
     sweep: Sweep, location: Location | None, workers: int, part: Part | None, only: bool
 ) -> Plan:
     store = None if location is None else find_store(location)
+    sweep = sweep.on_stored_points(store.manifest.coordinates) if store else sweep
     manifest = grown_manifest(store, sweep)
     costs = Costs.of(sweep.model, manifest)
     alike: dict[Need, list[Values]] = defaultdict(list)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from sweep184.errors import SweepError
 from sweep184.execution.cost import kernel_groups
+from sweep184.execution.libraries import one_blas_thread
 from sweep184.protocol.batch import Batch, stream_key
 from sweep184.protocol.declarations import (
     BLOCKS,
@@ -22,6 +24,7 @@ from sweep184.protocol.declarations import (
     ring_count,
 )
 from sweep184.protocol.model import Model, completed
+from sweep184.protocol.registry import is_builtin
 from sweep184.store.record import Work
 
 _UNDEFINED = (
@@ -47,9 +50,9 @@ def compute(
     key = stream_key(model, ensemble, entropy, point)
     where = describe_work(model, point, work)
     try:
-        returned = model.kernel(
-            Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)
-        )
+        with nullcontext() if is_builtin(model) else one_blas_thread():
+            batch = Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)
+            returned = model.kernel(batch)
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         raise ModelError(

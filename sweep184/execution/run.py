@@ -4,36 +4,40 @@ from __future__ import annotations
 
 import signal
 import sys
-from collections.abc import Container, Iterable, Mapping
-from contextlib import closing, suppress
+from collections.abc import Container, Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
+from sweep184.execution.activity import is_computing
 from sweep184.execution.cluster import Cluster, dashboard_of, local_threads, of_client
 from sweep184.execution.cost import Costs
 from sweep184.execution.driver import Driver
-from sweep184.execution.edits import remarks_on
-from sweep184.execution.job import Job, packed
+from sweep184.execution.edits import after_first_run, before_adding, not_reloaded
+from sweep184.execution.job import Job, Parcel, offered
 from sweep184.execution.oversized import refuse_oversized
 from sweep184.execution.parts import Part, shares_for
 from sweep184.execution.planner import Planner
+from sweep184.execution.processes import Processes
 from sweep184.execution.progress import Display, counted
 from sweep184.execution.stop import Stop, stopping
-from sweep184.execution.survey import Progress, Share, survey, whole
+from sweep184.execution.survey import Progress, Share, needs, survey, whole
 from sweep184.execution.waits import Locks
 from sweep184.progress import stage
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, noun_of
+from sweep184.protocol.registry import is_builtin
 from sweep184.spec.reader import read_sweep
 from sweep184.spec.sweep import Sweep, Values
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
 from sweep184.store.failures import clear_failure, read_failures, record_failure
+from sweep184.store.files import Folder
 from sweep184.store.folder import Location, folder_at
-from sweep184.store.manifest import Place
+from sweep184.store.manifest import Manifest, Place
 from sweep184.store.record import Work
-from sweep184.store.store import Store, find_store, grown_manifest, prepare_store
+from sweep184.store.store import Store, find_store, grown_manifest, open_store, prepare_store
 from sweep184.store.waiting import Busy, Waiting
 
 if TYPE_CHECKING:
@@ -41,17 +45,21 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _LISTED_FAILURES = 5
+_CARRIED_BYTES = {False: 2**23, True: 2**29}
+"""For each variable: what Dask sends without a thought, and where that is known to be needed."""
 
 
 @dataclass
 class Outcome:
-    location: str
+    folder: Folder
     noun: str
     computed: int = 0
     """Samples."""
     points: list[Progress] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     signal: int | None = None
+    relayed: bool = False
+    """Whether some worker could not use the store."""
 
     @property
     def lacking(self) -> int:
@@ -90,6 +98,8 @@ def run(
     workers: int | None = None,
     time_limit: float | None = None,
     progress: bool = True,
+    processes: bool = False,
+    replay: bool = True,
 ) -> xr.Dataset:
     """Run a sweep into a store, and return its results.
 
@@ -111,6 +121,12 @@ def run(
         Stop after this many seconds, and return what there is.
     progress : bool
         Whether to show progress on standard error.
+    processes : bool
+        Whether each of those threads has a process that computes for it. That lets a kernel in
+        plain Python use every core. Not with `client`.
+    replay : bool
+        Whether to compute a few stored samples of your own model again, and compare. That finds a
+        kernel that has been edited, or that is not a function of its seed.
 
     Returns
     -------
@@ -132,11 +148,15 @@ def run(
     """
     if client is not None and workers is not None:
         raise InputError("give a client or a number of workers, not both")
+    if client is not None and processes:
+        raise InputError("processes=True is for runs on this machine: leave it out with a client")
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     sweep = read_sweep(spec)
-    cluster = local_threads(workers) if client is None else of_client(client)
-    outcome = execute(sweep, store, cluster, time_limit=time_limit, progress=progress)
+    cluster = local_threads(workers, processes) if client is None else of_client(client)
+    outcome = execute(
+        sweep, store, cluster, time_limit=time_limit, progress=progress, replay=replay
+    )
     if outcome.signal or (outcome.lacking and not outcome.failures):
         print(outcome.describe_stop(), "Call run again to go on.", file=sys.stderr)
     elif progress and not (outcome.computed or outcome.lacking):
@@ -148,9 +168,14 @@ def run(
     if outcome.failures:
         raise SweepError(outcome.describe_failures())
 
-    from sweep184.store.dataset import open_sweep
+    return results_of(outcome.folder, client is not None, outcome.relayed)
 
-    return open_sweep(outcome.location)
+
+def results_of(folder: Folder, on_cluster: bool, relayed: bool = False) -> xr.Dataset:
+    """Its reads may go to workers that cannot see the store, so it may take its chunks along."""
+    from sweep184.store.dataset import dataset_of
+
+    return dataset_of(open_store(folder), on_cluster * _CARRIED_BYTES[relayed])
 
 
 def execute(
@@ -162,26 +187,47 @@ def execute(
     only: bool = False,
     time_limit: float | None = None,
     progress: bool = True,
+    replay: bool = True,
 ) -> Outcome:
     """With `only` or a `part`, leave alone what earlier sweeps asked of the store."""
-    with stopping(time_limit) as stop, closing(Display(progress, noun_of(sweep.model))) as display:
+    model, folder = sweep.model, folder_at(location)
+    replay = replay and not is_builtin(model)
+    with stopping(time_limit) as stop, closing(Display(progress, noun_of(model))) as display:
         with stage("Preparing the store"):
-            existing = find_store(location)
+            existing = find_store(folder)
+            sweep = sweep.on_stored_points(existing.manifest.coordinates) if existing else sweep
             manifest = grown_manifest(existing, sweep)
             shares = shares_for(sweep, manifest, part, only)
-            refuse_oversized(sweep.model, manifest, shares, existing, cluster)
-            for remark in remarks_on(sweep.model, existing.manifest if existing else None):
+            refuse_oversized(model, manifest, shares, existing, cluster)
+            remarks = None
+            if replay and existing and (samples := _to_add(existing, manifest, shares)):
+                remarks = before_adding(existing, model, samples, lambda: stop.requested)
+            for remark in (*not_reloaded(model), *(remarks or ())):
                 display.say(remark)
             try:
                 waiting = Locks(display).patient(stop)
-                store = prepare_store(location, sweep, waiting, (existing, manifest))
+                store = prepare_store(folder, sweep, waiting, (existing, manifest))
             except Busy:  # stopped while it waited
-                where, points = folder_at(location).location, survey(manifest, shares, existing)
+                points = survey(manifest, shares, existing)
                 if not any(point.missing for point in points):
                     raise
-                return Outcome(where, manifest.noun, points=points, signal=stop.signal)
+                return Outcome(folder, manifest.noun, points=points, signal=stop.signal)
+            # Another run may have given the store a further parameter meanwhile.
+            shares = store.manifest.adopted(shares, manifest.parameters)
             doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
-        return _mend_and_complete(store, sweep.model, doubtful, shares, cluster, stop, display)
+        outcome = _mend_and_complete(store, model, doubtful, shares, cluster, stop, display)
+        if replay and remarks is None and outcome.computed and not (stop.signal or is_computing()):
+            for remark in after_first_run(store, model, outcome.computed):
+                display.say(remark)
+        return outcome
+
+
+def _to_add(store: Store, manifest: Manifest, shares: Mapping[Values, Share]) -> int:
+    """The samples that are missing. Failing those, one for each point that looks damaged."""
+    with suppress(SweepError):  # a target error may depend on a damaged chunk
+        if lacking := sum(need.lacking for _, need in needs(manifest, shares, store)):
+            return lacking
+    return len(suspects(store.ledger, store.places()))
 
 
 def complete(
@@ -240,6 +286,7 @@ def _mend_and_complete(
     unmended = [p for p in locked.values() if stop.requested or not mend(p, locks.patient(stop))]
     outcome = _complete(store, model, shares, cluster, stop, display, {p.name for p in unmended})
     outcome.computed += first.computed
+    outcome.relayed |= first.relayed
     return outcome
 
 
@@ -253,15 +300,15 @@ def _complete(
     unmended: Container[str] = (),
 ) -> Outcome:
     manifest = store.manifest
-    outcome = Outcome(store.folder.location, manifest.noun)
+    outcome = Outcome(store.folder, manifest.noun)
     with stage("Finding what the store lacks"):
         outcome.points = survey(manifest, shares, store)
     if outcome.lacking and not stop.requested:
-        store.folder.refuse_if_read_only()
+        store.folder.refuse_if_unwritable()
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
         planner = Planner(Costs.of(model, manifest))
         display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
-        with packed(job, not cluster.in_process) as parcel, cluster.connect() as client:
+        with _offered(job, cluster, display) as parcel, cluster.connect() as client:
             if link := dashboard_of(client):
                 display.tell(f"Dashboard: {link}")
             driver = Driver(client, cluster, job, parcel, planner, stop, display)
@@ -274,6 +321,7 @@ def _complete(
         if stop.requested:
             outcome.points = survey(manifest, shares, store)
         store.refuse_if_set_back()
+        outcome.relayed = driver.relays
         outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
     for position, point in enumerate(outcome.points):
         if point.place.name in unmended and not point.missing:  # whatever its record claims
@@ -285,6 +333,20 @@ def _complete(
             clear_failure(store.ledger, point.place)
     outcome.signal = stop.signal
     return outcome
+
+
+@contextmanager
+def _offered(job: Job, cluster: Cluster, display: Display) -> Iterator[Parcel]:
+    with ExitStack() as stack:
+        if cluster.processes:
+            job.delegate = stack.enter_context(closing(Processes(job, display.say))).finish
+        elif job.copies and job.copies.fault:
+            display.say(
+                f"Threads take turns with the model, since it cannot be copied for each: "
+                f"{job.copies.fault}. To use every core, keep such a thing in a module and not on "
+                "the model, or make a large array read-only."
+            )
+        yield stack.enter_context(offered(job, not cluster.in_process))
 
 
 def _to_do(points: Iterable[Progress], given_up: Mapping[str, str]) -> list[Progress]:

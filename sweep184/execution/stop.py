@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from time import perf_counter
 from types import FrameType
 
@@ -35,6 +37,37 @@ class Stopwatch:
     def lap(self) -> float:
         last, self._last = self._last, perf_counter()
         return min(self._last - last, self.longest)
+
+
+_TERM = {signal.SIGTERM}
+_forking = threading.local()
+
+
+def _before_fork() -> None:
+    _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERM)
+
+
+def _after_fork(in_child: bool) -> None:
+    """A kernel's `multiprocessing.Pool` ends its children by SIGTERM, so they must not catch it.
+
+    The signal is held back meanwhile, since it may come before a child has run a line.
+    """
+    if in_child and getattr(signal.getsignal(signal.SIGTERM), "__module__", "") == __name__:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_SETMASK, _forking.mask)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork,
+        after_in_parent=partial(_after_fork, False),
+        after_in_child=partial(_after_fork, True),
+    )
+
+
+def interrupt(number: int, frame: FrameType | None) -> None:
+    """A handler of SIGTERM that lets temporary files be removed, as after Ctrl-C."""
+    raise KeyboardInterrupt
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from sweep184.errors import DamageError, SweepError
 from sweep184.execution import internals
 from sweep184.execution.activity import at_store, reported
 from sweep184.execution.job import Job, Parcel
-from sweep184.execution.results import ModelError, compute
+from sweep184.execution.results import ModelError
 from sweep184.store.commit import commit
 from sweep184.store.files import AccessError
 from sweep184.store.lease import StaleWrite
@@ -22,6 +22,8 @@ from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Place
 from sweep184.store.record import Work
 from sweep184.store.waiting import Busy
+
+DEATH = "its worker died. The kernel may have crashed, or run out of memory or walltime"
 
 _RECEIPT_BYTES = 2**22
 """A task begins no further segment once it has this much to hand over."""
@@ -96,7 +98,8 @@ def run_task(task: Task) -> Receipt:
                 break
             try:
                 with reported(worker, task.key, position):
-                    outcome = _finish(job, place, work)
+                    outcome = job.delegate(place, work) if job.delegate else None
+                    outcome = finish(job, place, work) if outcome is None else outcome
             except (ModelError, DamageError) as error:
                 receipt.failed[position] = str(error)
                 continue
@@ -112,7 +115,7 @@ def run_task(task: Task) -> Receipt:
     return receipt
 
 
-def _finish(job: Job, place: Place, whole: Work) -> float | Unwritten:
+def finish(job: Job, place: Place, whole: Work) -> float | Unwritten:
     """The kernel's seconds, if all is written. Asking the record first makes a repeat harmless.
 
     A worker that relays cannot ask. The driver's commit then drops what the store has already.
@@ -157,7 +160,7 @@ def write(ledger: Ledger, place: Place, unwritten: Unwritten) -> None:
 
 def _computed(job: Job, place: Place, work: Work) -> tuple[Work, Mapping[str, Any], float]:
     start = time.perf_counter()
-    results = compute(job.model, job.ensemble, job.entropy, place.point, work)
+    results = job.compute(place.point, work)
     return work, results, time.perf_counter() - start
 
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from sweep184.errors import SweepError
 from sweep184.execution.progress import Display, duration
 from sweep184.execution.stop import Stop, Stopwatch
+from sweep184.progress import FIRST_REMINDER, next_reminder
 from sweep184.store.waiting import Busy
 
 LOCK_SECONDS = 600.0
 """How long a run waits for a lock when it has nothing else to do."""
-_FIRST_REMINDER = 5.0
 _NAMED_LOCKS = 5
 
 
@@ -21,16 +21,16 @@ class Wait:
     """For how long something has been the case without a break."""
 
     seconds: float = 0.0
-    _next: float = _FIRST_REMINDER
+    _next: float = FIRST_REMINDER
     _stopwatch: Stopwatch = field(default_factory=Stopwatch)
 
     def is_worth_a_word(self, waiting: bool) -> bool:
         """To be asked often."""
         self.seconds = (self.seconds + self._stopwatch.lap()) * waiting
         if not waiting:
-            self._next = _FIRST_REMINDER
+            self._next = FIRST_REMINDER
         if due := self.seconds > self._next:
-            self._next = min(2 * self.seconds, self.seconds + 300)
+            self._next = next_reminder(self.seconds)
         return due
 
 

@@ -42,6 +42,11 @@ def builtin(name: str) -> Model | None:
     return import_module(f"sweep184.models.{name}.model").MODEL if name in BUILTINS else None
 
 
+def is_builtin(model: Model) -> bool:
+    """Ours keep no state, and their tests hold them to their versions."""
+    return type(model).__module__.startswith("sweep184.models.")
+
+
 def resolve(model: Any) -> Model:
     """A valid model, from a built-in name, a "module:attribute", or the object itself."""
     label = None
@@ -65,7 +70,7 @@ def model_of(attrs: Mapping[Any, Any], given: Any = None) -> Model | None:
         if not model or version not in (None, model.version) or is_ring(model) != on_ring(attrs):
             return None
         # Only a user's kernel leaves a fingerprint.
-        return None if '"kernel"' in attrs.get("libraries", "") else model
+        return None if '"kernel' in attrs.get("libraries", "") else model
     model = resolve(given)
     if name is not None and (model.name, model.version) != (name, version):
         raise InputError(

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import islice
@@ -14,7 +15,16 @@ from sweep184.errors import InputError, SweepWarning
 from sweep184.protocol.declarations import Parameter
 from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import known_keys, match, shown, within, wrong
-from sweep184.spec.numerals import DIGITS, RANGE_ADVICE, exact, read_value, significant, tidy, whole
+from sweep184.spec.numerals import (
+    DIGITS,
+    RANGE_ADVICE,
+    exact,
+    read_value,
+    refined,
+    significant,
+    tidy,
+    whole,
+)
 
 _RANGE_KEYS = ("start", "stop", "step")
 _MOST_ZEROS = 5
@@ -29,6 +39,9 @@ class GridAxis(NamedTuple):
 
 def read_axis(parameter: Parameter, given: Any) -> GridAxis:
     name = parameter.name
+    if parameter.integer:  # which is stored in 64 bits
+        low, high = max(parameter.minimum, -(2**63)), min(parameter.maximum, 2**63 - 1)
+        parameter = replace(parameter, minimum=low, maximum=high)
     if isinstance(given, range) and given:
         given = {"start": given[0], "stop": given[-1], "step": given.step}
     if isinstance(given, Mapping):
@@ -59,19 +72,22 @@ def read_axis(parameter: Parameter, given: Any) -> GridAxis:
 def _labels(parameter: Parameter, items: list[Any]) -> list[Any]:
     """Sorted, and each once. Numbers that would round to one label keep 12 significant digits."""
     labels = [read_value(parameter, item) for item in items]
-    if parameter.integer or parameter.choices is not None or len(set(labels)) == len(labels):
+    are_apart = len(set(labels)) == len(labels) and 0 not in labels
+    if parameter.integer or parameter.choices is not None or are_apart:
         return sorted(set(labels))
     sharing = defaultdict(set)
     for label, item in zip(labels, items, strict=True):
         sharing[label].add(float(exact(parameter.name, item)))
-    largest = max(map(abs, sharing))
+    largest, smallest = max(map(abs, sharing)), min(filter(None, map(abs, sharing)), default=1)
     values = set()
     for label, numbers in sharing.items():
         # Float noise round 0 is of the size of the other values' last digit, and has few forms.
         noise = 1e-14 * (abs(label) or max(largest, 1) * (len(numbers) <= _MOST_ZEROS))
         apart = {significant(number) for number in numbers}
         if max(numbers) - min(numbers) <= noise:
-            apart = {label}
+            # What is close to the other values is one of them, as in 2.0 ** -np.arange(42).
+            is_meant = not label and max(map(abs, numbers)) > smallest / 10
+            apart = {refined(number, label) for number in apart} if is_meant else {label}
         elif len(apart) < len(numbers):
             warnings.warn(
                 f"{parameter.name} has values near {label} that agree to {DIGITS} digits, which is "

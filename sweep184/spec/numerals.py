@@ -31,17 +31,48 @@ def significant(x: float) -> float:
     return float(f"{x:.{DIGITS}g}") + 0.0  # -0.0 → 0.0
 
 
-def tidy(x: float) -> float:
-    """Keep a number of up to 12 significant digits; round any other, to 12 decimals at most.
+class Refined(float):
+    """A value that keeps digits which earlier releases rounded off, as their stores show."""
 
-    A number that would round to 0 keeps 12 digits, unless it is what a subtraction leaves of equal
-    numbers: the 5.55e-17 of `np.arange(-0.3, 0.3, 0.1)`, which has only a few binary digits.
+    rounded: float
+
+
+def refined(value: float, rounded: float) -> float:
+    if value == rounded:
+        return rounded
+    marked = Refined(value)
+    marked.rounded = rounded
+    return marked
+
+
+def tidy(x: float) -> float:
+    """Keep a number of up to 12 significant digits, and round any other to 12 decimals below 1.
+
+    Where that would move it by over a part in 10⁶, it keeps 12 significant digits. The exception
+    is what a subtraction leaves of equal numbers, such as the 5.55e-17 of
+    `np.arange(-0.3, 0.3, 0.1)`. It has only a few binary digits, and becomes 0.
     """
     if (short := significant(x)) == x or abs(x) >= 1:
         return short
-    rounded = round(x, DIGITS) + 0.0
-    is_residue = abs(x) > 1e-30 and (math.frexp(x)[0] * 2**_RESIDUE_BITS).is_integer()
-    return rounded if rounded or is_residue else short
+    if rounded := round(x, DIGITS) + 0.0:
+        return rounded if abs(rounded - x) <= 1e-6 * abs(x) else refined(short, rounded)
+    return 0.0 if abs(x) > 1e-30 and _has_few_bits(x, _RESIDUE_BITS) else short
+
+
+def _has_few_bits(x: float, bits: int) -> bool:
+    return (math.frexp(x)[0] * 2**bits).is_integer()
+
+
+def real(key: str, value: Any) -> float:
+    """A tidy float."""
+    number = tidy(x := float(exact(key, value)))
+    if isinstance(value, str) and not number:  # "2**-50" is no noise
+        return refined(significant(x), number)
+    if digits := _narrow_digits(value):  # whose own noise is dropped by rounding to its digits
+        is_noise = not number and _has_few_bits(float(value), digits)
+        if abs(number - float(value)) > 100 / 10**digits * abs(float(value)) and not is_noise:
+            return refined(float(f"{float(value):.{digits}g}"), number)
+    return number
 
 
 def exact(key: str, value: Any, integer: bool = False) -> Fraction:
@@ -86,7 +117,7 @@ def read_value(parameter: Parameter, value: Any, key: str | None = None) -> Any:
     key = key or parameter.name
     if parameter.choices is not None:
         return choose(key, value, parameter.choices)
-    number = whole(key, value) if parameter.integer else tidy(float(exact(key, value)))
+    number = whole(key, value) if parameter.integer else real(key, value)
     low, high = parameter.minimum, parameter.maximum
     if number < low:
         raise wrong(key, value, f"is too small. The least allowed is {_bound(low)}.")
@@ -109,13 +140,17 @@ def _is_duration(number: Any) -> bool:
     return getattr(getattr(number, "dtype", None), "kind", "") == "m"
 
 
+def _narrow_digits(number: Any) -> int | None:
+    """Those that a float32 or a float16 holds. None for any other number."""
+    return {"float32": 6, "float16": 3}.get(str(getattr(number, "dtype", "")))
+
+
 def _shortest_decimal(number: Any, integer: bool) -> Decimal:
     x = float(number)
     if integer:  # np.logspace gives 1000.0000000000001
         near = math.isfinite(x) and x != round(x) and math.isclose(x, round(x), rel_tol=1e-14)
         return Decimal(round(x) if near else repr(x))
-    if getattr(number, "itemsize", 8) < 8:  # float32 and float16 hold 6 and 3 digits
-        digits = 6 if number.itemsize == 4 else 3
+    if digits := _narrow_digits(number):
         return Decimal(f"{x:.{digits}g}" if abs(x) >= 1 else f"{x:.{digits}f}")
     return Decimal(repr(x))
 

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.machinery import PathFinder
@@ -30,7 +31,7 @@ from sweep184.spec.axes import is_list
 from sweep184.spec.grid import EXAMPLES, SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
 from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
-from sweep184.spec.numerals import read_value
+from sweep184.spec.numerals import Refined, read_value
 from sweep184.spec.presets import locate
 from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.spec.text import read_table
@@ -84,7 +85,20 @@ def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
     points = unite([grid.points() for grid in grids])
     _validate(points, names, model, ensemble)
     canonical = tuple(grid.canonical for grid in grids)
-    return Sweep(model, ensemble, groups, entropy, dimensions, points, canonical)
+    return Sweep(
+        model, ensemble, groups, entropy, dimensions, points, canonical, _rounded(grids, names)
+    )
+
+
+def _rounded(grids: Sequence[Grid], names: Sequence[str]) -> dict[str, dict[float, float]]:
+    """Values that would have been rounded to one were kept apart, and so are left out."""
+    found: dict[str, dict[float, float]] = {name: {} for name in names}
+    for block in (block for grid in grids for block in grid.blocks):
+        for name, values in zip(names, block, strict=True):
+            if pairs := {float(v): v.rounded for v in values if isinstance(v, Refined)}:
+                counts = Counter([*values, *pairs.values()])
+                found[name] |= {new: old for new, old in pairs.items() if counts[old] == 1}
+    return found
 
 
 def _make_importable(module: str, folder: Path) -> None:

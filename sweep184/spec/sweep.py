@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
 
+from sweep184.errors import SweepWarning
 from sweep184.protocol.declarations import DEFAULT_VARIABLE
 from sweep184.protocol.model import Model, all_parameters
 
@@ -50,6 +52,8 @@ class Sweep:
     points: Mapping[Values, Demand]
     grids: tuple[Mapping[str, Any], ...]
     """The grids in canonical form: plain JSON that reads back as the same points."""
+    rounded: Mapping[str, Mapping[float, float]]
+    """For each parameter, the values that earlier releases rounded, with what they made of them."""
 
     @property
     def parameters(self) -> list[str]:
@@ -58,6 +62,35 @@ class Sweep:
 
     def point(self, values: Values) -> dict[str, Any]:
         return dict(zip(self.parameters, values, strict=True))
+
+    def on_stored_points(self, stored: Mapping[str, Collection[Any]]) -> Sweep:
+        """The sweep with the rounded values that these coordinates hold in place of its own."""
+        sweep = self
+        for name, pairs in self.rounded.items():
+            held = set(stored.get(name, ()))
+            moves = {new: old for new, old in pairs.items() if old in held and new not in held}
+            if moves:
+                new, old = min(moves.items())
+                warnings.warn(
+                    f"the store has {name} = {old}, which is {new} rounded to fewer digits, and "
+                    f"keeps using it{f' and {len(moves) - 1} more like it' * (len(moves) > 1)}. "
+                    f"For the finer value, type it as {new}, or use a new store",
+                    SweepWarning,
+                    stacklevel=2,
+                )
+                sweep = sweep._moved(name, moves)
+        return sweep
+
+    def _moved(self, name: str, moves: Mapping[Any, float]) -> Sweep:
+        def moved(given: Any) -> Any:
+            if isinstance(given, list):
+                return list(map(moved, given))
+            return moves.get(given, given) if isinstance(given, float) else given
+
+        at = self.parameters.index(name)
+        points = [{(*v[:at], moved(v[at]), *v[at + 1 :]): d} for v, d in self.points.items()]
+        grids = ({k: moved(v) if k == name else v for k, v in g.items()} for g in self.grids)
+        return replace(self, points=unite(points), grids=tuple(grids))
 
 
 def unite(tables: Sequence[Mapping[Values, Demand]]) -> Mapping[Values, Demand]:

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from sweep184.errors import InputError
+from sweep184.progress import awaited
 from sweep184.spreading.parcel import unpacked
 from sweep184.spreading.shares import Shares
 
 _TASKS_A_THREAD = 4
 _LEAST_TASKS = 16
 """An adaptive cluster has no workers until it sees tasks."""
+_NO_WORKER = "a worker to join the Dask cluster, which has none"
 _held = threading.local()
 
 
@@ -27,7 +29,9 @@ def refuse_unfit(client: Any) -> None:
 def on_cluster(client: Any, parcel: bytes, items: Sequence[Any], shares: Shares) -> str | None:
     """Hands in what the workers could do. Returns why they could not do the rest."""
     token, fault = f"sweep184-analysis-{uuid.uuid4().hex}", None
-    count = min(len(items), max(_TASKS_A_THREAD * sum(client.nthreads().values()), _LEAST_TASKS))
+    with awaited("the Dask scheduler"):
+        threads = sum(client.nthreads().values())
+    count = min(len(items), max(_TASKS_A_THREAD * threads, _LEAST_TASKS))
     parts = [range(len(items) * i // count, len(items) * (i + 1) // count) for i in range(count)]
     # In pieces, since Dask warns of a large task, and scattering needs a worker to be there.
     pieces = [
@@ -41,7 +45,9 @@ def on_cluster(client: Any, parcel: bytes, items: Sequence[Any], shares: Shares)
     try:
         for future in futures:
             try:
-                shares.hand_in(client, future.result())
+                with awaited("the Dask workers" if threads else _NO_WORKER):
+                    shares.hand_in(client, future.result())
+                threads = threads or 1
             except Exception as error:  # the caller meets it again, if it is the work's own
                 fault = fault or f"{type(error).__name__}: {error}"
     finally:

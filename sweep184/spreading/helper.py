@@ -19,11 +19,7 @@ from importlib import import_module
 from typing import Any
 
 from sweep184.spreading.parcel import unpacked
-
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
-"""The matrices of analysis are small, and threads for them would only take the others' cores."""
+from sweep184.spreading.process import ONE_THREAD
 
 _START = (
     "import pickle, sys; sys.path[:], modules = pickle.load(sys.stdin.buffer); "

@@ -1,4 +1,4 @@
-"""A function as bytes, for another process that has the same sweep184."""
+"""Objects as bytes, for another process that has the same sweep184."""
 
 from __future__ import annotations
 
@@ -8,14 +8,17 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from sweep184._version import __version__
+
 _MOST_BYTES = 2**27
-"""Beyond this the function carries a loaded dataset, which is not worth copying."""
+"""Beyond this a function carries a loaded dataset, which is not worth copying."""
+
 _registry = threading.Lock()
 
 
@@ -23,56 +26,73 @@ class TooLarge(Exception):
     pass
 
 
-class _Bounded(io.BytesIO):
+class Bounded(io.BytesIO):
+    """Ends a pickling that would take more than so many bytes."""
+
+    def __init__(self, most: float) -> None:
+        self._most = most
+
     def write(self, data: Any) -> int:
-        if self.tell() + memoryview(data).nbytes > _MOST_BYTES:
-            raise TooLarge
+        if self.tell() + memoryview(data).nbytes > self._most:
+            raise TooLarge(f"it is over {self._most / 1e6:,.0f} MB")
         return super().write(data)
 
 
-def packed(work: Callable[..., Any]) -> bytes:
-    """Modules that are not installed travel as code, just as they are in this process."""
+def pickled(thing: object, as_code: Iterable[str], most: float = float("inf")) -> bytes:
+    """The modules of these names travel as code, just as they are in this process."""
     import cloudpickle
 
-    buffer = _Bounded()
-    pickle.dump(_code(), buffer)
     with _registry:
-        registered = cloudpickle.list_registry_pickle_by_value()
-        modules = sys.modules.copy()
-        loose = [m for name, m in modules.items() if name not in registered and _is_loose(name, m)]
-        for module in loose:
+        names = set(as_code) - cloudpickle.list_registry_pickle_by_value()
+        modules = [sys.modules[name] for name in names]
+        for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            cloudpickle.dump(work, buffer)
+            cloudpickle.dump(thing, buffer := Bounded(most))
         finally:
-            for module in loose:
+            for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue()
 
 
+def packed(work: Callable[..., Any]) -> bytes:
+    """With every module that is not installed."""
+    loose = filter(is_loose, list(sys.modules))
+    return pickle.dumps(code_version()) + pickled(work, loose, _MOST_BYTES)
+
+
 def unpacked(parcel: bytes) -> Callable[..., Any]:
     buffer = io.BytesIO(parcel)
-    if pickle.load(buffer) != _code():
+    if pickle.load(buffer) != code_version():
         raise RuntimeError("it has another version of sweep184")
     return pickle.load(buffer)
 
 
-def _is_loose(name: str, module: Any) -> bool:
+def is_loose(name: str) -> bool:
+    """Whether a module is a user's file that is not installed, which other machines may lack."""
+    import cloudpickle
+
+    module, package = sys.modules.get(name), name.partition(".")[0]
     if type(module) is not ModuleType or module.__name__ != name:
         return False
-    file = vars(module).get("__file__")
-    if not isinstance(file, str) or name.split(".")[0] in sys.stdlib_module_names:
+    # What `__main__` defines always travels as code.
+    if package in ("sweep184", "__main__") or package in sys.stdlib_module_names:
         return False
     # The last is for `pip install --target`, which puts the libraries in a folder of any name.
-    libraries = os.path.dirname(os.path.dirname(str(sys.modules["cloudpickle"].__file__)))
-    is_installed = any(
-        part in file for part in ("site-packages", "dist-packages", libraries + os.sep)
-    )
-    return not is_installed and name.split(".")[0] not in ("sweep184", "__main__")
+    homes = ("site-packages", "dist-packages", str(Path(cloudpickle.__file__).parents[1]) + os.sep)
+    file = vars(module).get("__file__")
+    return isinstance(file, str) and not any(home in file for home in homes)
 
 
-@cache
-def _code() -> bytes:
+def code_version() -> str:
+    """Our version, and a hash of our files. It names two if they have changed while Python ran."""
+    return f"{__version__} ({', then '.join(dict.fromkeys([_first_hash(), _hash()]))})"
+
+
+def _hash() -> str:
     files = sorted(Path(__file__).parent.parent.rglob("*.py"), key=Path.as_posix)
     text = b"".join(file.read_bytes() for file in files)
-    return hashlib.sha256(text.replace(b"\r\n", b"\n")).digest()
+    return hashlib.blake2b(text.replace(b"\r\n", b"\n"), digest_size=6).hexdigest()
+
+
+_first_hash = cache(_hash)

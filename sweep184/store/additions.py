@@ -11,8 +11,8 @@ from sweep184.store.files import Folder
 from sweep184.store.manifest import Manifest
 from sweep184.store.metadata import LEDGER, ROOT, Document, attributes_in, children_in, parsed
 
-_RESERVED = {"minimum", "maximum", "censored_by", "count", "control", "lattice", "coordinates"}
-"""These have a meaning to sweep184 or xarray even where a store does not state them."""
+_OF_THE_MODEL = {"control", "lattice"}
+_OF_A_VARIABLE = {*_OF_THE_MODEL, "minimum", "maximum", "censored_by", "count"}
 
 
 def notes(folder: Folder, manifest: Manifest) -> dict[str, dict[str, Any]]:
@@ -26,15 +26,22 @@ def notes(folder: Folder, manifest: Manifest) -> dict[str, dict[str, Any]]:
         name: {
             key: value
             for key, value in attributes_in(found).items()
-            if not (key in known or key in _RESERVED or key.startswith("_"))
+            if not (key in _taken(known) or key == "coordinates" or key.startswith("_"))
         }
         for name, (found, known) in pairs.items()
     }
 
 
+def _taken(ours: Collection[str]) -> set[str]:
+    """The attributes that we state of a node, and those whose absence from it says something."""
+    unstated = _OF_A_VARIABLE if "group" in ours else _OF_THE_MODEL if "model" in ours else ()
+    return {*ours, *unstated}
+
+
 def with_notes(ours: Document, found: Document | None) -> Document:
     """Our document, with the attributes that only the stored one has."""
-    own = {k: v for k, v in attributes_in(found).items() if k not in ours["attributes"]}
+    taken = _taken(ours["attributes"])
+    own = {key: value for key, value in attributes_in(found).items() if key not in taken}
     return ours | {"attributes": ours["attributes"] | own}
 
 
@@ -71,5 +78,8 @@ def says_the_same(found: bytes | None, ours: Document) -> bool:
 
 def _contains(found: Any, expected: Any) -> bool:
     if isinstance(expected, dict) and isinstance(found, dict):
+        ours = attributes_in(expected)
+        if (attributes_in(found).keys() - ours.keys()) & _taken(ours):
+            return False
         return all(k in found and _contains(found[k], v) for k, v in expected.items())
     return found == expected or (found != found and expected != expected)  # NaN is itself

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 
+from sweep184.errors import SweepError
 from sweep184.store.codec import encode
 from sweep184.store.manifest import Array
 from sweep184.store.snapshot import Snapshot, with_sums
@@ -31,3 +33,15 @@ def sealed_chunk(snapshot: Snapshot, array: Array, number: int) -> bytes:
     rows = snapshot.read(array, *array.seeds(number))
     assert rows is not None
     return encode(rows)
+
+
+def carrying(snapshot: Snapshot, array: Array) -> Snapshot:
+    """A snapshot that reads this variable without the store, as far as that can be read here."""
+    if not (record := snapshot.record):
+        return snapshot
+    chunks = {}
+    for name, number in record.stamps:
+        if name == array.name:
+            with suppress(SweepError):  # which whoever wants the chunk will hear
+                chunks[name, number] = sealed_chunk(snapshot, array, number)
+    return replace(snapshot, record=replace(record, pending=chunks))

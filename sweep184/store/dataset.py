@@ -52,7 +52,8 @@ def open_sweep(store: Location) -> xr.Dataset:
     return dataset_of(opened)
 
 
-def dataset_of(opened: Store) -> xr.Dataset:
+def dataset_of(opened: Store, carried: int = 0) -> xr.Dataset:
+    """A variable of up to `carried` bytes takes its chunks along to other processes."""
     manifest = opened.manifest
     ranks = [np.argsort(np.argsort(values)) for values in manifest.coordinates.values()]
     snapshots = {
@@ -72,7 +73,7 @@ def dataset_of(opened: Store) -> xr.Dataset:
     variables, recent = {}, Recent()
     for name, array in manifest.arrays.items():
         sizes = metadata.dimensions(manifest, array)
-        source = LazyArray(array, tuple(sizes.values()), snapshots, recent)
+        source = LazyArray(array, tuple(sizes.values()), snapshots, recent, carried)
         data = dask.array.from_array(
             source,
             chunks=source.task_shape(),

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
 
-from sweep184.console import quoted
+from sweep184.console import quoted, without_secrets
 from sweep184.errors import InputError, SweepError
 
 A = TypeVar("A")
@@ -40,10 +41,16 @@ Swap = Callable[[str, Seen, bytes | None, bool], Seen | None]
 class Folder:
     """Whole files, by their keys. A subclass with only `read` and `names` is read-only."""
 
-    location: str
+    address: str = field(repr=False)
+    """Its absolute path, or its URL, which may hold a password or a token."""
     can_list: ClassVar[bool] = True
     is_on_disk: ClassVar[bool] = False
     """Whether its keys are paths on this machine, and so follow this system's rules."""
+
+    @cached_property
+    def location(self) -> str:
+        """The address as it may be shown."""
+        return without_secrets(self.address)
 
     def read(self, key: str) -> bytes | None:
         raise NotImplementedError
@@ -51,6 +58,10 @@ class Folder:
     def names(self, key: str = "") -> list[str]:
         """What a folder holds; nothing if it does not exist."""
         raise NotImplementedError
+
+    def absence(self) -> str:
+        """Why no store was found here, with what a server answered."""
+        return f"there is no store at {self.location}"
 
     def map(self, function: Callable[[A], B], items: Iterable[A]) -> list[B]:
         """Side by side, where that hides the delay of a network."""
@@ -102,8 +113,8 @@ class Folder:
         """Keep out whoever would lock this file, if it exists, or raise `Busy`."""
         return nullcontext()
 
-    def refuse_if_read_only(self) -> None:
-        """For those who would rather know before they compute anything."""
+    def refuse_if_unwritable(self) -> None:
+        """Raise unless results can be written safely, for those who have computed none yet."""
         if type(self).write is Folder.write:
             raise self._read_only()
 

@@ -43,6 +43,11 @@ def folder_at(location: Location | Folder) -> Folder:
     elif scheme := re.match(r"([a-zA-Z][\w+.-]+)://", text):
         kind = S3Folder if scheme[1].lower() in ("s3", "s3a") else RemoteFolder
         url = scheme[0].lower() + text[scheme.end() :].rstrip("/")
+        if re.match(r"[^:]*://[^/:@]*:(?!\d*(/|$))[^@]*[/?#\s].*@", url):
+            raise InputError(
+                f"the password in the {scheme[1]}:// URL has a space, /, ? or #. "
+                "Write those as %20, %2F, %3F and %23"
+            )
         return readonly_folder(url) or kind(url)
     elif (scheme := re.match(r"[a-zA-Z][\w+.:-]+:[/\\]", text)) and not os.path.isdir(scheme[0]):
         # as pathlib leaves a URL

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep184.store.copying import carrying
 from sweep184.store.manifest import Array
 from sweep184.store.snapshot import Snapshot
 
@@ -54,7 +55,17 @@ class LazyArray:
     snapshots: dict[Index, Snapshot]
     """Of the points that have any results, or are damaged."""
     recent: Recent
+    carried: int = 0
+    """If its chunks have at most so many bytes, they are pickled with it."""
     dtype = np.dtype("float64")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        snapshots, name = self.snapshots, self.array.name
+        records = filter(None, (snapshot.record for snapshot in snapshots.values()))
+        sizes = (size for r in records for (of, _), (size, _) in r.stamps.items() if of == name)
+        if self.carried and sum(sizes) <= self.carried:
+            snapshots = {index: carrying(one, self.array) for index, one in snapshots.items()}
+        return LazyArray, (self.array, self.shape, snapshots, self.recent)
 
     @property
     def ndim(self) -> int:

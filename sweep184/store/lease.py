@@ -75,7 +75,7 @@ def lease(folder: Folder, key: str) -> Iterator[Swap]:
 
 
 def _acquire(folder: Folder, key: str, holder: bytes) -> None:
-    name = (folder.location, key)
+    name = (folder.address, key)
     # A request that was sent twice finds its own file.
     if not folder.create(key, holder) and (content := folder.read(key)) != holder:
         seen, since = _SIGHTINGS.get(name, (None, 0.0))

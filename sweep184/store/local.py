@@ -16,7 +16,7 @@ from typing import ClassVar, TypeVar
 from sweep184.errors import InputError
 from sweep184.store.files import AccessError, Folder, Seen, Swap
 from sweep184.store.lease import lease
-from sweep184.store.locks import file_lock, held, signature
+from sweep184.store.locks import file_lock, held, signature, unlock
 from sweep184.store.portable import windows_path
 from sweep184.store.waiting import Busy
 
@@ -40,7 +40,7 @@ class LocalFolder(Folder):
 
     def names(self, key: str = "") -> list[str]:
         with self._explained("read"):
-            if not key and _lies_under_a_file(self.location):
+            if not key and _lies_under_a_file(self.address):
                 raise InputError(
                     f"{self.location} is a file or lies under one, but a store is a folder"
                 )
@@ -91,6 +91,7 @@ class LocalFolder(Folder):
                 descriptor = _open(self._path(key), os.O_RDWR)
                 stack.callback(os.close, descriptor)
                 if has_lock := self._take(key, descriptor, shared=False):
+                    stack.callback(unlock, descriptor)
                     _sign(descriptor, signature())
                     stack.callback(_sign, descriptor, b"")
             yield self.swap if has_lock else stack.enter_context(lease(self, key + ".lease"))
@@ -123,7 +124,7 @@ class LocalFolder(Folder):
                 os.unlink(staged)
         if durable:  # a name outlasts a power cut only once the folders above it are synced
             for depth in range(key.count("/"), -1, -1):
-                _sync_folder("/".join([self.location, *key.split("/")[:depth]]))
+                _sync_folder("/".join([self.address, *key.split("/")[:depth]]))
 
     def _change(self, key: str, action: Callable[[str], None]) -> None:
         path = self._path(key)
@@ -135,7 +136,7 @@ class LocalFolder(Folder):
             raise Busy(f"waiting for another program to close {path}", key) from None
 
     def _path(self, key: str) -> str:
-        path = f"{self.location}/{key}" if key else self.location
+        path = f"{self.address}/{key}" if key else self.address
         return windows_path(path) if sys.platform == "win32" else path
 
     @contextmanager

@@ -35,6 +35,14 @@ def file_lock(descriptor: int, shared: bool = False) -> bool:
     return True
 
 
+def unlock(descriptor: int) -> None:
+    """Closing is not enough if a kernel has forked meanwhile, since its child shares the lock."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+
+
 def signature() -> bytes:
     """What a holder writes into its lock: a token for this one hold, then its name."""
     return f"{uuid.uuid4().hex} process {os.getpid()} on {socket.gethostname()}".encode()

@@ -146,6 +146,11 @@ class Manifest:
         return tuple(dict.fromkeys(array.group for array in self.arrays.values()))
 
     @cached_property
+    def variables(self) -> dict[str, Array]:
+        """The arrays of the model, without the counts of samples."""
+        return {name: array for name, array in self.arrays.items() if name != array.count}
+
+    @cached_property
     def seeds(self) -> int:
         return max((demand.most for demand in set(self.points.values())), default=0)
 

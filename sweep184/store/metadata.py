@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,10 +54,11 @@ def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
         found["block"] = Coordinate("block", range(BLOCKS), "int64", about)
     for name, axis in manifest.axes.items():
         values, length = axis["labels"], axis["length"]
-        dtype = "int64" if isinstance(values[0], int) else "float64"
+        fits = max(-values[0], values[-1], values[-1] - values[0]) < 2**63
+        dtype = "int64" if isinstance(values[0], int) and fits else "float64"
         found[name] = Coordinate(name, values[:length], dtype, words(axis))
         if axis["binned"]:
-            widths = np.diff(values).tolist() or [1]
+            widths = [high - low for low, high in pairwise(values)] or [1]
             about = words(axis) | {"long_name": "width of the bin"}
             found[f"{name}_width"] = Coordinate(name, [*widths, widths[-1]][:length], dtype, about)
     return found

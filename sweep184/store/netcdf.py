@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import math
+import warnings
 from collections.abc import Sequence
 from itertools import product, repeat
 from operator import ge
@@ -13,6 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep184.errors import SweepWarning
 from sweep184.progress import tracked
 from sweep184.store import metadata
 from sweep184.store.codec import padded
@@ -23,6 +25,8 @@ from sweep184.store.store import Store
 
 _NETCDF_CHUNK = 2**17
 _TILE_BINS = 2**10
+_DECODING = {"scale_factor", "add_offset", "missing_value", "dtype"}
+"""Readers of NetCDF would change the values by these."""
 _COMPRESSION = {"compression": "gzip", "compression_opts": 3, "shuffle": True, "fletcher32": True}
 
 
@@ -58,6 +62,16 @@ def _flat(value: Any) -> Any:
     return value if is_number or isinstance(value, str) else json.dumps(value)
 
 
+def _has_set(target: Any, key: str, value: Any) -> bool:
+    if key in _DECODING or not key.isprintable():
+        return False
+    try:
+        target.attrs[key] = value
+    except Exception:  # h5netcdf, h5py and HDF5 each refuse in their own way
+        return False
+    return True
+
+
 def write_netcdf(
     file: BinaryIO, store: Store, arrays: Sequence[Array], snapshots: Sequence[Snapshot]
 ) -> None:
@@ -66,8 +80,16 @@ def write_netcdf(
 
     manifest, notes = store.manifest, store.notes()
 
-    def noted(name: str, ours: dict[str, Any]) -> dict[str, Any]:
-        return ours | {key: _flat(value) for key, value in notes.get(name, {}).items()}
+    def describe(target: Any, name: str, ours: dict[str, Any]) -> None:
+        target.attrs.update(ours)
+        for key, value in notes.get(name, {}).items():
+            if not _has_set(target, key, _flat(value)):
+                warnings.warn(
+                    f"the NetCDF file leaves out your attribute {key!r} of {name or 'the store'}, "
+                    "since that format reserves its name or cannot hold it",
+                    SweepWarning,
+                    stacklevel=2,
+                )
 
     used = {name for array in arrays for name in metadata.dimensions(manifest, array)}
     coordinates = {
@@ -81,7 +103,7 @@ def write_netcdf(
     }
     patient = _PatientFile(file.fileno(), "r+", closefd=False)
     with h5netcdf.File(patient, "w") as netcdf:
-        netcdf.attrs.update(noted("", metadata.attributes(manifest)))
+        describe(netcdf, "", metadata.attributes(manifest))
         netcdf.dimensions = {c.dimension: len(c.values) for c in coordinates.values()}
         for name, (dimension, values, dtype, about) in coordinates.items():
             step = min(len(values), _NETCDF_CHUNK)
@@ -90,7 +112,7 @@ def write_netcdf(
             target = netcdf.create_variable(
                 name, (dimension,), **(words if dtype == "object" else packing)
             )
-            target.attrs.update(noted(name, about))
+            describe(target, name, about)
             for start in range(0, len(values), step):
                 target[start : start + step] = np.array(values[start : start + step], dtype)
                 patient.confirm()
@@ -101,7 +123,7 @@ def write_netcdf(
             target = netcdf.create_variable(
                 array.name, tuple(sizes), "float64", fillvalue=np.nan, chunks=chunks, **_COMPRESSION
             )
-            target.attrs.update(noted(array.name, metadata.array_attributes(manifest, array)))
+            describe(target, array.name, metadata.array_attributes(manifest, array))
             if widths := [n for n, c in coordinates.items() if c.dimension in {*array.axes} - {n}]:
                 target.attrs["coordinates"] = " ".join(widths)
     patient.confirm()

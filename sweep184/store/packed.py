@@ -15,6 +15,7 @@ from sweep184.store.files import AccessError
 ZIP, NETCDF = "a zip file", "a NetCDF file"
 _MARKS = {b"PK\3\4": ZIP, b"PK\5\6": ZIP, b"\x89HDF": NETCDF, b"CDF\1": NETCDF, b"CDF\2": NETCDF}
 _downloads: dict[tuple[str, Any], Packed] = {}
+_files: list[str] = []
 
 
 class Packed(NamedTuple):
@@ -57,9 +58,7 @@ def _on_the_web(url: str) -> Packed | None:
 
     def take(response: Any) -> Packed | None:
         version = tuple(map(response.headers.get, ("ETag", "Last-Modified", "Content-Length")))
-        found = _downloads.get((url, version)) or _download(response)
-        if found and version[2] and os.path.getsize(found.path) != int(version[2]):
-            raise IncompleteRead(b"", int(version[2]))
+        found = _downloads.get((url, version)) or _download(response, version[2])
         if found and any(version[:2]):
             _downloads[url, version] = found
         return found
@@ -89,18 +88,27 @@ def _in_a_bucket(url: str) -> Packed | None:
     return found and _downloads.setdefault(key, found)
 
 
-def _download(stream: BinaryIO) -> Packed | None:
+def _download(stream: BinaryIO, size: str | None = None) -> Packed | None:
     """To a file that lasts as long as this process, since datasets are read lazily."""
     if not (kind := _MARKS.get(mark := stream.read(4))):
         return None
     descriptor, path = tempfile.mkstemp(prefix="sweep184-")
-    atexit.register(_remove, path)
-    with open(descriptor, "wb") as file:
+    _files.append(path)
+    # On Linux a file needs no name, and then not even a kill leaves it behind. HDF5 wants one.
+    link = f"/proc/{os.getpid()}/fd/{descriptor}"
+    if is_nameless := kind == ZIP and os.path.exists(link):
+        os.unlink(path)
+    with open(descriptor, "wb", closefd=not is_nameless) as file:
         file.write(mark)
         shutil.copyfileobj(stream, file)
-    return Packed(kind, path)
+        if size and file.tell() != int(size):
+            file.truncate(0)
+            raise IncompleteRead(b"", int(size))
+    return Packed(kind, link if is_nameless else path)
 
 
-def _remove(path: str) -> None:
-    with suppress(OSError):
-        os.unlink(path)
+@atexit.register
+def remove_downloads() -> None:
+    while _files:
+        with suppress(OSError):
+            os.unlink(_files.pop())

@@ -10,12 +10,12 @@ from functools import cached_property
 from typing import Any
 
 from sweep184.errors import InputError, SweepError, import_extra
+from sweep184.progress import awaited
 from sweep184.store.files import ABSENT, A, AccessError, B, Folder, Seen, Swap
 from sweep184.store.lease import lease
+from sweep184.store.probe import fault_of
 
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
-_UNSUPPORTED = ("NotImplemented", "ParamValidationError")
-"""As a server says it, and an old botocore."""
 _READ_TRIES = 5
 
 
@@ -62,7 +62,29 @@ class RemoteFolder(Folder):
             self._fs.rm_file(self._path(key))
 
     def lock(self, key: str) -> AbstractContextManager[Swap]:
+        self.refuse_if_unwritable()
         return lease(self, key + ".lease")
+
+    def refuse_if_unwritable(self) -> None:
+        if fault := self._fault_in_creating:
+            raise AccessError(
+                f"cannot keep a store at {self.location}: its server cannot create a file only if "
+                f"it is absent (If-None-Match: *). In a test, it {fault}. Writers could overwrite "
+                "each other's results, so nothing was changed. Run into a folder, and upload that."
+            )
+
+    def absence(self) -> str:
+        with self._explained("read"):
+            try:
+                self._fs.ls(self._path(""), refresh=True)
+            except FileNotFoundError as error:
+                if answer := error.__cause__:  # as for a bucket that does not exist
+                    return f"cannot open a store at {self.location}: {answer}"
+        return super().absence()
+
+    @cached_property
+    def _fault_in_creating(self) -> str | None:
+        return fault_of(self, self.swap, replacing=False)
 
     def _listing(self, key: str) -> dict[str, int]:
         with self._explained("read"), suppress(FileNotFoundError):
@@ -77,7 +99,7 @@ class RemoteFolder(Folder):
         return {}
 
     def _path(self, key: str) -> str:
-        return f"{self.location}/{key}".rstrip("/")
+        return f"{self.address}/{key}".rstrip("/")
 
     @property
     def _fs(self) -> Any:
@@ -91,17 +113,18 @@ class RemoteFolder(Folder):
         if isinstance(self, S3Folder):
             import_extra("s3fs", "s3", "a store at an s3:// URL")
         try:
-            return fsspec.core.url_to_fs(self.location, use_listings_cache=False)
+            return fsspec.core.url_to_fs(self.address, use_listings_cache=False)
         except (ValueError, ImportError) as error:
             raise InputError(f"cannot open {self.location}: {error}") from None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.location,)  # a worker uses its own credentials
+        return type(self), (self.address,)  # a worker uses its own credentials
 
     @contextmanager
     def _explained(self, action: str) -> Iterator[None]:
         try:
-            yield
+            with awaited(f"the server of {self.location}"):
+                yield
         except SweepError:
             raise
         except Exception as error:  # each backend has error classes of its own
@@ -110,7 +133,7 @@ class RemoteFolder(Folder):
 
 @dataclass(frozen=True)
 class S3Folder(RemoteFolder):
-    """The server compares and writes in one step, so there is nothing to lock."""
+    """Where the server compares and writes in one step, there is nothing to lock."""
 
     def read(self, key: str) -> bytes | None:
         return self.fetch(key).data
@@ -130,40 +153,43 @@ class S3Folder(RemoteFolder):
         return ABSENT
 
     def lock(self, key: str) -> AbstractContextManager[Swap]:
-        known = vars(self)  # as `cached_property` does
-        if "has_conditions" not in known:
-            known["has_conditions"] = self._honours_conditions(key + ".probe")
-        return nullcontext(self._swap_on_server) if known["has_conditions"] else super().lock(key)
+        if self._has_conditions:
+            return nullcontext(self._swap_on_server)
+        return super().lock(key)
+
+    def refuse_if_unwritable(self) -> None:
+        if not self._has_conditions:
+            super().refuse_if_unwritable()
+
+    @cached_property
+    def _has_conditions(self) -> bool:
+        return fault_of(self, self._swap_on_server, replacing=True) is None
 
     def _swap_on_server(
         self, key: str, seen: Seen, data: bytes | None, durable: bool
     ) -> Seen | None:
+        if data is None:
+            return self._delete_on_server(key, seen)
         condition = {"IfNoneMatch": "*"} if seen.data is None else {"IfMatch": seen.tag}
         with self._explained("write to"):
             try:
-                if data is not None:
-                    return Seen(data, self._call("put_object", key, Body=data, **condition)["ETag"])
-                self._call("delete_object", key, IfMatch=seen.tag)
-                return ABSENT
+                return Seen(data, self._call("put_object", key, Body=data, **condition)["ETag"])
             except Exception as error:
-                if data is None and _code(error) in _UNSUPPORTED:
-                    return self.swap(key, seen, None)
                 if _code(error) not in _LOST_RACE:
                     raise
         found = self.fetch(key)  # a request that was sent twice meets its own success
         return found if found.data == data else None
 
-    def _honours_conditions(self, key: str) -> bool:
-        """Some servers that speak S3 refuse `If-Match`, and some ignore it."""
-        with self._explained("write to"):
-            try:
-                self._call("put_object", key, Body=b"", IfMatch=f'"{"0" * 32}"')
-            except Exception as error:
-                if _code(error) not in _LOST_RACE + _UNSUPPORTED:
-                    raise
-                return _code(error) in _LOST_RACE
-        self.delete(key)
-        return False
+    def _delete_on_server(self, key: str, seen: Seen) -> Seen | None:
+        """Many servers ignore or refuse a deletion's condition, so the file is compared as well."""
+        if (found := self.read(key)) != seen.data:
+            return ABSENT if found is None else None
+        try:
+            with self._explained("write to"):
+                self._call("delete_object", key, IfMatch=seen.tag)
+        except AccessError:
+            return self.swap(key, seen, None)
+        return ABSENT
 
     def _call(self, method: str, key: str, **options: Any) -> dict[str, Any]:
         bucket, name, _ = self._fs.split_path(self._path(key))

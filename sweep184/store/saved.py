@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from sweep184.console import without_secrets
 from sweep184.errors import InputError
 from sweep184.store.files import Folder
 from sweep184.store.metadata import LEDGER, ROOT, attributes_in, children_in, parsed
@@ -13,7 +14,7 @@ class UnverifiedError(InputError):
     """A store is needed, and the location has only values."""
 
     def __init__(self, location: str, kind: str, source: Folder | str) -> None:
-        super().__init__(location, kind, source)
+        super().__init__(location := without_secrets(location), kind, source)
         self.location, self.kind, self.source = location, kind, source
 
     def __str__(self) -> str:

@@ -15,7 +15,7 @@ from sweep184.store import additions
 from sweep184.store.codec import seal
 from sweep184.store.files import ABSENT, Folder
 from sweep184.store.folder import Location, folder_at
-from sweep184.store.growth import empty_manifest, united
+from sweep184.store.growth import united
 from sweep184.store.ledger import Ledger
 from sweep184.store.manifest import Manifest, Place
 from sweep184.store.metadata import LEDGER, ROOT, attributes_in, coordinates, parsed
@@ -66,8 +66,7 @@ def open_store(location: Location | Folder) -> Store:
     folder = folder_at(location)
     if not (state := read_state(folder)):
         raise InputError(
-            f"there is no store at {folder.location}. Check the path, or make one with: "
-            "sweep184 run SPEC --store PATH"
+            f"{folder.absence()}. Check the path, or make one with: sweep184 run SPEC --store PATH"
         )
     _check_names(folder, state.manifest, state.manifest)  # it may be a copy from Linux
     wrong = additions.relabelled(folder, state.manifest) if state.is_copied else []
@@ -85,9 +84,9 @@ def open_store(location: Location | Folder) -> Store:
 
 def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
     """The manifest that `prepare_store` would leave."""
-    if store is None:
-        return united(empty_manifest(sweep), sweep, "")
-    return united(store.manifest, sweep, store.folder.location)
+    return (
+        united(store.manifest, sweep, store.folder.location) if store else united(None, sweep, "")
+    )
 
 
 def prepare_store(
@@ -104,7 +103,7 @@ def prepare_store(
             before, after = foreseen[0].manifest if foreseen[0] else None, foreseen[1]
             if old == before:
                 return old if old and after is before else after
-        return united(old or empty_manifest(sweep), sweep, folder.location)
+        return united(old, sweep, folder.location)
 
     return grow_store(folder, grow, waiting)
 

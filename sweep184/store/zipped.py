@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -32,9 +33,9 @@ class ZipFolder(Folder):
     """Tells the file from a later one of its name."""
 
     @classmethod
-    def of(cls, location: str, packed: Packed) -> ZipFolder:
+    def of(cls, address: str, packed: Packed) -> ZipFolder:
         status = os.stat(packed.path)
-        return cls(location, packed, (status.st_mtime_ns, status.st_size))
+        return cls(address, packed, (status.st_mtime_ns, status.st_size))
 
     def read(self, key: str) -> bytes | None:
         archive, files, _ = self._contents()
@@ -61,13 +62,17 @@ class ZipFolder(Folder):
         return _open(self.location, self.packed, self.version, os.getpid())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _found_again, (self.location,)  # a worker has no copy of our download
+        return _found_again, (self.address, self.packed, self.version)
 
 
-def _found_again(location: str) -> ZipFolder:
-    if packed := packed_at(location):
-        return ZipFolder.of(location, packed)
-    raise AccessError(f"cannot see the store at {location}")
+def _found_again(address: str, packed: Packed, version: tuple[int, int]) -> ZipFolder:
+    """A process on this machine shares our download. Any other needs one of its own."""
+    with suppress(OSError):
+        if (folder := ZipFolder.of(address, packed)).version == version:
+            return folder
+    if found := packed_at(address):
+        return ZipFolder.of(address, found)
+    raise AccessError(f"cannot see the store at {address}")
 
 
 @lru_cache(maxsize=64)  # and no more, so that a merge of many zips has files left to open

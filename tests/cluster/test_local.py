@@ -51,9 +51,9 @@ def test_a_timer_that_fires_at_shutdown_is_not_logged(caplog, monkeypatch, error
 
 
 def test_many_cores_are_split_into_processes_that_share_the_memory():
-    assert local(8).in_process
-    assert not local(64).in_process
-    assert local(64).memory_limit == granted_memory() // 8
+    assert not local(8).processes
+    assert local(64).processes
+    assert local(64).memory_limit == granted_memory()
 
 
 @pytest.mark.parametrize(

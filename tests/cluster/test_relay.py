@@ -11,6 +11,7 @@ import pytest
 from platforms import linux_only
 from toys import UNPRIVILEGED, Dice, assert_as_local, contents, run, spec, wait_until
 
+import sweep184
 from sweep184 import SweepError
 from sweep184.execution import inbox
 
@@ -144,3 +145,24 @@ def test_results_wait_on_the_workers_while_the_driver_cannot_keep_up(dask, store
         threading.Thread(target=watch, daemon=True).start()
         run(spec(Dear(), seeds=500), f"memory://{store}", client)
     assert at_most == [4]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_a_copy", [False, True])
+@linux_only
+def test_the_dataset_of_a_run_is_readable_on_workers_that_lack_the_store(
+    dask, tmp_path, monkeypatch, has_a_copy
+):
+    monkeypatch.chdir(tmp_path)
+    store = "/proc/self/cwd/s.zarr"  # which is another folder for the worker
+    run(spec(seeds=5), store)
+    dask.worker()
+    if has_a_copy:
+        shutil.copytree("s.zarr", "worker 1/s.zarr")
+    with dask.client() as client, client.as_current():
+        for _ in range(2):  # the second has nothing to compute
+            ds = run(spec(), store, client)
+            assert client.compute(ds.third.count()).result() == 80
+            assert client.compute(ds.faces.sum()).result() == 80
+        with pytest.raises(sweep184.SweepError, match="older copy" if has_a_copy else "lacks it"):
+            client.compute(sweep184.open_sweep(store).third.count()).result()

@@ -1,6 +1,5 @@
 import json
 import re
-import runpy
 import subprocess
 import sys
 from dataclasses import dataclass, field
@@ -213,43 +212,6 @@ def test_no_cost_is_asked_for_before_the_work_unless_there_is_a_walltime(store):
     asked.clear()
     assert execute(sweep, store, local_threads(), time_limit=1e-9).lacking == 80
     assert asked == []
-
-
-def test_a_kernel_that_grew_with_its_model_is_not_accused(store, capsys):
-    class Before(Dice):
-        def kernel(self, batch):
-            return super().kernel(batch)
-
-    class After(Dice):
-        variables = (*Dice.variables, sweep184.Variable("one", "1"))
-
-        def kernel(self, batch):
-            return super().kernel(batch) | {"one": [1] * len(batch.seeds)}
-
-    said = []
-    for model in (Before(), After(), After()):
-        run(spec(model), store)
-        said.append(capsys.readouterr().err)
-    assert said[0] == said[2] == ""
-    assert "has one, which the store lacked" in said[1]
-    assert "Warning" not in said[1]
-
-
-def test_a_file_that_is_edited_after_its_import_is_noticed_then_and_later(store, tmp_path, capsys):
-    path = tmp_path / "lane.py"
-    text = (
-        "import toys\n"
-        "class Lane(toys.Dice):\n"
-        "    def kernel(self, batch):\n"
-        "        return super().kernel(batch) | {'third': [1 for _ in batch.seeds]}\n"
-    )
-    path.write_text(text)
-    model = runpy.run_path(str(path))["Lane"]()
-    path.write_text(text.replace("[1 for", "[22 for"))
-    assert run(spec(model), store).third.max() == 1
-    assert f"{path} has been edited since it was imported" in capsys.readouterr().err
-    run(spec(runpy.run_path(str(path))["Lane"]()), store)
-    assert "the kernel of 'dice' has been edited" in capsys.readouterr().err
 
 
 @pytest.mark.slow

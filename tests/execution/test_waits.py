@@ -59,7 +59,7 @@ def test_other_points_go_on_and_the_results_that_waited_are_not_computed_again(s
     run(spec(**GRID, seeds=10), store)
     held = hold(lock)
     (holder := threading.Thread(target=release_at_last)).start()
-    run(spec(Counted(), **GRID), store, workers=1)
+    run(spec(Counted(), **GRID), store, workers=1, replay=False)
     holder.join()
     assert f"{lock}, held by process {os.getpid()}" in said()[0]
     assert len(computed) == 4 * 30

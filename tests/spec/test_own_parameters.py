@@ -60,9 +60,29 @@ def test_small_values_stay_apart(values):
     assert 0 not in found
 
 
-def test_small_values_that_were_always_apart_keep_twelve_decimals():
-    found = column(read(Rates(), rate=np.logspace(-20, 0, 13)), "rate")
-    assert found[5:8] == [2e-12, 1e-10, 4.642e-9]
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.geomspace(1e-13, 1e-7, 20),
+        np.logspace(-20, 0, 13),
+        2.0 ** -np.arange(41, 30, -1),
+        [8.858667904100833e-13],
+        np.float32([1e-9, 3e-7, 2e-3]),
+    ],
+)
+def test_no_value_is_moved_by_over_a_part_in_a_million(values):
+    assert column(read(Rates(), rate=values), "rate") == pytest.approx(values, rel=1e-6, abs=0)
+
+
+def test_what_is_typed_is_never_noise_and_larger_values_keep_twelve_decimals():
+    found = column(read(Rates(), rate=["2**-50", 1 / 30000, "1/3"]), "rate")
+    assert found == [8.881784197e-16, 0.000033333333, 0.333333333333]
+    assert column(read(Rates(), rate=np.arange(-0.1, 0.15, 0.1) + 0.3 - 0.3), "rate")[1] == 0
+
+
+def test_a_whole_number_beyond_64_bits_is_refused():
+    with pytest.raises(ValueError, match="too large"):
+        read(lattice_size=2**63)
 
 
 def test_values_that_cannot_be_told_apart_are_not_merged_in_silence():

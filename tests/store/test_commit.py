@@ -11,7 +11,7 @@ from toys import DICE, assert_same, run, spec
 import sweep184
 from sweep184.execution.job import Job
 from sweep184.execution.results import compute
-from sweep184.execution.task import _finish
+from sweep184.execution.task import finish
 from sweep184.spec.reader import read_sweep
 from sweep184.store import local
 from sweep184.store.commit import commit
@@ -107,17 +107,17 @@ def die_in_commit(opened, monkeypatch, stop):
         deliver(opened, 0, stop)
 
 
-def test_the_retry_of_a_task_finishes_the_commit_that_it_died_in(store, monkeypatch):
+def test_the_retry_of_a_taskfinishes_the_commit_that_it_died_in(store, monkeypatch):
     opened = prepare_store(store, read_sweep(SWEEP))
     die_in_commit(opened, monkeypatch, 200)
     assert "cut short" in find_damage(opened)[0][0].fault
-    _finish(Job(DICE, "bernoulli", 0, opened.ledger), *opened.places(), Work(0, 200, GROUPS))
+    finish(Job(DICE, "bernoulli", 0, opened.ledger), *opened.places(), Work(0, 200, GROUPS))
     assert xr.open_zarr(store).rings_in_tally.sum() == 200
 
 
 def test_a_run_leaves_alone_the_unfinished_commit_of_a_group_it_does_not_know(store, monkeypatch):
     early = prepare_store(store, read_sweep(SWEEP | {"observables": ["ring"]}))
     die_in_commit(prepare_store(store, read_sweep(SWEEP)), monkeypatch, 10)
-    _finish(Job(DICE, "bernoulli", 0, early.ledger), *early.places(), Work(10, 20, {"ring"}))
+    finish(Job(DICE, "bernoulli", 0, early.ledger), *early.places(), Work(10, 20, {"ring"}))
     ds = sweep184.open_sweep(store)
     assert (ds.third.count(), ds.faces.sum()) == (20, 10)

@@ -1,5 +1,4 @@
 import json
-import runpy
 import shutil
 import tempfile
 from dataclasses import dataclass
@@ -49,7 +48,7 @@ class Counted(Dice):
 def test_growth_computes_only_what_is_missing(store, fresh, change, new_rings):
     run(spec(), store)
     calls = []
-    run(spec(Counted(calls=(calls,)), **change), store)
+    run(spec(Counted(calls=(calls,)), **change), store, workers=1)
     assert len(calls) == len(set(calls)) == new_rings
     run(spec() | {"grid": spec()["grid"] + spec(**change)["grid"]}, fresh)
     assert_same(store, fresh)
@@ -85,23 +84,6 @@ def test_a_conflicting_sweep_is_refused_with_the_difference(store, sweep, differ
     with pytest.raises(ValueError, match=difference):
         run(sweep, store)
     assert contents(store) == before
-
-
-def test_an_edited_kernel_or_helper_is_pointed_out(store, tmp_path, capsys):
-    def warns(number, shift, other):
-        (path := tmp_path / f"model{number}.py").write_text(
-            "import numba, toys\n"
-            f"@numba.njit\ndef shift(): return {shift}\n"
-            f"def unrelated(): return {other}\n"
-            "class Shifted(toys.Dice):\n"
-            "    def kernel(self, batch):\n"
-            "        return super().kernel(batch) | {'third': [self.one() for _ in batch.seeds]}\n"
-            "    def one(self): return shift.py_func()\n"
-        )
-        run(spec(runpy.run_path(str(path))["Shifted"]()), store)
-        return "has been edited" in capsys.readouterr().err
-
-    assert [warns(1, 0, 0), warns(2, 0, 1), warns(3, 1, 0)] == [False, False, True]
 
 
 def test_a_path_that_holds_something_else_is_left_alone(tmp_path):

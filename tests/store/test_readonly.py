@@ -3,8 +3,11 @@
 import json
 import pickle
 import shutil
+import tempfile
 import threading
+import warnings
 import zipfile
+from contextlib import suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -12,11 +15,14 @@ import pytest
 import xarray as xr
 import zarr
 from merged import filled
+from platforms import linux_only
 from toys import contents
 
 import sweep184
 from sweep184.errors import SweepWarning
 from sweep184.store import web
+from sweep184.store.folder import folder_at
+from sweep184.store.merging.stores import open_all
 
 GRID = ("--density", 0.3, 0.5, "--lattice-size", 40, "--seeds", 60, "--observables", "jams")
 slowly = partial(pytest.param, marks=pytest.mark.slow)
@@ -239,3 +245,64 @@ def test_values_without_the_attributes_of_a_sweep_are_refused(command, expected,
     for path in tmp_path.iterdir():
         printed = command("check", path)
         assert (printed.status, "attributes of a sweep" in printed.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("path", "answer"),
+    [
+        ("plain/typo.zip", "404"),
+        ("bucket/typo.zip", "403"),
+        ("private/a.zip", "401"),
+        ("soft/typo.zarr", "a web page"),
+    ],
+)
+def test_what_the_server_answered_is_passed_on(command, url, path, answer):
+    said = command("status", f"{url}/{path}").err
+    assert answer in said
+    assert ("there is no store" in said) == (answer == "404")
+
+
+@pytest.mark.parametrize("form", ["http://me:hunter2@{}", "http://{}?token=hunter2"])
+@pytest.mark.parametrize("name", ["a.zarr", "a.zip", "a.nc", "typo.zarr"])
+def test_no_password_or_token_is_ever_shown(command, url, tmp_path, form, name):
+    address = form.format(f"{url.removeprefix('http://')}/plain/{name}")
+    lines = [
+        ("status", address),
+        ("status", "a", address),
+        ("status", address.replace("//", "/")),
+        ("status", address.replace("me:", "me:hunter2/")),
+        ("export", address, "-o", address),
+        ("merge", address, "--store", address),
+        ("run", *GRID, "--store", address),
+    ]
+    said = "".join(done.out + done.err for done in (command(*line) for line in lines))
+    with suppress(sweep184.SweepError), warnings.catch_warnings(record=True) as caught:
+        ds = sweep184.open_sweep(address)
+        said += f"{ds}{ds.encoding}{[str(one.message) for one in caught]}"
+    assert name in said
+    assert "hunter2" not in said
+
+
+def test_links_that_differ_only_in_their_query_are_two_sources(url):
+    assert len(open_all([f"{url}/plain/a.zip?id={n}" for n in (1, 2)], folder_at("new"))[0]) == 2
+
+
+@linux_only
+def test_a_downloaded_zip_has_no_name_and_other_processes_share_it(url, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    folder = folder_at(f"{url}/plain/a.zip?again")
+    monkeypatch.setattr(web, "get", None)
+    assert pickle.loads(pickle.dumps(folder)).read("zarr.json")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", ["NAME", "CLASS", "", "a\0b", "scale_factor"])
+def test_an_attribute_that_netcdf_cannot_take_is_left_out(command, store, tmp_path, name):
+    group = zarr.open_group(filled(store), mode="r+")
+    for node in (group, group["third"]):
+        node.attrs.update({name: 2, "mine": 3})
+    done = command("export", store, "-o", tmp_path / "a.nc")
+    assert (done.status, done.err.count("leaves out your attribute")) == (0, 2)
+    with xr.open_dataset(tmp_path / "a.nc") as ds:
+        assert ds.third.mine == 3
+        assert ds.third.equals(sweep184.open_sweep(store).third)

@@ -5,6 +5,7 @@ import runpy
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from merged import filled
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
 from stalls import RACES, Memory, Writer, assert_whole, saved, spins, undisturbed, write
-from toys import assert_same, run, spec
+from toys import Dice, assert_same, contents, run, spec
 
 import sweep184
 from sweep184 import SweepError
@@ -102,6 +103,8 @@ def test_other_things_at_a_url_are_left_alone(s3, url):
 def test_a_missing_bucket_and_an_unknown_protocol_are_named(s3):
     with pytest.raises(SweepError, match=r"s3://absent/a\.zarr.*bucket"):
         run(spec(), "s3://absent/a.zarr")
+    with pytest.raises(SweepError, match="NoSuchBucket"):
+        sweep184.open_sweep("s3://absent/a.zarr")
     with pytest.raises(SweepError, match="nonsense"):
         run(spec(), "nonsense://a.zarr")
 
@@ -200,6 +203,59 @@ def test_writers_of_one_point_lose_nothing(url, hooks, tmp_path, ignores_conditi
         list(pool.map(lambda sweep: write(folder_at(url), sweep), sweeps))
     assert any(leases) == ignores_conditions
     assert_whole(saved(files_at(url), tmp_path), undisturbed(*sweeps))
+
+
+def header(name, does):
+    """A server that does this with one of the conditions of a PUT."""
+
+    def app(serve, request, respond):
+        if request["REQUEST_METHOD"] != "PUT" or name not in request:
+            return serve(request, respond)
+        if does == "ignores":
+            del request[name]
+            return serve(request, respond)
+        request["wsgi.input"].read(int(request["CONTENT_LENGTH"]))
+        return refusal(respond, *does.split(": "))
+
+    return app
+
+
+FAULTS = ["ignores", "412 No: PreconditionFailed", "501 No: NotImplemented", "400 No: BadRequest"]
+
+
+@pytest.mark.parametrize("does", FAULTS)
+def test_a_server_that_cannot_replace_conditionally_gets_leases(
+    url, server, monkeypatch, tmp_path, does
+):
+    monkeypatch.setattr(server, "app", partial(header("HTTP_IF_MATCH", does), server.app))
+    for seeds in (5, 40):
+        write(folder_at(url), sweep := spins({"x": 0.4, "seeds": seeds}, observables=["ring"]))
+    assert_whole(saved(files_at(url), tmp_path), undisturbed(sweep))
+
+
+@pytest.mark.parametrize("does", FAULTS)
+@pytest.mark.parametrize("begun", [False, True])
+def test_a_server_that_cannot_create_conditionally_is_refused_before_any_work(
+    url, server, monkeypatch, tmp_path, does, begun
+):
+    class Idle(Dice):
+        def kernel(self, batch):
+            raise AssertionError
+
+    if begun:
+        files = contents(filled(tmp_path, (0, 5), sweep=spec()))
+        set_files(url, {path.relative_to(tmp_path).as_posix(): d for path, d in files.items()})
+    before = files_at(url)
+    monkeypatch.setattr(server, "app", partial(header("HTTP_IF_NONE_MATCH", does), server.app))
+    with pytest.raises(SweepError, match="If-None-Match"):
+        run(spec(Idle()), url, replay=False)
+    assert files_at(url) == before
+
+
+def test_a_server_that_takes_no_write_is_not_said_to_lack_conditions(url, server, monkeypatch):
+    monkeypatch.setattr(server, "app", partial(header("PATH_INFO", "403 No: Denied"), server.app))
+    with pytest.raises(SweepError, match="cannot write to"):
+        run(spec(), url)
 
 
 def test_litter_and_glob_characters_at_a_url_do_no_harm(s3, url, tmp_path):

@@ -5,16 +5,15 @@ from __future__ import annotations
 import json
 import os
 import re
-import sys
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sweep184.errors import InputError, SweepError
 from sweep184.execution.cluster import Cluster, of_client, silence_dask
+from sweep184.progress import awaited
 
-_QUIET_SECONDS = 5.0
+_CLOSING_SECONDS = 5.0
 
 
 @contextmanager
@@ -24,23 +23,19 @@ def existing(address_or_file: str) -> Iterator[Cluster]:
 
     address = _address(address_or_file)
     silence_dask()
-    words = [f"Waiting for the Dask scheduler at {address}"]
-    notice = threading.Timer(_QUIET_SECONDS, print, words, {"file": sys.stderr, "flush": True})
-    notice.start()
     try:
-        client = Client(address, set_as_default=False)
+        with awaited(f"the Dask scheduler at {address}"):
+            client = Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SweepError(
             f"cannot connect to a Dask scheduler at {address}: {error}. Check that it is running, "
             "and for TLS that the address starts with tls:// and Dask's settings name certificates."
         ) from None
-    finally:
-        notice.cancel()
     try:
         yield of_client(client)
     finally:
         with suppress(TimeoutError):  # a frozen scheduler would hold up the exit for a minute
-            client.close(timeout=_QUIET_SECONDS)
+            client.close(timeout=_CLOSING_SECONDS)
 
 
 def _address(text: str) -> str:

@@ -17,6 +17,7 @@ from sweep184.progress import tracked
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.spec.sweep import Values
+from sweep184.store.compatibility import refuse_differences
 from sweep184.store.damage import drop_strays, mend_point
 from sweep184.store.failures import clear_failure, read_failures
 from sweep184.store.files import Folder
@@ -24,10 +25,10 @@ from sweep184.store.folder import Location
 from sweep184.store.manifest import Manifest
 from sweep184.store.merging.points import Disagreement, PointMerge
 from sweep184.store.merging.seeds import Seeds, joined, less
-from sweep184.store.merging.union import refuse_differences, union
 from sweep184.store.record import Record
 from sweep184.store.snapshot import Snapshot
 from sweep184.store.store import Store, find_store, grow_store, open_store
+from sweep184.store.union import union
 
 _T = TypeVar("_T")
 _REMOTE_THREADS = 8
@@ -37,7 +38,7 @@ def open_all(sources: Sequence[Location], folder: Folder) -> tuple[list[Store], 
     """Each source once, and the target if it exists. Named among them, it is no source."""
     location = folder.location
     is_new_file = location.lower().endswith((".zip", ".nc")) and not os.path.isdir(location)
-    folder.refuse_if_read_only()
+    folder.refuse_if_unwritable()
     if is_new_file and "://" not in location:
         raise InputError(
             f"cannot merge into {location}: a union is written to a folder or a bucket. Give one, "
@@ -49,17 +50,21 @@ def open_all(sources: Sequence[Location], folder: Folder) -> tuple[list[Store], 
         store = open_store(source)
         if store.manifest.points == points:  # the parts of a sweep share them, to save memory
             store = Store(store.folder, replace(store.manifest, points=points))
-        points, real = store.manifest.points, _real(store.folder.location)
-        if _real(location).startswith(f"{real}/"):
+        points, real = store.manifest.points, _real(store.folder.address)
+        if _real(folder.address).startswith(f"{real}/"):
             raise InputError(
                 f"{location} lies inside the source {store.folder.location}, which a merge never "
                 "changes. Give a store outside it. Nothing was changed."
             )
         stores.setdefault(real, store)
-    stores.pop(_real(location), None)
+    stores.pop(_real(folder.address), None)
     own = find_store(folder)
-    refuse_differences([*([own] if own else []), *stores.values()])
+    _refuse_differences([*([own] if own else []), *stores.values()])
     return list(stores.values()), own
+
+
+def _refuse_differences(stores: Sequence[Store]) -> None:
+    refuse_differences([(store.folder.location, store.manifest) for store in stores])
 
 
 def _real(location: str) -> str:
@@ -139,7 +144,7 @@ class Merge:
 
     def _union(self, old: Manifest | None) -> Manifest:
         if old and not (self._own and old.id == self._own.manifest.id):  # made since we looked
-            refuse_differences([Store(self._folder, old), *self._sources])
+            _refuse_differences([Store(self._folder, old), *self._sources])
         return union(old, [source.manifest for source in self._sources], self._model)
 
     def _snapshots(self, store: Store) -> Iterable[tuple[Values, Snapshot]]:

@@ -1,0 +1,93 @@
+"""Another Python process on this machine, by loky.
+
+It talks through pipes, which no other user can reach. It is not forked, which is unsafe beside
+threads, and it does not run the user's script again. It ends when this process does.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from sweep184.progress import awaited
+
+T = TypeVar("T")
+
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+"""Each process has one core, so threads for its matrices would only take the others'."""
+
+_PR_SET_PDEATHSIG = 1
+
+
+def has_thread_settings() -> bool:
+    """Whether the user has said how many threads such libraries may use."""
+    return any(name in os.environ for name in ONE_THREAD)
+
+
+class Process:
+    """Make it in a thread that outlives it: Linux takes that thread for its parent."""
+
+    def __init__(self) -> None:
+        import loky
+
+        settings = {} if has_thread_settings() else ONE_THREAD
+        self._executor = loky.ProcessPoolExecutor(1, env=settings)
+        self._pid = self._executor.submit(_settle, os.getpid())
+
+    def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
+        return self._executor.submit(function, *arguments)
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Raises `BrokenProcessPool` if the process has died."""
+        future = self.submit(function, *arguments)
+        while not wait([future], 1).done:
+            if self._is_held_up():
+                which = f"process {self._pid.result()}" if self._pid.done() else "a new process"
+                with awaited(f"{which}, which may be suspended"):
+                    while self._is_held_up() and not wait([future], 1).done:
+                        pass
+        return future.result()
+
+    def close(self) -> None:
+        """Kill it, and whatever it has started."""
+        self._executor.shutdown(kill_workers=True)
+
+    def _is_held_up(self) -> bool:
+        import psutil
+
+        with suppress(psutil.Error):
+            return not self._pid.done() or psutil.Process(self._pid.result()).status() == "stopped"
+        return False
+
+
+def _settle(parent: int) -> int:
+    from loky import process_executor
+
+    # Ctrl-C in a terminal goes to the whole process group, but stopping is the parent's business.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Or loky would take a large sample for a leak, and replace this process by one not set up.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
+    if sys.platform == "linux":  # which works even while a kernel holds the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    return os.getpid()
+
+
+def _end_with(parent: int) -> None:
+    import psutil
+
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != "zombie":
+            time.sleep(0.5)
+    os._exit(1)
