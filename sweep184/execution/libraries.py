@@ -32,7 +32,7 @@ class _Blas:
             # For every kernel, since some libraries keep a limit for each thread.
             for library in () if has_thread_settings() else self._libraries:
                 self._before.setdefault(library.filepath, (library, library.num_threads))
-                library.set_num_threads(1)
+                _set_threads(library, 1)
             self._kernels += 1
         try:
             yield
@@ -40,8 +40,13 @@ class _Blas:
             with self._lock:
                 self._kernels -= 1
                 while self._before and not self._kernels:
-                    library, threads = self._before.popitem()[1]
-                    library.set_num_threads(threads)
+                    _set_threads(*self._before.popitem()[1])
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # Or OpenBLAS would heed no other thread from now on. So a user's own `threadpool_limits` wins.
+    getattr(library, "clear_controlling_thread", lambda: None)()
 
 
 def _blas_libraries() -> list[Any]:

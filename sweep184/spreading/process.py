@@ -27,6 +27,7 @@ ONE_THREAD = dict.fromkeys(
 """Each process has one core, so threads for its matrices would only take the others'."""
 
 _PR_SET_PDEATHSIG = 1
+_QUIET = "ignore:resource_tracker"
 
 
 def has_thread_settings() -> bool:
@@ -40,6 +41,9 @@ class Process:
     def __init__(self) -> None:
         import loky
 
+        # If we end abruptly, loky's tracker frees our semaphores. That needs no word.
+        if _QUIET not in sys.warnoptions:
+            sys.warnoptions = [*sys.warnoptions, _QUIET]
         settings = {} if has_thread_settings() else ONE_THREAD
         self._executor = loky.ProcessPoolExecutor(1, env=settings)
         self._pid = self._executor.submit(_settle, os.getpid())

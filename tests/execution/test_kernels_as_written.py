@@ -8,8 +8,9 @@ import time
 import numpy as np
 import psutil
 import pytest
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
 from platforms import linux_only
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import OpenBLASController, threadpool_info, threadpool_limits
 from toys import run, start, wait_until
 
 import sweep184
@@ -92,6 +93,7 @@ def test_blas_has_one_thread_in_a_kernel_unless_told_otherwise(
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
     with threadpool_limits(2):
+        OpenBLASController.clear_controlling_thread()  # as if it had two from the start
         ds = run({"model": Threads(), "grid": [{"p": [1, 2], "seeds": 9}]}, store, workers=2)
         assert blas_threads() == 2
     assert (ds.x == threads).all()

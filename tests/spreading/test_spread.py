@@ -127,7 +127,7 @@ def test_analysis_on_a_cluster_is_the_same_and_reads_nothing_here(store, monkeyp
 @pytest.mark.slow
 def test_analysis_says_that_a_cluster_has_no_worker(capsys):
     options = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
-    with Client(n_workers=0, processes=False, **options) as client, spreading(client):
+    with Client(n_workers=0, **options) as client, spreading(client):
 
         def join_once_asked():
             toys.wait_until(lambda: "which has none" in capsys.readouterr().err)
