@@ -18,11 +18,11 @@ import xarray as xr
 
 from sweep184 import estimate, theory
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.execution.results import compute
+from sweep184.execution.worker.kernel_call import compute
 from sweep184.protocol.declarations import BLOCKS
 from sweep184.protocol.model import all_variables, default_groups
 from sweep184.protocol.registry import resolve
-from sweep184.store.record import Work
+from sweep184.store.format.record import Work
 
 DENSITIES = (0.1, 0.3, 0.45, 0.49, 0.5, 0.51, 0.55, 0.8)
 SETTINGS = list(product((100, 255, 1000, 4096), (20, 33, 50, 100, 200, 500, 2000), (False, True)))

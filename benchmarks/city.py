@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from timing import Row, beside_yardstick, per_cell
 
-from sweep184.models.biham_middleton_levine.fates import City
+from sweep184.models.biham_middleton_levine.kernel import City
 from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.stepper import step
 from sweep184.protocol.batch import Batch, stream_key

@@ -18,7 +18,7 @@ import xarray as xr
 
 from sweep184 import estimate, theory
 from sweep184.errors import SweepWarning
-from sweep184.execution.targets import next_seeds
+from sweep184.execution.work.target_error import next_seeds
 from sweep184.protocol.declarations import BLOCKS
 from sweep184.spec.sweep import Target
 from sweep184.statistics.tally import Tally

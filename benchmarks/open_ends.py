@@ -10,8 +10,8 @@ import numpy as np
 from timing import SIZE, Row, beside_yardstick, per_cell, timed
 
 from sweep184.models.driven_road import stepper as road_stepper
-from sweep184.models.driven_road.meeting import measure_meeting
-from sweep184.models.driven_road.tosses import road_of
+from sweep184.models.driven_road.kernels.meeting import measure_meeting
+from sweep184.models.driven_road.kernels.tosses import road_of
 from sweep184.models.open_block import stepper as block_stepper
 from sweep184.models.open_block.model import MODEL as BLOCK
 from sweep184.models.rule184.model import MODEL as RING

@@ -7,11 +7,11 @@ long. The limit is at its worst there.
 import math
 from itertools import combinations_with_replacement
 
-from sweep184.models.driven_road.limit import mean_meeting_time, relative_tolerance
-from sweep184.models.driven_road.meeting import measure_meeting
+from sweep184.models.driven_road.kernels.meeting import measure_meeting
+from sweep184.models.driven_road.kernels.tosses import road_of
 from sweep184.models.driven_road.predictions import WIDEST_TOLERANCE
-from sweep184.models.driven_road.tosses import road_of
 from sweep184.protocol.batch import Batch
+from sweep184.theory.driven_road.meeting import mean_meeting_time, relative_tolerance
 
 RATES = (0, 0.002, 0.05, 0.06, 0.2, 0.25, 0.5, 0.55, 0.8, 0.82, 0.95, 0.99, 1)
 STEPS = 10**8

@@ -180,9 +180,9 @@ def start_s3() -> multiprocessing.Process:
 
 
 def load_everything() -> None:
-    from sweep184.execution.results import compute
+    from sweep184.execution.worker.kernel_call import compute
     from sweep184.protocol.registry import resolve
-    from sweep184.store.record import Work
+    from sweep184.store.format.record import Work
 
     for module in ("distributed", "s3fs", "xarray", "zarr", "sweep184.execution.run"):
         import_module(module)

@@ -10,13 +10,15 @@ from sweep184._version import __version__
 
 if TYPE_CHECKING:
     from sweep184 import figures, theory
-    from sweep184.analysis.check_result import CheckResult
-    from sweep184.analysis.checks import check
-    from sweep184.analysis.estimates import estimate
-    from sweep184.analysis.scaling import Scaling, collapse, scaling
-    from sweep184.analysis.single import initial_state, measure
+    from sweep184.analysis.check.api import check
+    from sweep184.analysis.check.result import CheckResult
+    from sweep184.analysis.estimate.api import estimate
+    from sweep184.analysis.scaling.api import scaling
+    from sweep184.analysis.scaling.collapse.api import collapse
+    from sweep184.analysis.scaling.result import Scaling
     from sweep184.errors import SweepError, SweepWarning
     from sweep184.execution.merge import merge
+    from sweep184.execution.one_sample import initial_state, measure
     from sweep184.execution.run import run
     from sweep184.models.rule184.surface import height_profile
     from sweep184.protocol.batch import Batch
@@ -25,32 +27,32 @@ if TYPE_CHECKING:
     from sweep184.protocol.model import Model
     from sweep184.protocol.prediction import Prediction
     from sweep184.protocol.quantity import Quantity
-    from sweep184.store.dataset import open_sweep
+    from sweep184.store.reading.dataset import open_sweep
 
 # Imported on first use, so that `sweep184 --help` waits for neither xarray nor numba.
 _HOMES = {
     "Axis": "protocol.declarations",
     "Batch": "protocol.batch",
-    "CheckResult": "analysis.check_result",
+    "CheckResult": "analysis.check.result",
     "Exponent": "protocol.exponent",
     "Model": "protocol.model",
     "Parameter": "protocol.declarations",
     "Prediction": "protocol.prediction",
     "Quantity": "protocol.quantity",
-    "Scaling": "analysis.scaling",
+    "Scaling": "analysis.scaling.result",
     "SweepError": "errors",
     "SweepWarning": "errors",
     "Variable": "protocol.declarations",
-    "check": "analysis.checks",
-    "collapse": "analysis.scaling",
-    "estimate": "analysis.estimates",
+    "check": "analysis.check.api",
+    "collapse": "analysis.scaling.collapse.api",
+    "estimate": "analysis.estimate.api",
     "height_profile": "models.rule184.surface",
-    "initial_state": "analysis.single",
-    "measure": "analysis.single",
+    "initial_state": "execution.one_sample",
+    "measure": "execution.one_sample",
     "merge": "execution.merge",
-    "open_sweep": "store.dataset",
+    "open_sweep": "store.reading.dataset",
     "run": "execution.run",
-    "scaling": "analysis.scaling",
+    "scaling": "analysis.scaling.api",
 }
 
 __all__ = [

@@ -3,9 +3,9 @@
 from toys import DICE, spec
 
 from sweep184 import Axis, Parameter, Variable
-from sweep184.execution.results import compute
+from sweep184.execution.worker.kernel_call import compute
 from sweep184.spec.reader import read_sweep
-from sweep184.store.commit import commit
+from sweep184.store.ledger.commit import commit
 from sweep184.store.store import prepare_store
 
 

@@ -2,9 +2,9 @@
 
 from toys import Dice, spec
 
-from sweep184.execution.cost import Costs
-from sweep184.execution.planner import Planner
-from sweep184.execution.survey import survey, whole
+from sweep184.execution.driver.task_cutter import Planner
+from sweep184.execution.work.cost import Costs
+from sweep184.execution.work.survey import survey, whole
 from sweep184.spec.reader import read_sweep
 from sweep184.store.store import grown_manifest
 

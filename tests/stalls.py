@@ -11,12 +11,12 @@ import xarray as xr
 
 import sweep184
 from sweep184 import Parameter, Variable
-from sweep184.execution.results import compute
+from sweep184.execution.worker.kernel_call import compute
 from sweep184.spec.reader import read_sweep
-from sweep184.store.commit import commit
+from sweep184.store.backends.base import AccessError, Folder, Seen
+from sweep184.store.backends.lease import lease
 from sweep184.store.damage import drop_strays, find_damage, mend_point, suspects
-from sweep184.store.files import AccessError, Folder, Seen
-from sweep184.store.lease import lease
+from sweep184.store.ledger.commit import commit
 from sweep184.store.store import open_store, prepare_store
 
 

@@ -52,7 +52,9 @@ def test_a_target_that_was_met_by_a_false_error_asks_for_more_seeds(
     grid |= {"target_error": 0.02, "max_seeds": 1000}
     sweep = {"ensemble": "fixed", "observables": ["ring"], "grid": [grid]}
     with monkeypatch.context() as patch:
-        patch.setattr("sweep184.execution.targets.next_seeds", lambda _, tally, *__: tally.count)
+        patch.setattr(
+            "sweep184.execution.work.target_error.next_seeds", lambda _, tally, *__: tally.count
+        )
         old = run(sweep, store).relaxation_time.dropna("seed").load()
     assert old.size == 20
     assert old.std(ddof=1) / 20**0.5 < 0.02 * old.mean()

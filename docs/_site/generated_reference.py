@@ -13,7 +13,7 @@ from typing import Any
 from sphinx.application import Sphinx
 
 from sweep184 import Batch, CheckResult, Model, Parameter, Quantity, Scaling, Variable
-from sweep184.analysis.quantities import quantities
+from sweep184.analysis.reading.quantities import quantities
 from sweep184.cli.main import build_parser
 from sweep184.protocol import model as protocol
 from sweep184.protocol.registry import BUILTINS, builtin

@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweep184.execution.parts import Part
+    from sweep184.execution.work.parts import Part
 
 _UNITS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
@@ -34,7 +34,7 @@ def seconds(text: str) -> float:
 
 
 def part(text: str) -> Part:
-    from sweep184.execution.parts import Part
+    from sweep184.execution.work.parts import Part
 
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.strip())
     if not match or not 1 <= int(match[1]) <= int(match[2]):

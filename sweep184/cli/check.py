@@ -9,7 +9,7 @@ import json
 import sys
 from typing import Any
 
-from sweep184.cli import results, selection, where
+from sweep184.cli import cluster_flags, results, selection
 
 EXAMPLE = "sweep184 check sweep.zarr"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -34,15 +34,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     selection.add_argument(parser, "by default all are checked together")
     selection.add_model_argument(parser)
-    where.add_places(parser)
+    cluster_flags.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     with results.analysing(args.workers, args.scheduler):
-        opened = results.open_results(args.store, ["sweep184.analysis.checks", "sweep184.theory"])
+        opened = results.open_results(
+            args.store, ["sweep184.analysis.check.api", "sweep184.theory"]
+        )
 
-        from sweep184.analysis.checks import check
-        from sweep184.execution.progress import counted
+        from sweep184.analysis.check.api import check
+        from sweep184.execution.driver.display import counted
         from sweep184.protocol.attributes import noun, on_ring
 
         ds = selection.select(opened.ds, args.select)

@@ -8,7 +8,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from sweep184.cli.output import unwritable, write_whole
+from sweep184.cli.output_file import unwritable, write_whole
 from sweep184.cli.results import analysing, open_results
 from sweep184.console import without_secrets
 from sweep184.errors import InputError
@@ -29,7 +29,7 @@ def execute(args: argparse.Namespace) -> int:
     page = _report_path(args.store)
 
     from sweep184.cli.run import run_sweep
-    from sweep184.figures.report import analyse, render
+    from sweep184.figures.report.page import analyse, render
     from sweep184.spec.presets import presets
     from sweep184.spec.reader import read_sweep
 
@@ -37,7 +37,7 @@ def execute(args: argparse.Namespace) -> int:
         return status
     print("Checking every point against the exact laws, and fitting", file=sys.stderr)
     with analysing():
-        ds, name, done, missing = open_results(args.store, ["sweep184.figures.report"])
+        ds, name, done, missing = open_results(args.store, ["sweep184.figures.report.page"])
         analysis = analyse(ds)
         print(f"\n{analysis.check}")
         for _, fit in analysis.fits:

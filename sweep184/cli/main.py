@@ -21,7 +21,7 @@ from sweep184._version import __version__
 from sweep184.cli.console import degrade_to_plain
 from sweep184.console import without_secrets
 from sweep184.errors import SweepError
-from sweep184.execution.stop import interrupt
+from sweep184.execution.driver.signals import interrupt
 
 COMMANDS = (
     "demo",
@@ -130,12 +130,12 @@ def entry() -> None:
             if sys.flags.dev_mode:
                 raise
             status = _unforeseen(error)
-    activity = sys.modules.get("sweep184.execution.activity")
+    activity = sys.modules.get("sweep184.execution.worker.heartbeat")
     if status in (3, 130) or (activity and activity.is_computing()):
         # A kernel that was left running cannot be interrupted, and Python would wait for it.
         with suppress(OSError):
             sys.stdout.flush()
-        if downloads := sys.modules.get("sweep184.store.packed"):
+        if downloads := sys.modules.get("sweep184.store.backends.download"):
             downloads.remove_downloads()
         os._exit(status)
     gc.freeze()  # spares a tenth of a second of collecting what the exit frees anyway

@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.execution.launch.local import local
+    from sweep184.execution.clusters.local import local
     from sweep184.execution.merge import merge_stores
 
     sources = [path for source in args.sources for path in _expanded(source)]

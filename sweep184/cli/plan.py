@@ -26,9 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     sweep = sweep_from_arguments(args)
 
-    from sweep184.execution.cluster import granted_cores
-    from sweep184.execution.plan import plan
-    from sweep184.execution.progress import counted, duration, size
+    from sweep184.execution.clusters.base import granted_cores
+    from sweep184.execution.driver.display import counted, duration, size
+    from sweep184.execution.forecast import plan
     from sweep184.protocol.model import is_ring, noun_of
 
     found = plan(sweep, args.store, args.workers or granted_cores(), args.part, args.only)

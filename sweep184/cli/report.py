@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import argparse
 
-from sweep184.cli import results, selection, where
-from sweep184.cli.output import output_path, write_whole
+from sweep184.cli import cluster_flags, results, selection
+from sweep184.cli.output_file import output_path, write_whole
 
 EXAMPLE = "sweep184 report sweep.zarr -o report.html"
 
@@ -20,15 +20,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE.html")
     selection.add_argument(parser, "by default each value gets its own section")
     selection.add_fit_arguments(parser)
-    where.add_places(parser)
+    cluster_flags.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     path = output_path(args.output, ".html", ".htm")
     with results.analysing(args.workers, args.scheduler):
-        ds, name, done, missing = results.open_results(args.store, ["sweep184.figures.report"])
+        ds, name, done, missing = results.open_results(args.store, ["sweep184.figures.report.page"])
 
-        from sweep184.figures.report import analyse, render
+        from sweep184.figures.report.page import analyse, render
 
         ds = selection.select(ds, args.select)
         analysis = analyse(ds, args.model, args.variable, args.control)

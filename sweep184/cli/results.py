@@ -31,15 +31,15 @@ class Results(NamedTuple):
 
 @contextmanager
 def analysing(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
-    from sweep184.spreading.process import ONE_THREAD
-    from sweep184.spreading.spread import spreading
+    from sweep184.parallel.map import spreading
+    from sweep184.parallel.process import ONE_THREAD
 
     if "numpy" not in sys.modules:
         os.environ.update(ONE_THREAD | os.environ)
     with ExitStack() as stack:
         client = None
         if scheduler:
-            from sweep184.execution.launch.scheduler import existing
+            from sweep184.execution.clusters.scheduler import existing
 
             client = stack.enter_context(stack.enter_context(existing(scheduler)).connect())
         with spreading(client, workers):
@@ -48,23 +48,23 @@ def analysing(workers: int | None = None, scheduler: str | None = None) -> Itera
 
 def open_results(location: str, modules: Sequence[str] = ()) -> Results:
     """For a large store, helpers start importing these modules while this process does."""
-    from sweep184.spreading.spread import spreading
-    from sweep184.store.saved import UnverifiedError
+    from sweep184.parallel.map import spreading
+    from sweep184.store.backends.saved_results import UnverifiedError
     from sweep184.store.store import open_store
 
     try:
         store = open_store(location)
     except UnverifiedError as found:
-        from sweep184.store.unverified import open_unverified
+        from sweep184.store.reading.unverified import open_unverified
 
         return Results(_as_a_grid(open_unverified(found)), _name(found.location), None, None)
     with spreading() as crew, stage("Opening the store"):
         if modules:
             helpers = len(store.manifest.points) // _POINTS_A_HELPER
-            crew.start(helpers, ["sweep184.store.dataset", *modules])
+            crew.start(helpers, ["sweep184.store.reading.dataset", *modules])
 
-        from sweep184.execution.survey import count_rings
-        from sweep184.store.dataset import dataset_of
+        from sweep184.execution.work.survey import count_rings
+        from sweep184.store.reading.dataset import dataset_of
 
         return Results(dataset_of(store), _name(store.folder.location), *count_rings(store))
 

@@ -10,11 +10,11 @@ import sys
 import time
 from typing import TYPE_CHECKING, Any
 
-from sweep184.cli import arguments, where
+from sweep184.cli import arguments, cluster_flags
 from sweep184.spec.flags import add_sweep_arguments, sweep_from_arguments
 
 if TYPE_CHECKING:
-    from sweep184.execution.cluster import Cluster
+    from sweep184.execution.clusters.base import Cluster
     from sweep184.execution.run import Outcome
     from sweep184.spec.sweep import Sweep
 
@@ -38,26 +38,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="do not test your own model by computing a few stored samples again",
     )
-    where.add_arguments(parser)
+    cluster_flags.add_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
-    where.refuse_contradictions(args)
+    cluster_flags.refuse_contradictions(args)
     # Under MPI the driver's rank alone reads the sweep, so that a mistake is reported once.
     sweep = None if args.mpi else sweep_from_arguments(args)
     if args.dry_run:
-        print(where.job_script(args))
+        print(cluster_flags.job_script(args))
         return 0
     options = {"part": args.part, "only": args.only, "time_limit": args.time_limit}
     options["replay"] = not args.no_replay
-    with where.cluster_from(args) as cluster:
+    with cluster_flags.cluster_from(args) as cluster:
         if cluster is None:
             return 0
         return run_sweep(sweep or sweep_from_arguments(args), args.store, cluster, **options)
 
 
 def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **options: Any) -> int:
-    from sweep184.execution.launch.local import local
+    from sweep184.execution.clusters.local import local
     from sweep184.execution.run import execute
 
     start = time.monotonic()
@@ -67,7 +67,7 @@ def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **option
 
 def conclude(outcome: Outcome, seconds: float) -> int:
     """Say how a run ended, and return its exit status."""
-    from sweep184.execution.progress import counted, duration
+    from sweep184.execution.driver.display import counted, duration
 
     if outcome.failures:
         print(f"sweep184: {outcome.describe_failures()}", file=sys.stderr)

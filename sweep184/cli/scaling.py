@@ -16,13 +16,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep184.cli import selection, where
+from sweep184.cli import cluster_flags, selection
 from sweep184.cli.results import HELP, analysing, open_results
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import describe
 
 if TYPE_CHECKING:
-    from sweep184.analysis.scaling import Scaling
+    from sweep184.analysis.scaling.result import Scaling
 
     Results = list[tuple[dict[str, Any], Scaling]]
 
@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     for name, symbol in _HELD.items():
         flag = f"--{name.replace('_', '-')}"
         parser.add_argument(flag, type=float, metavar="X", help=f"hold {symbol} at this value")
-    where.add_places(parser)
+    cluster_flags.add_places(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -83,9 +83,9 @@ def _is_table(location: str) -> bool:
 
 
 def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
-    opened = open_results(args.store, ["sweep184.analysis.scaling"])
+    opened = open_results(args.store, ["sweep184.analysis.scaling.api"])
 
-    from sweep184.analysis.scaling import scaling
+    from sweep184.analysis.scaling.api import scaling
     from sweep184.analysis.scaling.control import find_control, selections
     from sweep184.protocol.registry import model_of
 
@@ -103,7 +103,7 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
 
 
 def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
-    from sweep184.analysis.scaling.collapse import held_numbers, prepared
+    from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
     from sweep184.analysis.scaling.fitted import TooLittleData
     from sweep184.analysis.scaling.names import LONG_NAMES
     from sweep184.analysis.scaling.result import Scaling

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
-from sweep184.cli.output import output_path, write_whole
+from sweep184.cli.output_file import output_path, write_whole
 from sweep184.cli.results import open_results
 from sweep184.errors import InputError, SweepError
 from sweep184.progress import stage
@@ -98,7 +98,7 @@ def _window(text: str) -> tuple[int, int]:
 
 
 def _typed(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
-    from sweep184.analysis.single import read_cells
+    from sweep184.execution.one_sample import read_cells
     from sweep184.protocol.model import completed, is_ring
     from sweep184.protocol.registry import BUILTINS, resolve
 
@@ -115,7 +115,7 @@ def _typed(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
 
 @stage(_DRAWING)
 def _stored(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
-    from sweep184.analysis.single import stored_state
+    from sweep184.execution.one_sample import stored_state
     from sweep184.protocol import attributes
     from sweep184.protocol.registry import model_of
 

@@ -16,10 +16,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.execution.progress import counted
-    from sweep184.execution.survey import survey_store, totals
+    from sweep184.execution.driver.display import counted
+    from sweep184.execution.work.survey import survey_store, totals
     from sweep184.protocol.declarations import describe
-    from sweep184.store.failures import read_failures
+    from sweep184.store.ledger.failures import read_failures
     from sweep184.store.store import open_store
 
     with stage("Reading the store"):

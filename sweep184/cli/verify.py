@@ -32,18 +32,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.execution.progress import counted
-    from sweep184.execution.replay import Budget, replay, stored_samples
+    from sweep184.execution.driver.display import counted
+    from sweep184.execution.safeguards.replay import Budget, replay, stored_samples
     from sweep184.protocol.declarations import describe
     from sweep184.protocol.registry import builtin, model_of, resolve
-    from sweep184.store import metadata
     from sweep184.store.damage import find_damage
-    from sweep184.store.growth import refuse_other_model
+    from sweep184.store.format import zarr_metadata
+    from sweep184.store.growth.from_sweep import refuse_other_model
     from sweep184.store.store import find_store, open_store
 
     store = find_store(args.store) or open_store(args.store)  # whose warning is damage here
     name, noun = store.manifest.model, store.manifest.noun
-    model = resolve(args.model) if args.model else model_of(metadata.attributes(store.manifest))
+    model = (
+        resolve(args.model) if args.model else model_of(zarr_metadata.attributes(store.manifest))
+    )
     absent = f"give --model MODULE:ATTRIBUTE for {name!r}"
     if model:
         refuse_other_model(store.manifest, model, store.folder.location)
@@ -86,7 +88,7 @@ def execute(args: argparse.Namespace) -> int:
 
 def _repair(store: Store, model: Model | None, damage: list[Damage], workers: int | None) -> int:
     from sweep184.cli.run import conclude
-    from sweep184.execution.launch.local import local
+    from sweep184.execution.clusters.local import local
     from sweep184.execution.run import repair
     from sweep184.store.damage import drop_strays
     from sweep184.store.store import open_store, republish

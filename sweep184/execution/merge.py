@@ -13,20 +13,20 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.errors import InputError, SweepError, SweepWarning
-from sweep184.execution.cluster import Cluster, local_threads, of_client
-from sweep184.execution.edits import before_merging
-from sweep184.execution.progress import counted
+from sweep184.execution.clusters.base import Cluster, local_threads, of_client
+from sweep184.execution.driver.display import counted
 from sweep184.execution.run import Outcome, complete, results_of
-from sweep184.execution.survey import Share, survey_store, totals
+from sweep184.execution.safeguards.edits import before_merging
+from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin, model_of
 from sweep184.spec.sweep import Demand, Values
-from sweep184.store import metadata
-from sweep184.store.folder import Location, folder_at
-from sweep184.store.growth import refuse_other_model
-from sweep184.store.merging.seeds import Seeds, size
-from sweep184.store.merging.stores import Merge, open_all
+from sweep184.store.backends.locate import Location, folder_at
+from sweep184.store.format import zarr_metadata
+from sweep184.store.growth.from_sweep import refuse_other_model
+from sweep184.store.merge.overlapping_sums import Seeds, size
+from sweep184.store.merge.stores import Merge, open_all
 from sweep184.store.store import Store, grow_store
 
 if TYPE_CHECKING:
@@ -167,7 +167,7 @@ def merge_stores(
 
 
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:
-    if (model := model_of(metadata.attributes(stores[0].manifest), given)) is None:
+    if (model := model_of(zarr_metadata.attributes(stores[0].manifest), given)) is None:
         return None
     try:
         for store in stores:

@@ -11,34 +11,34 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.activity import is_computing
-from sweep184.execution.cluster import Cluster, dashboard_of, local_threads, of_client
-from sweep184.execution.cost import Costs
-from sweep184.execution.driver import Driver
-from sweep184.execution.edits import after_first_run, before_adding, not_reloaded
-from sweep184.execution.job import Job, Parcel, offered
-from sweep184.execution.oversized import refuse_oversized
-from sweep184.execution.parts import Part, shares_for
-from sweep184.execution.planner import Planner
-from sweep184.execution.processes import Processes
-from sweep184.execution.progress import Display, counted
-from sweep184.execution.stop import Stop, stopping
-from sweep184.execution.survey import Progress, Share, needs, survey, whole
-from sweep184.execution.waits import Locks
+from sweep184.execution.clusters.base import Cluster, dashboard_of, local_threads, of_client
+from sweep184.execution.driver.display import Display, counted
+from sweep184.execution.driver.loop import Driver
+from sweep184.execution.driver.signals import Stop, stopping
+from sweep184.execution.driver.task_cutter import Planner
+from sweep184.execution.driver.waits import Locks
+from sweep184.execution.safeguards.edits import after_first_run, before_adding, not_reloaded
+from sweep184.execution.safeguards.oversized import refuse_oversized
+from sweep184.execution.work.cost import Costs
+from sweep184.execution.work.parts import Part, shares_for
+from sweep184.execution.work.survey import Progress, Share, needs, survey, whole
+from sweep184.execution.worker.heartbeat import is_computing
+from sweep184.execution.worker.job import Job, Parcel, offered
+from sweep184.execution.worker.processes import Processes
 from sweep184.progress import stage
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, noun_of
 from sweep184.protocol.registry import is_builtin
 from sweep184.spec.reader import read_sweep
 from sweep184.spec.sweep import Sweep, Values
+from sweep184.store.backends.base import Folder
+from sweep184.store.backends.locate import Location, folder_at
+from sweep184.store.backends.retry import Busy, Waiting
 from sweep184.store.damage import UNREPAIRED, mend_point, suspects
-from sweep184.store.failures import clear_failure, read_failures, record_failure
-from sweep184.store.files import Folder
-from sweep184.store.folder import Location, folder_at
-from sweep184.store.manifest import Manifest, Place
-from sweep184.store.record import Work
+from sweep184.store.format.manifest import Manifest, Place
+from sweep184.store.format.record import Work
+from sweep184.store.ledger.failures import clear_failure, read_failures, record_failure
 from sweep184.store.store import Store, find_store, grown_manifest, open_store, prepare_store
-from sweep184.store.waiting import Busy, Waiting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -173,7 +173,7 @@ def run(
 
 def results_of(folder: Folder, on_cluster: bool, relayed: bool = False) -> xr.Dataset:
     """Its reads may go to workers that cannot see the store, so it may take its chunks along."""
-    from sweep184.store.dataset import dataset_of
+    from sweep184.store.reading.dataset import dataset_of
 
     return dataset_of(open_store(folder), on_cluster * _CARRIED_BYTES[relayed])
 

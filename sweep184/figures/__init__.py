@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 from sweep184.figures.canvas import save
 from sweep184.figures.distribution import plot_distribution
 from sweep184.figures.estimates import plot_estimate
-from sweep184.figures.fits import plot_collapse, plot_tau
-from sweep184.figures.views import (
+from sweep184.figures.fit_diagnostics import (
     plot_crossings,
     plot_effective_exponents,
     plot_residuals,
     plot_smallest_size,
 )
+from sweep184.figures.fits import plot_collapse, plot_tau
 
 if TYPE_CHECKING:
-    from sweep184.models.rule184.figures import plot_height, plot_spacetime
+    from sweep184.models.traffic.diagram_plots import plot_height, plot_spacetime
 
 __all__ = [
     "plot_collapse",
@@ -35,7 +35,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Two plots of one model are public under this package's name."""
     if name in ("plot_height", "plot_spacetime"):
-        return getattr(import_module("sweep184.models.rule184.figures"), name)
+        return getattr(import_module("sweep184.models.traffic.diagram_plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

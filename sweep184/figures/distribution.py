@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep184.analysis.scaling import Scaling
 from sweep184.analysis.scaling.distribution import scaled_distributions
+from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
 from sweep184.figures.canvas import axes, plain, series_style
 

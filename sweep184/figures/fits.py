@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from sweep184.analysis.scaling import Scaling
 from sweep184.analysis.scaling.control import NO_CONTROL
-from sweep184.analysis.scaling.tables import quoted
+from sweep184.analysis.scaling.formats import quoted
+from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
 from sweep184.figures.canvas import axes, plain, series_style
 

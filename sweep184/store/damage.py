@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 from sweep184.errors import DamageError
 from sweep184.progress import stage, tracked
-from sweep184.store import metadata
-from sweep184.store.additions import says_the_same
-from sweep184.store.failures import read_failures
-from sweep184.store.ledger import OVERWRITTEN, Draft, Ledger
-from sweep184.store.manifest import Place
-from sweep184.store.metadata import LEDGER, ROOT
-from sweep184.store.points import HOLES, IDENTITY, chunk_fault
-from sweep184.store.record import ChunkId, Record
-from sweep184.store.spans import without_span
-from sweep184.store.state import COPY, MANIFEST, read_state
+from sweep184.store.backends.retry import Waiting, patiently
+from sweep184.store.format import zarr_metadata
+from sweep184.store.format.manifest import Place
+from sweep184.store.format.record import ChunkId, Record
+from sweep184.store.format.spans import without_span
+from sweep184.store.format.zarr_metadata import LEDGER, ROOT
+from sweep184.store.growth.state import COPY, MANIFEST, read_state
+from sweep184.store.growth.user_content import says_the_same
+from sweep184.store.ledger.failures import read_failures
+from sweep184.store.ledger.reader import HOLES, IDENTITY, chunk_fault
+from sweep184.store.ledger.transaction import OVERWRITTEN, Draft, Ledger
 from sweep184.store.store import Store
-from sweep184.store.waiting import Waiting, patiently
 
 UNREPAIRED = "its damaged results have not been computed again yet"
 _MARKS = {UNREPAIRED: "awaits the end of a repair", OVERWRITTEN: f"is in doubt: {OVERWRITTEN}"}
@@ -160,19 +160,19 @@ def _metadata_faults(store: Store) -> Iterator[Damage]:
     if state is None:
         raise DamageError(f"the store at {folder.location} has gone")
     manifest = state.manifest
-    children = metadata.documents(manifest)
+    children = zarr_metadata.documents(manifest)
     own = {
         MANIFEST: state.sealed,
         COPY: state.sealed,
         IDENTITY: Ledger.of(folder, manifest).identity,
     }
     documents = {
-        f"{name}/{ROOT}": one for name, one in (children | {LEDGER: metadata.GROUP}).items()
+        f"{name}/{ROOT}": one for name, one in (children | {LEDGER: zarr_metadata.GROUP}).items()
     }
-    documents[ROOT] = metadata.root(metadata.attributes(manifest), children)
+    documents[ROOT] = zarr_metadata.root(zarr_metadata.attributes(manifest), children)
     tables: list[tuple[dict[str, Any], Callable[[bytes, Any], bool]]] = [
         (own, bytes.__eq__),
-        (metadata.labels(manifest), lambda found, ours: ours.are_in(found)),
+        (zarr_metadata.labels(manifest), lambda found, ours: ours.are_in(found)),
         (documents, says_the_same),
     ]
     for files, agrees in tables:

@@ -11,19 +11,19 @@ from typing import Any
 from sweep184.console import quoted
 from sweep184.errors import DamageError, InputError, SweepWarning
 from sweep184.spec.sweep import Sweep
-from sweep184.store import additions
-from sweep184.store.codec import seal
-from sweep184.store.files import ABSENT, Folder
-from sweep184.store.folder import Location, folder_at
-from sweep184.store.growth import united
-from sweep184.store.ledger import Ledger
-from sweep184.store.manifest import Manifest, Place
-from sweep184.store.metadata import LEDGER, ROOT, attributes_in, coordinates, parsed
-from sweep184.store.points import IDENTITY
-from sweep184.store.portable import check_names
-from sweep184.store.publish import publish
-from sweep184.store.state import MANIFEST, State, read_state, shorter
-from sweep184.store.waiting import Waiting, lost_race, patiently
+from sweep184.store.backends.base import ABSENT, Folder
+from sweep184.store.backends.locate import Location, folder_at
+from sweep184.store.backends.portable_names import check_names
+from sweep184.store.backends.retry import Waiting, lost_race, patiently
+from sweep184.store.format.codec import seal
+from sweep184.store.format.manifest import Manifest, Place
+from sweep184.store.format.zarr_metadata import LEDGER, ROOT, attributes_in, coordinates, parsed
+from sweep184.store.growth import user_content
+from sweep184.store.growth.from_sweep import united
+from sweep184.store.growth.publish import publish
+from sweep184.store.growth.state import MANIFEST, State, read_state, shorter
+from sweep184.store.ledger.reader import IDENTITY
+from sweep184.store.ledger.transaction import Ledger
 
 LAYOUT_LOCK = f"{LEDGER}/locks/layout"
 
@@ -51,7 +51,7 @@ class Store:
 
     def notes(self) -> dict[str, dict[str, Any]]:
         """The user's own attributes, by the name of the array. Those of the root are under ""."""
-        return additions.notes(self.folder, self.manifest)
+        return user_content.notes(self.folder, self.manifest)
 
 
 def find_store(location: Location | Folder) -> Store | None:
@@ -69,7 +69,7 @@ def open_store(location: Location | Folder) -> Store:
             f"{folder.absence()}. Check the path, or make one with: sweep184 run SPEC --store PATH"
         )
     _check_names(folder, state.manifest, state.manifest)  # it may be a copy from Linux
-    wrong = additions.relabelled(folder, state.manifest) if state.is_copied else []
+    wrong = user_content.relabelled(folder, state.manifest) if state.is_copied else []
     if wrong and folder.read(MANIFEST) == state.sealed:  # or else it is growing just now
         warnings.warn(
             f"plain xarray and zarr read {folder.location} with wrong labels for "
@@ -171,7 +171,7 @@ def _is_published(folder: Folder, state: State) -> bool:
         state.is_copied
         and state.is_shown
         and folder.read(IDENTITY) == Ledger.of(folder, state.manifest).identity
-        and not additions.relabelled(folder, state.manifest)
+        and not user_content.relabelled(folder, state.manifest)
     )
 
 

@@ -15,14 +15,15 @@ T_LS and N_S exist only for p < ½, or on finite rings with 2N ≤ L, on which t
 conditioned.
 """
 
-from sweep184.theory.city import city_velocity
-from sweep184.theory.driven_road import (
+from sweep184.theory.biham_middleton_levine import city_velocity
+from sweep184.theory.driven_road.stationary import (
     driven_road_density,
     driven_road_flow,
     driven_road_gap,
     driven_road_profile,
 )
-from sweep184.theory.laws import (
+from sweep184.theory.nagel_schreckenberg import fukui_ishibashi_flow, tasep_flow
+from sweep184.theory.rule184.public import (
     count_given_last_stop,
     first_stop,
     flow,
@@ -51,10 +52,9 @@ from sweep184.theory.laws import (
     variance_stop_count,
     velocity,
 )
-from sweep184.theory.other_models import fukui_ishibashi_flow, tasep_flow
-from sweep184.theory.scaling_limit import scaling_cdf, scaling_function
-from sweep184.theory.series import asymptote, generating_function
-from sweep184.theory.surfaces import height_variance, tasep_width
+from sweep184.theory.rule184.scaling_limit import scaling_cdf, scaling_function
+from sweep184.theory.rule184.series import asymptote, generating_function
+from sweep184.theory.rule184.surface import height_variance, tasep_width
 
 __all__ = [
     "asymptote",

@@ -5,7 +5,7 @@ import pytest
 import toys
 
 from sweep184 import Variable, open_sweep
-from sweep184.figures.report import analyse, render
+from sweep184.figures.report.page import analyse, render
 
 MARKUP = '<script src="x">$\\oops$'
 

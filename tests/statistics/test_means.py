@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from sweep184 import theory
-from sweep184.execution.targets import next_seeds
+from sweep184.execution.work.target_error import next_seeds
 from sweep184.spec.sweep import Target
 from sweep184.statistics.means import mean_of
 from sweep184.statistics.tails import pareto

@@ -10,7 +10,7 @@ from toys import UNPRIVILEGED, Dice, assert_same, contents, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
-from sweep184.execution.stop import Stop
+from sweep184.execution.driver.signals import Stop
 
 MODEL = ("--model", "toys:DICE")
 SWEEP = spec(seeds=17_000, observables=["tally"])

@@ -17,8 +17,8 @@ import sweep184
 from sweep184 import Parameter, SweepError, Variable
 from sweep184.errors import SweepWarning
 from sweep184.spec.reader import read_sweep
-from sweep184.store import metadata
 from sweep184.store.damage import find_damage
+from sweep184.store.format import zarr_metadata as metadata
 from sweep184.store.store import open_store, prepare_store
 
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")

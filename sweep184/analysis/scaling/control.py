@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from sweep184.analysis.scaling.samples import SIZE
+from sweep184.analysis.scaling.data import SIZE
 from sweep184.errors import InputError
 from sweep184.protocol import attributes
 from sweep184.protocol.ring import DENSITY

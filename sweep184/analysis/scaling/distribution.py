@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from sweep184.analysis.scaling.data import SIZE, on_plane
 from sweep184.analysis.scaling.result import Scaling
-from sweep184.analysis.scaling.samples import SIZE, on_plane
 from sweep184.errors import InputError
 
 _LEVELS = np.linspace(0.02, 0.98, 25)

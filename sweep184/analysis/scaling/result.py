@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from sweep184.analysis.scaling import tables, views
+from sweep184.analysis.scaling import diagnostics, formats
 from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fitted
 from sweep184.analysis.scaling.names import LONG_NAMES, about
 from sweep184.console import printable
@@ -142,7 +142,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> fit.effective_exponents().lattice_size.values.tolist()
         [512.0, 2048.0, 8192.0]
         """
-        return views.effective_exponents(self)
+        return diagnostics.effective_exponents(self)
 
     def crossings(self) -> xr.Dataset:
         """Where the curves y / L^z of each two successive sizes cross.
@@ -161,7 +161,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> fit.crossings().value.dims
         ('lattice_size',)
         """
-        return views.crossings(self)
+        return diagnostics.crossings(self)
 
     def residuals(self) -> xr.Dataset:
         """How far each point that the collapse used lies from the fitted form.
@@ -179,7 +179,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> print(f"{fit.residuals().residual.std():.0f}")  # about 1 for a good fit
         1
         """
-        return views.residuals(self)
+        return diagnostics.residuals(self)
 
     def by_smallest_size(self) -> xr.Dataset:
         """The collapse again, with the small sizes left out one by one until three remain.
@@ -201,7 +201,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> fit.by_smallest_size()["name"].values.tolist()
         ['critical_point', 'z', 'nu']
         """
-        return views.by_smallest_size(self)
+        return diagnostics.by_smallest_size(self)
 
     def to_dataframe(self) -> pd.DataFrame:
         """The result as a table.
@@ -219,7 +219,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> list(fit.to_dataframe().columns[:4])
         ['value', 'error', 'statistical_error', 'systematic_error']
         """
-        return tables.dataframe(self)
+        return formats.dataframe(self)
 
     def to_latex(self) -> str:
         """The result as a table for a paper.
@@ -237,16 +237,16 @@ class Scaling(Mapping[str, Fitted]):
         >>> "tabular" in fit.to_latex()
         True
         """
-        return tables.latex(self)
+        return formats.latex(self)
 
     def _repr_html_(self) -> str:
-        return tables.html(self)
+        return formats.html(self)
 
     def __str__(self) -> str:
         return printable(repr(self))
 
     def __repr__(self) -> str:
-        return tables.text(self)
+        return formats.text(self)
 
 
 def _renamed(table: Mapping[str, Any]) -> dict[str, Any]:

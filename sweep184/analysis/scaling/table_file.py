@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep184.analysis.scaling.control import NO_CONTROL
-from sweep184.analysis.scaling.samples import SIZE
+from sweep184.analysis.scaling.data import SIZE
 from sweep184.errors import InputError
 from sweep184.spec.delimited import Table, read_delimited
 from sweep184.spec.limits import MAX_COMBINATIONS

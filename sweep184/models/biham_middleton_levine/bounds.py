@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sweep184.models.biham_middleton_levine.grid import sides
+from sweep184.models.biham_middleton_levine.start import sides
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY, TIMES, patience
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values

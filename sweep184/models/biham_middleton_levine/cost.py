@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from sweep184.models.biham_middleton_levine.grid import sides
+from sweep184.models.biham_middleton_levine.start import sides
 from sweep184.models.biham_middleton_levine.variables import TIME, patience
 from sweep184.protocol.declarations import Point
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.biham_middleton_levine.grid import Grid
+from sweep184.models.biham_middleton_levine.start import Grid
 from sweep184.models.biham_middleton_levine.stepper import distances, step
 from sweep184.models.biham_middleton_levine.variables import HISTORY
 

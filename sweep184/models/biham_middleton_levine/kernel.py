@@ -1,135 +1,161 @@
-"""Compiled loops over the steps of one city. Each takes a bounded number, and can be resumed."""
+"""Follows a city to its fate, by exact tests alone.
+
+- Free: the distance from free flow is 0. The relaxation time is the last step with a stop.
+- Jammed: no car moved in a step. The relaxation time is the step before.
+- Periodic: the state is the one that was saved at the last power of two (Brent's method), or at
+  the cap. Two copies then start again a period apart, and meet at the relaxation time.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, signed
-from sweep184.compiled.source import Words
-from sweep184.models.biham_middleton_levine.grid import DOWN, RIGHT, Grid
-from sweep184.models.biham_middleton_levine.planes import (
-    copy,
-    difference,
-    moves_between,
-    pack,
-    step,
-    tiles_of,
-    unpack,
+from sweep184.models.biham_middleton_levine.kernels.planes import buffer
+from sweep184.models.biham_middleton_levine.kernels.steps import (
+    FREE,
+    JAMMED,
+    RUNNING,
+    Counts,
+    load,
+    race,
+    unload,
+    watch,
 )
+from sweep184.models.biham_middleton_levine.start import DOWN, RIGHT, Grid, draw, sides
+from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY, TIME, TIMES, patience
+from sweep184.protocol.batch import Batch
 
-Counts = NDArray[np.int64]
-
-RUNNING, FREE, JAMMED, RETURNED = range(4)
-"""Why `watch` came back. RETURNED means to the saved state."""
-
-_QUIET = 64
-"""Steps without a stop after which the distance is measured, which costs about as much."""
-
-
-@jit
-def load(grid: Grid, words: Words) -> None:
-    pack(grid, words)
+LAST_STEPS = 256
+"""An undecided run's final velocity is its mean over this many steps before the cap."""
+_FIRST_SAVE = 64
+_WORDS_AT_ONCE = 2**28
+"""Compiled code returns after stepping about this many, so that Python can see an interrupt."""
 
 
-@inner
-def _pairs(cells: Any, first: int, second: int, length: int, kind: int) -> int:
-    pairs = np.uint32(0)
-    for i in range(length):
-        pairs = np.uint32(pairs + (cells[first + i] & cells[second + i] & np.uint8(kind) != 0))
-    return int(pairs)
+class Outcome(NamedTuple):
+    fate: str
+    relaxation_time: int
+    period: int
+    final_velocity: float
+    history: Counts
+    """A row for each of the times: the moves in that step, and d∥ and d⊥ after it."""
 
 
-@inner
-def _distances(words: Words, grid: Grid, diagonals: NDArray[np.uint32]) -> tuple[int, int]:
-    """d∥ and d⊥. It leaves the state in `grid`."""
-    unpack(words, grid)
-    (rows, columns), cells = grid.shape, flat(grid)
-    count, right, down = math.gcd(rows, columns), flat(diagonals[0]), flat(diagonals[1])
-    for n in range(columns + count):
-        right[n] = down[n] = 0
-    parallel = 0
-    for row in range(rows):
-        start, first = row * columns, row % count
-        parallel += _pairs(cells, start, start + 1, columns - 1, RIGHT)
-        parallel += _pairs(cells, start, start + columns - 1, 1, RIGHT)
-        parallel += _pairs(cells, start, (row + 1) % rows * columns, columns, DOWN)
-        for x in range(columns):
-            right[first + x] += cells[start + x] & 1
-            down[first + x] += cells[start + x] >> 1
-    for n in range(columns + count - 1, count - 1, -1):
-        right[n - count] += right[n]
-        down[n - count] += down[n]
-    down[count], crossing = down[0], 0
-    for n in range(count):
-        crossing += signed(min(right[n], down[n])) + signed(min(right[n], down[n + 1]))
-    return parallel, crossing
+class City:
+    """The room to run cities of one shape, one after another."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._grid = np.empty(shape, np.uint8)
+        self._state, self._saved, self._spare = (buffer(self._grid) for _ in range(3))
+        self._diagonals = np.empty((2, shape[1] + math.gcd(*shape)), np.uint32)
+        self._clock = np.zeros(4, np.int64)
+        self._stride = max(1, _WORDS_AT_ONCE // len(self._state))
+
+    def states(self, start: Grid, times: Sequence[int]) -> Iterator[Grid]:
+        """The city at each of these rising times."""
+        load(start, self._state)
+        for steps in np.diff([0, *times]).tolist():
+            self._race(steps)
+            unload(self._state, self._grid)
+            yield self._grid.copy()
+
+    def follow(self, start: Grid, cap: int, times: Sequence[int] = ()) -> Outcome:
+        """`times` rise from 1 to at most the cap."""
+        load(start, self._state)
+        self._clock[:] = 0
+        cars, marks = int(np.count_nonzero(start)), np.array([*times, -1], np.int64)
+        history = np.zeros((len(times), 3), np.int64)
+        event, time, saved_at = RUNNING, 0, 0
+        while event == RUNNING and time <= cap:
+            self._saved[:], saved_at = self._state, time
+            until = min(max(2 * time, _FIRST_SAVE), cap) if time < cap else cap + patience(cap)
+            event = self._watch(min(until, cap - LAST_STEPS), False, marks, history)
+            if event == RUNNING:
+                event = self._watch(until, until <= cap, marks, history)
+            time = int(self._clock[0])
+        _, last_stop, late_moves, passed = self._clock.tolist()
+
+        if event == JAMMED and time - 1 <= cap:
+            if passed < len(times):
+                history[passed:] = self._lap(1, marks[passed:-1] - time)[1]
+            return Outcome("jammed", time - 1, 1, 0.0, history)
+        if event not in (RUNNING, JAMMED) and last_stop <= (cap if event == FREE else saved_at):
+            history[passed:, 0] = cars
+            period = _free_period(self._grid) if event == FREE else time - saved_at
+            return Outcome("free", last_stop, period, 1.0, history)
+        if event in (RUNNING, JAMMED, FREE):
+            velocity = late_moves / (cars * min(cap, LAST_STEPS))
+            return Outcome("undecided", cap, 0, velocity, history)
+
+        period = time - saved_at
+        moves, history[passed:] = self._lap(period, marks[passed:-1] - time)
+        load(start, self._state)
+        self._spare[:] = self._state
+        self._race(period)
+        entered = self._race(saved_at, both=True)
+        return Outcome("periodic", entered, period, moves / (cars * period), history)
+
+    def _watch(self, until: int, counting: bool, marks: Counts, history: Counts) -> int:
+        room = self._grid, self._state, self._saved, self._spare, self._diagonals, self._clock
+        event = RUNNING
+        while event == RUNNING and (time := int(self._clock[0])) < until:
+            event = watch(*room, min(until, time + self._stride), counting, marks, history)
+        return event
+
+    def _lap(self, period: int, later: Counts) -> tuple[int, Counts]:
+        """Go round a cycle once: its moves, and the history at these numbers of steps from now."""
+        phases, which = np.unique((later - 1) % period + 1, return_inverse=True)
+        history = np.zeros((len(phases), 3), np.int64)
+        self._clock[:] = 0
+        self._watch(period, True, np.append(phases, -1), history)
+        return int(self._clock[2]), history[which]
+
+    def _race(self, steps: int, both: bool = False) -> int:
+        for done in range(0, steps, self._stride):
+            most = min(self._stride, steps - done)
+            if (taken := race(self._grid, self._state, self._spare, most, both)) < most:
+                return done + taken
+        return steps
 
 
-@jit
-def watch(
-    grid: Grid,
-    words: Words,
-    saved: Words,
-    spare: Words,
-    diagonals: NDArray[np.uint32],
-    clock: Counts,
-    until: int,
-    counting: bool,
-    marks: Counts,
-    history: Counts,
-) -> int:
-    """Step up to the time `until`, or until a fate shows. After FREE, `grid` holds the state.
-
-    `clock` has the time, the last step with a stop, the moves in the steps taken while `counting`,
-    and the number of `marks` passed. These are rising times that end in one never reached. At each,
-    `history` gets a row: the moves in that step, and d∥ and d⊥ after it.
-    """
-    tiles, hint, event = tiles_of(grid), np.int64(0), RUNNING
-    time, last_stop, total, mark = clock[0], clock[1], clock[2], clock[3]
-    while time < until and event == RUNNING:
-        time += 1
-        marked = time == marks[mark]
-        if counting or marked:
-            copy(tiles, words, spare)
-        stopped, moved = step(tiles, words)
-        moves = moves_between(tiles, spare, words) if counting or marked else 0
-        total += moves * counting
-        last_stop = time if stopped else last_stop
-        if marked or time - last_stop == _QUIET:
-            parallel, crossing = _distances(words, grid, diagonals)
-            if marked:
-                history[mark, 0], history[mark, 1], history[mark, 2] = moves, parallel, crossing
-                mark += 1
-            if parallel + crossing == 0:
-                event = FREE
-        hint = difference(tiles, words, saved, hint)
-        if hint < 0:
-            event = RETURNED
-        if stopped and not moved:
-            event = JAMMED
-    clock[0], clock[1], clock[2], clock[3] = time, last_stop, total, mark
-    return event
+def _free_period(grid: Grid) -> int:
+    """In free flow each kind slides as a whole, so this is a matter of their symmetry."""
+    return math.lcm(_least_shift((grid == RIGHT).T), _least_shift(grid == DOWN))
 
 
-@jit
-def race(grid: Grid, words: Words, other: Words, steps: int, both: bool) -> int:
-    """Step one city or, if `both`, two until they are equal. Returns the steps taken."""
-    tiles, hint = tiles_of(grid), np.int64(0)
-    for done in range(steps):
-        if both:
-            hint = difference(tiles, words, other, hint)
-            if hint < 0:
-                return done
-            step(tiles, other)
-        step(tiles, words)
-    return steps
+def _least_shift(rows: Any) -> int:
+    """The fewest rows by which an array can be rolled and stay the same."""
+    count = len(rows)
+    low = [d for d in range(1, math.isqrt(count) + 1) if count % d == 0]
+    totals = np.count_nonzero(rows, axis=1)  # these alone rule out nearly every shift
+    for shift in (*low, *(count // d for d in reversed(low))):
+        if all(np.array_equal(one[shift:], one[:-shift]) for one in (totals, rows)):
+            break
+    return shift
 
 
-@jit
-def unload(words: Words, grid: Grid) -> None:
-    unpack(words, grid)
+def measure_batch(batch: Batch) -> dict[str, Any]:
+    cap, city = batch.point["steps"], City(sides(batch.point))
+    times = TIMES[: TIME.entries(batch.point)] if "history" in batch.groups else ()
+    counts, outcomes = [], []
+    for seed in batch.seeds:
+        start = draw(batch, seed)
+        counts.append((np.count_nonzero(start), np.count_nonzero(start == RIGHT)))
+        outcomes.append(city.follow(start, cap, times))
+    cars, right_movers = np.transpose(counts)
+    fate, time, period, velocity, history = map(np.array, zip(*outcomes, strict=True))
+    moves, *distances = np.moveaxis(history, -1, 0)
+    speeds = np.divide(moves, cars[:, None], out=np.ones(moves.shape), where=cars[:, None] > 0)
+    return {
+        "cars": cars,
+        "right_movers": right_movers,
+        **{name: fate == name for name in FATES},
+        "relaxation_time": time,
+        "period": period,
+        "final_velocity": velocity,
+        **dict(zip(HISTORY, (speeds, *distances), strict=True)),
+    }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.models.biham_middleton_levine.bounds import bounds, identities
 from sweep184.models.biham_middleton_levine.cost import peak_bytes, seconds
-from sweep184.models.biham_middleton_levine.grid import Grid, draw, sides
+from sweep184.models.biham_middleton_levine.start import Grid, draw, sides
 from sweep184.models.biham_middleton_levine.variables import MOST_CELLS, PARAMETERS, VARIABLES
 from sweep184.protocol.declarations import Point
 
@@ -32,7 +32,7 @@ class BihamMiddletonLevine:
         return draw(batch, seed)
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
-        from sweep184.models.biham_middleton_levine.fates import measure_batch
+        from sweep184.models.biham_middleton_levine.kernel import measure_batch
 
         return measure_batch(batch)
 
@@ -69,7 +69,7 @@ class BihamMiddletonLevine:
     def show(
         self, state: Any, point: Point, kind: str, steps: int | None, window: tuple[int, int] | None
     ) -> Any:
-        from sweep184.models.biham_middleton_levine.pictures import show
+        from sweep184.models.biham_middleton_levine.show import show
 
         return show(state, point, kind, steps, window)
 

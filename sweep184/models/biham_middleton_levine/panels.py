@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep184.analysis.estimates import estimate
+from sweep184.analysis.estimate.api import estimate
 from sweep184.figures.canvas import new_figure
-from sweep184.figures.curves import curve_panel, curve_panels
 from sweep184.figures.estimates import plot_estimate
-from sweep184.figures.layout import MOST_SECTIONS, layout
+from sweep184.figures.report.curves import curve_panel, curve_panels
+from sweep184.figures.report.sections import MOST_SECTIONS, layout
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from sweep184.models.biham_middleton_levine import enumeration
-from sweep184.models.biham_middleton_levine.grid import sides
+from sweep184.models.biham_middleton_levine.start import sides
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY, TIME, TIMES
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.binomial import binomial_cdf
-from sweep184.theory.city import LEAST_SIDE, city_velocity, pairs_after_one_step
+from sweep184.theory.biham_middleton_levine import LEAST_SIDE, city_velocity, pairs_after_one_step
+from sweep184.theory.numerics.binomial import binomial_cdf
 
 _UNKNOWN = f"its law is known only for cities of up to {enumeration.MOST_ENUMERATED} cells"
 _ENUMERATED_TIMES = 20

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep184.models.biham_middleton_levine.grid import DOWN, EMPTY, RIGHT, Grid
+from sweep184.models.biham_middleton_levine.start import DOWN, EMPTY, RIGHT, Grid
 
 _DIRECTIONS = ((RIGHT, -1), (DOWN, -2))
 """Each kind of car, in the order in which they move, with the axis along which it does."""

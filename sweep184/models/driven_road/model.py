@@ -11,10 +11,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sweep184.models.driven_road.bounds import bounds, identities
-from sweep184.models.driven_road.limit import mean_meeting_time, shape
 from sweep184.models.driven_road.variables import PARAMETERS, QUANTITIES, SECTION, VARIABLES
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.exponent import Exponent
+from sweep184.theory.driven_road.meeting import mean_meeting_time, shape
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,9 +34,9 @@ class DrivenRoad:
     quantities = QUANTITIES
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
-        from sweep184.models.driven_road.meeting import measure_meeting
-        from sweep184.models.driven_road.steady import measure_steady
-        from sweep184.models.driven_road.tosses import road_of
+        from sweep184.models.driven_road.kernels.meeting import measure_meeting
+        from sweep184.models.driven_road.kernels.steady import measure_steady
+        from sweep184.models.driven_road.kernels.tosses import road_of
 
         road, samples, point = road_of(batch), len(batch.seeds), batch.point
         results = measure_meeting(road, samples, int(point["max_steps"]))
@@ -44,8 +44,8 @@ class DrivenRoad:
 
     def initial_state(self, batch: Batch, seed: int) -> Any:
         """The stationary road from which the steady averages start, as 0/1 cells."""
-        from sweep184.models.driven_road.steady import steady_start
-        from sweep184.models.driven_road.tosses import road_of
+        from sweep184.models.driven_road.kernels.steady import steady_start
+        from sweep184.models.driven_road.kernels.tosses import road_of
 
         road = road_of(replace(batch, seeds=range(seed, seed + 1)))
         return steady_start(road, batch.point).astype("int64")
@@ -105,7 +105,7 @@ class DrivenRoad:
         return panels(self, ds)
 
     def show(self, state: Any, point: Point, kind: str, steps: int | None, window: Any) -> Any:
-        from sweep184.models.driven_road.diagram import show
+        from sweep184.models.driven_road.show import show
 
         return show(state, point, kind, steps, window)
 

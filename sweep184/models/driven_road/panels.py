@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep184.analysis.estimates import estimate
+from sweep184.analysis.estimate.api import estimate
 from sweep184.figures.canvas import label, new_figure
-from sweep184.figures.curves import Curves, curve_panels
+from sweep184.figures.report.curves import Curves, curve_panels
 from sweep184.models.driven_road.variables import section_edges
 from sweep184.protocol.model import Model
-from sweep184.theory.driven_road import driven_road_density, driven_road_flow
+from sweep184.theory.driven_road.stationary import driven_road_density, driven_road_flow
 
 
 def panels(model: Model, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:

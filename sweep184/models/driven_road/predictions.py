@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from sweep184.models.driven_road.limit import mean_meeting_time, relative_tolerance
 from sweep184.models.driven_road.stepper import step
 from sweep184.models.driven_road.variables import SECTIONS, section_edges
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.driven_road import (
+from sweep184.theory.driven_road.meeting import mean_meeting_time, relative_tolerance
+from sweep184.theory.driven_road.stationary import (
     driven_road_density,
     driven_road_flow,
     driven_road_gap,

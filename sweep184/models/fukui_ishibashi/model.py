@@ -6,7 +6,9 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from sweep184.models.traffic.bounds import jam_bounds, jam_identities
-from sweep184.models.traffic.declarations import (
+from sweep184.models.traffic.exponents import RANDOM_WALK, jam_exponents
+from sweep184.models.traffic.quantities import JAM_QUANTITIES
+from sweep184.models.traffic.variables import (
     CARS,
     JAM_CARS,
     MAX_SPEED,
@@ -14,8 +16,6 @@ from sweep184.models.traffic.declarations import (
     TIME,
     TOTAL_DELAY,
 )
-from sweep184.models.traffic.exponents import RANDOM_WALK, jam_exponents
-from sweep184.models.traffic.quantities import JAM_QUANTITIES
 from sweep184.protocol.declarations import Point, Variable
 from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import CORRELATION
@@ -51,10 +51,10 @@ class FukuiIshibashi:
 
     def kernel(self, batch: Batch) -> Mapping[str, ArrayLike]:
         if "jams" in batch.groups:  # which gives `ring` too
-            from sweep184.models.fukui_ishibashi.kernel import measure_batch
+            from sweep184.models.fukui_ishibashi.kernels.jams import measure_batch
 
             return measure_batch(batch)
-        from sweep184.models.fukui_ishibashi.ring import measure_ring
+        from sweep184.models.fukui_ishibashi.kernels.ring import measure_ring
         from sweep184.protocol.batch import source_of
 
         return measure_ring(source_of(batch), batch.point["max_speed"])

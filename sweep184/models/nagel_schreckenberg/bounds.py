@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
-from sweep184.models.nagel_schreckenberg.even import as_to_cars
+from sweep184.models.nagel_schreckenberg.start import as_to_cars
 from sweep184.models.nagel_schreckenberg.width_laws import width_bounds, width_identities
 from sweep184.models.traffic.bounds import car_bounds, car_identities, most_pairs
 from sweep184.protocol.declarations import Point

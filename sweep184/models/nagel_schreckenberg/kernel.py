@@ -18,8 +18,7 @@ from sweep184.compiled.machine import flat, keep_apart, keep_small
 from sweep184.compiled.source import Source, Words, coin, ring_buffer
 from sweep184.compiled.streams import Stream, open_stream
 from sweep184.compiled.tally import BIN_STARTS, Counts, bins_within
-from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
-from sweep184.models.nagel_schreckenberg.road import (
+from sweep184.models.nagel_schreckenberg.kernels.road import (
     Road,
     new_road,
     place_cars,
@@ -28,7 +27,8 @@ from sweep184.models.nagel_schreckenberg.road import (
     step,
     survey,
 )
-from sweep184.models.nagel_schreckenberg.width import relaxation, width_times
+from sweep184.models.nagel_schreckenberg.start import EVEN, even_cells
+from sweep184.models.nagel_schreckenberg.variables import relaxation, width_times
 from sweep184.protocol.batch import Batch, source_of
 from sweep184.protocol.declarations import BLOCKS
 

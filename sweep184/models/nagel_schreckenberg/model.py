@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.models.nagel_schreckenberg.bounds import bounds, identities
-from sweep184.models.nagel_schreckenberg.even import EVEN, even_cells
-from sweep184.models.nagel_schreckenberg.lanes import lane_bytes
+from sweep184.models.nagel_schreckenberg.cost import lane_bytes
 from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
-from sweep184.models.nagel_schreckenberg.width import THRESHOLD, WIDTH_VARIABLES, width_times
-from sweep184.models.traffic.declarations import CARS, JAM_CARS, MAX_SPEED, TIME
+from sweep184.models.nagel_schreckenberg.start import EVEN, even_cells
+from sweep184.models.nagel_schreckenberg.variables import THRESHOLD, WIDTH_VARIABLES, width_times
 from sweep184.models.traffic.exponents import jam_exponents
+from sweep184.models.traffic.variables import CARS, JAM_CARS, MAX_SPEED, TIME
 from sweep184.protocol.declarations import Parameter, Point, Variable
 from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.ring import CORRELATION

@@ -8,12 +8,12 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.nagel_schreckenberg.even import EVEN, as_to_cars
+from sweep184.models.nagel_schreckenberg.start import EVEN, as_to_cars
 from sweep184.models.nagel_schreckenberg.width_laws import width_predictions
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.other_models import early_flow, tasep_flow, tasep_lag
+from sweep184.theory.nagel_schreckenberg import early_flow, tasep_flow, tasep_lag
 
 _WIDEST_TOLERANCE = 0.1
 """Of the flow. Agreement within more than this would not be worth calling a pass."""

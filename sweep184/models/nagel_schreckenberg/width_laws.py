@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.nagel_schreckenberg.even import EVEN
-from sweep184.models.nagel_schreckenberg.width import relaxation, width_times
+from sweep184.models.nagel_schreckenberg.start import EVEN
+from sweep184.models.nagel_schreckenberg.variables import relaxation, width_times
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Prediction, Values
 
@@ -34,7 +34,7 @@ def width_identities(point: Point, values: Values) -> Iterator[Identity]:
 
 
 def width_predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    from sweep184.theory.surfaces import steady_width
+    from sweep184.theory.rule184.surface import steady_width
 
     for name in ("relaxation_time", "unrelaxed"):
         yield Prediction(name, reason="no law is known, but it must follow from squared_width")

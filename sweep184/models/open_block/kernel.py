@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.compiled.source import Source, make_source
-from sweep184.models.open_block.ring import measure_ring
+from sweep184.models.open_block.kernels.ring import measure_ring
 
 
 def measure_blocks(source: Source, groups: Collection[str]) -> dict[str, Any]:
@@ -24,7 +24,7 @@ def measure_blocks(source: Source, groups: Collection[str]) -> dict[str, Any]:
     padding = max(int(results["clearing_time"].max(initial=0)) + 1 - source.size, 0)
     rings = source._replace(size=source.size + padding, padding=padding)
     if "jams" in groups or "stops" in groups:
-        from sweep184.models.rule184.histograms import measure_histograms
+        from sweep184.models.traffic.histograms.measure import measure_histograms
 
         results |= measure_histograms(rings, groups, results)
         results.pop("free_rings", None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.models.open_block.bounds import bounds, identities
 from sweep184.models.open_block.variables import QUANTITIES, VARIABLES
-from sweep184.models.rule184.cost import peak_bytes, seconds
+from sweep184.models.traffic.cost import peak_bytes, seconds
 from sweep184.models.traffic.exponents import RANDOM_WALK, jam_exponents
 from sweep184.protocol.declarations import MAIN_GROUP, Point
 from sweep184.protocol.ring import CORRELATION

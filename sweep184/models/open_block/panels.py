@@ -11,11 +11,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sweep184.analysis.single import stored_state
+from sweep184.execution.one_sample import stored_state
 from sweep184.figures.canvas import ORANGE
 from sweep184.models.open_block.kernel import measure_cells
-from sweep184.models.rule184 import spacetime
-from sweep184.models.rule184.figures import DEFAULT_CELLS, plot_height, plot_spacetime
+from sweep184.models.traffic import diagram
+from sweep184.models.traffic.diagram_plots import DEFAULT_CELLS, plot_height, plot_spacetime
 from sweep184.models.traffic.panels import drawable_points, time_panels
 from sweep184.protocol.model import Model
 
@@ -70,7 +70,7 @@ def block_figure(block: Cells, steps: int | None = None, window: Window = None) 
     if len(block) <= _LARGEST_BLOCK and ring[shown.start : shown.stop].any():
         car = int(np.count_nonzero(block[: shown.start]))
         behind = int(ring[shown.start : shown.stop].argmax()) + 1
-        ahead = spacetime.heights(ring, shown)[behind:]
+        ahead = diagram.heights(ring, shown)[behind:]
         records = np.flatnonzero(np.diff(np.maximum.accumulate(ahead))) + 1
         edges = shown.start + behind + records - 0.5
         above.plot(edges, ahead[records], "o", color=ORANGE, markersize=4)
@@ -84,20 +84,20 @@ def _view(
     block: Cells, steps: int | None, window: Window, cells: int, most_steps: int
 ) -> tuple[Cells, range, int]:
     """A ring so long that no car comes round it in any diagram, and what to show of it."""
-    shown = spacetime.read_window(block, window, cells, spacetime.MOST_CELLS)
+    shown = diagram.read_window(block, window, cells, diagram.MOST_CELLS)
     if steps is None:
         steps = min(measure_cells(block)["relaxation_time"] + 2, most_steps)
-    ring = np.append(block, np.zeros(2 * spacetime.MOST_CELLS + 2, np.uint8))
+    ring = np.append(block, np.zeros(2 * diagram.MOST_CELLS + 2, np.uint8))
     return ring, range(shown.start, min(shown.stop, len(block))), steps
 
 
 def _text(block: Cells, steps: int | None, window: Window) -> str:
     columns = max(20, shutil.get_terminal_size().columns - 6)
     ring, shown, last = _view(block, steps, window, columns, _TEXT_STEPS)
-    kinds = spacetime.diagram(ring, shown, last, last)
+    kinds = diagram.diagram(ring, shown, last, last)
     lines = [
-        spacetime.height_text(spacetime.heights(ring, shown), len(str(last)) + 1),
-        spacetime.diagram_text(kinds),
+        diagram.height_text(diagram.heights(ring, shown), len(str(last)) + 1),
+        diagram.diagram_text(kinds),
         "o moves, # is stopped, . is a hole. No car enters, and cars leave on the right",
     ]
     if len(shown) < len(block) or (steps is None and last == _TEXT_STEPS):

@@ -8,14 +8,15 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.open_block.laws import Block
-from sweep184.models.open_block.relaxation import RelaxationLaw
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory import infinite, relaxation, sums
-from sweep184.theory.binomial import Real
-from sweep184.theory.rings import BernoulliRing, FixedRing
+from sweep184.theory.numerics import sums
+from sweep184.theory.numerics.binomial import Real
+from sweep184.theory.open_block.counts import Block
+from sweep184.theory.open_block.relaxation import RelaxationLaw
+from sweep184.theory.rule184 import infinite, relaxation
+from sweep184.theory.rule184.rings import BernoulliRing, FixedRing
 
 _MOST_WORK = 1_600_000
 """A limit on a law's `work`, which keeps a point within about a second."""

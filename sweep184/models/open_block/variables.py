@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from sweep184.models.rule184 import quantities, variables
+from sweep184.models.rule184 import variables
+from sweep184.models.traffic import stop_quantities
 from sweep184.protocol.declarations import MAIN_GROUP, Axis, Variable
 
 _LONG_NAMES = {
@@ -36,4 +37,4 @@ VARIABLES = (
 
 # That leaves out those that are counted per cell, which mean nothing once cars have left the cells.
 _NAMES = {one.name for one in VARIABLES}
-QUANTITIES = tuple(one for one in quantities.QUANTITIES if _NAMES.issuperset(one.inputs))
+QUANTITIES = tuple(one for one in stop_quantities.QUANTITIES if _NAMES.issuperset(one.inputs))

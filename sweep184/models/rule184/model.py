@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from sweep184.models.rule184.bounds import bounds, identities
-from sweep184.models.rule184.cost import peak_bytes, seconds
-from sweep184.models.rule184.quantities import QUANTITIES
 from sweep184.models.rule184.variables import VARIABLES, width_times
 from sweep184.models.rule184.width_laws import width_bounds, width_identities, width_prediction
+from sweep184.models.traffic.cost import peak_bytes, seconds
+from sweep184.models.traffic.stop_quantities import QUANTITIES
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.ring import CORRELATION
 
@@ -34,17 +34,17 @@ class Rule184:
 
     def kernel(self, batch: Batch) -> dict[str, Any]:
         """Only the kernels of the groups that are asked for are compiled."""
-        from sweep184.models.rule184.ring import measure_ring
+        from sweep184.models.rule184.kernels.ring import measure_ring
         from sweep184.protocol.batch import source_of
 
         source = source_of(batch)
         results = measure_ring(source)
         if "jams" in batch.groups or "stops" in batch.groups:
-            from sweep184.models.rule184.histograms import measure_histograms
+            from sweep184.models.traffic.histograms.measure import measure_histograms
 
             results |= measure_histograms(source, batch.groups, results)
         if "width" in batch.groups:
-            from sweep184.models.rule184.widths import measure_widths
+            from sweep184.models.rule184.kernels.width import measure_widths
 
             results |= measure_widths(source, width_times(batch.point))
         return results

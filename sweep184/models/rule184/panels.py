@@ -11,9 +11,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sweep184.analysis.single import stored_state
-from sweep184.models.rule184 import spacetime
-from sweep184.models.rule184.figures import DEFAULT_CELLS, ring_figure
+from sweep184.execution.one_sample import stored_state
+from sweep184.models.traffic import diagram
+from sweep184.models.traffic.diagram_plots import DEFAULT_CELLS, ring_figure
 from sweep184.models.traffic.panels import drawable_points, time_panels
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import Point
@@ -68,12 +68,12 @@ def _summary(model: Model, ring: Ring) -> str:
 
 def _text(ring: Ring, steps: int | None, window: Window) -> str:
     columns = max(20, shutil.get_terminal_size().columns - 6)
-    cells = spacetime.read_window(ring, window, columns, spacetime.MOST_CELLS)
-    kinds = spacetime.diagram(ring, cells, steps, _TEXT_STEPS)
+    cells = diagram.read_window(ring, window, columns, diagram.MOST_CELLS)
+    kinds = diagram.diagram(ring, cells, steps, _TEXT_STEPS)
     indent = len(str(len(kinds) - 1)) + 1
     lines = [
-        spacetime.height_text(spacetime.heights(ring, cells), indent),
-        spacetime.diagram_text(kinds),
+        diagram.height_text(diagram.heights(ring, cells), indent),
+        diagram.diagram_text(kinds),
         "o moves, # is stopped, . is a hole",
     ]
     if len(cells) < len(ring) or (steps is None and len(kinds) > _TEXT_STEPS):

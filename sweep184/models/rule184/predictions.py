@@ -14,11 +14,12 @@ from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory import finite, infinite, sums
-from sweep184.theory.binomial import Real, catalan_tail, catalan_weight
-from sweep184.theory.longest_jam import LongestJam
-from sweep184.theory.relaxation import RelaxationLaw
-from sweep184.theory.rings import BernoulliRing, FixedRing, Ring
+from sweep184.theory.fukui_ishibashi.longest_jam import LongestJam
+from sweep184.theory.numerics import sums
+from sweep184.theory.numerics.binomial import Real, catalan_tail, catalan_weight
+from sweep184.theory.rule184 import finite, infinite
+from sweep184.theory.rule184.relaxation import RelaxationLaw
+from sweep184.theory.rule184.rings import BernoulliRing, FixedRing, Ring
 
 _CORRELATED = "no law is known for a correlated start"
 _STARTS = np.array(TIME_STARTS, dtype=float)

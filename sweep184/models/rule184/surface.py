@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d
 
-from sweep184.analysis.single import read_cells
 from sweep184.errors import InputError
+from sweep184.execution.one_sample import read_cells
 
 _LATEST = 2**61
 """Heights then still fit in 63 bits."""

@@ -6,7 +6,7 @@ from functools import partial
 
 from sweep184.compiled.bins import DELAY_STARTS
 from sweep184.models.traffic.checkpoints import checkpoints
-from sweep184.models.traffic.declarations import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
+from sweep184.models.traffic.variables import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
 from sweep184.protocol.declarations import Axis, Point, Variable
 from sweep184.protocol.ring import MAX_LATTICE_SIZE
 

@@ -40,7 +40,7 @@ def width_identities(point: Point, values: Values) -> Iterator[Identity]:
 @lru_cache(maxsize=256)
 def _excess(p: float) -> Any:
     """At every checkpoint up to the latest. Rings of all sizes share it, and p with 1 − p."""
-    from sweep184.theory.surfaces import variance_excess
+    from sweep184.theory.rule184.surface import variance_excess
 
     return variance_excess(np.array([t for t in CHECKPOINT.labels if t <= _LATEST]), p)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep184.analysis.points import Points
-from sweep184.analysis.quantities import quantities
-from sweep184.figures.curves import Curves, curve_panels
+from sweep184.analysis.reading.points import Points
+from sweep184.analysis.reading.quantities import quantities
+from sweep184.figures.report.curves import Curves, curve_panels
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.model import Model
 

@@ -5,7 +5,7 @@ import numpy as np
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.binomial import binomial_cdf
+from sweep184.theory.numerics.binomial import binomial_cdf
 
 
 def start_predictions(point: Point, ensemble: str) -> list[Prediction]:

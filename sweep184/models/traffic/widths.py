@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sweep184.figures.curves import Curves, curve_panels
+from sweep184.figures.report.curves import Curves, curve_panels
 from sweep184.protocol.model import Model
 
 

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sweep184.models.biham_middleton_levine import enumeration, fates
-from sweep184.models.biham_middleton_levine.fates import LAST_STEPS, City
+from sweep184.models.biham_middleton_levine import enumeration
+from sweep184.models.biham_middleton_levine import kernel as fates
+from sweep184.models.biham_middleton_levine.kernel import LAST_STEPS, City
 from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.stepper import distances, observe, step
 from sweep184.models.biham_middleton_levine.variables import FATES, TIMES, patience

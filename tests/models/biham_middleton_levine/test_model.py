@@ -12,7 +12,7 @@ from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.stepper import distances, observe, step
 from sweep184.protocol.batch import Batch
 from sweep184.spec.reader import read_sweep
-from sweep184.theory.city import pairs_after_one_step
+from sweep184.theory.biham_middleton_levine import pairs_after_one_step
 
 
 def sweep(*grids):

@@ -11,10 +11,17 @@ from scipy import stats
 from toys import assert_same, run
 
 from sweep184.errors import InputError
+from sweep184.models.driven_road.kernels.steady import wall_chances
+from sweep184.models.driven_road.kernels.tosses import (
+    HAND,
+    MEETING,
+    STEADY,
+    deal,
+    road_of,
+    stream_of,
+)
 from sweep184.models.driven_road.model import MODEL
-from sweep184.models.driven_road.steady import wall_chances
 from sweep184.models.driven_road.stepper import history, meeting_time, step
-from sweep184.models.driven_road.tosses import HAND, MEETING, STEADY, deal, road_of, stream_of
 from sweep184.models.driven_road.variables import section_edges
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.model import completed

@@ -3,8 +3,8 @@ import pytest
 
 import sweep184
 from sweep184.errors import InputError
-from sweep184.models.driven_road.diagram import diagram
 from sweep184.models.driven_road.model import MODEL
+from sweep184.models.driven_road.show import diagram
 
 POINT = {"entry_rate": 0.5, "exit_rate": 0.5}
 

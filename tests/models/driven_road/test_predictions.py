@@ -7,12 +7,12 @@ from planting import assert_faults_are_found
 
 import sweep184
 from sweep184.errors import SweepWarning
-from sweep184.models.driven_road.limit import mean_meeting_time
 from sweep184.models.driven_road.model import MODEL
 from sweep184.models.driven_road.predictions import exact_meeting
 from sweep184.models.driven_road.stepper import meeting_time
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.model import completed
+from sweep184.theory.driven_road.meeting import mean_meeting_time
 
 
 def point_of(size, alpha, beta, **more):

@@ -8,10 +8,10 @@ from planting import assert_faults_are_found
 
 import sweep184
 from sweep184.models.open_block import predictions
-from sweep184.models.open_block.laws import Block
 from sweep184.models.open_block.model import MODEL
-from sweep184.models.open_block.relaxation import RelaxationLaw
 from sweep184.models.open_block.stepper import observe
+from sweep184.theory.open_block.counts import Block
+from sweep184.theory.open_block.relaxation import RelaxationLaw
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sweep184.models.open_block.model import MODEL
-from sweep184.models.rule184.lanes import MOST_BLOCKS
 from sweep184.models.rule184.model import MODEL as RULE184
+from sweep184.models.traffic.queue.lanes import MOST_BLOCKS
 from sweep184.protocol.batch import Batch, byte_rings
 
 

@@ -11,8 +11,8 @@ from stepped import bin_of, sparse
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.source import GIVEN, make_source, ring_buffer
-from sweep184.models.rule184.histograms import measure_histograms
-from sweep184.models.rule184.ring import measure_ring
+from sweep184.models.rule184.kernels.ring import measure_ring
+from sweep184.models.traffic.histograms.measure import measure_histograms
 
 
 def block(size, cars):

@@ -1,0 +1,1 @@
+"""Holds results to their model's laws, bounds and identities."""

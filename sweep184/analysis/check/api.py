@@ -1,0 +1,270 @@
+"""Holds every point of a sweep to its model's predictions, at one level for all the tests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from sweep184.analysis.check.invariants import (
+    Breach,
+    Limits,
+    broken,
+    cohorts,
+    limits_of,
+    out_of_bounds,
+)
+from sweep184.analysis.check.laws import Finding, examine
+from sweep184.analysis.check.point_data import Measured, PointsReadOnce
+from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Gap, Row
+from sweep184.analysis.reading.points import Index, Points
+from sweep184.analysis.reading.quantities import Declared
+from sweep184.errors import InputError
+from sweep184.parallel.map import spread, spreading
+from sweep184.protocol.declarations import Parameter, Point, describe, typed
+from sweep184.protocol.members import optional
+from sweep184.protocol.model import Model, all_parameters, noun_of
+from sweep184.protocol.prediction import Prediction
+from sweep184.protocol.registry import model_of
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_ROW_FIELDS = frozenset(Row._fields)
+
+
+@dataclass(frozen=True)
+class _Examined:
+    """What was found at one point, before the number of tests in the sweep is known."""
+
+    place: Index
+    point: Point
+    findings: list[Finding]
+    breaches: list[Breach]
+    samples: dict[str, int]
+    """For each variable that has been computed."""
+    certain: set[str]
+    """Variables whose bounds leave them one value."""
+
+
+def check(
+    ds: xr.Dataset,
+    *,
+    level: float = 0.01,
+    model: Model | str | None = None,
+    strict: bool = False,
+    client: Client | None = None,
+    workers: int | None = None,
+) -> CheckResult:
+    """Test a sweep against the exact laws, bounds and identities of its model.
+
+    The sweep need not be finished.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        What `run` or `open_sweep` returned, or a selection from it.
+    level : float
+        The greatest probability that a correct sweep fails, however many points it has.
+    model : Model or str, optional
+        A model of your own, as the object or as "module:attribute". Its laws are in its code, so
+        the check needs it.
+    strict : bool
+        Whether a variable that no law tested turns "pass" into "inconclusive".
+    client : distributed.Client, optional
+        A Dask client whose workers are to read the points. They need the store at the same path.
+    workers : int, optional
+        The most processes to use on this machine. By default long work takes every core.
+
+    Returns
+    -------
+    CheckResult
+        The verdict, each finding, and the variables that no law tested. Print it for a table.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> sweep184.check(ds.sel(density=0.4, lattice_size=256)).verdict
+    'pass'
+    """
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(
+            f"level must be a probability between 0 and 1, such as 0.01, not {level!r}"
+        )
+    points = PointsReadOnce(ds)
+    model = _model_of(ds, model)
+    with spreading(client, workers):
+        work = partial(_examine, points, model, Declared(model))
+        examined = spread(work, _occupied(points, model), "Checking points")
+    # Bonferroni's bound holds however the tests are correlated.
+    findings = [found for at in examined for found in at.findings]
+    tests = max(sum(not (math.isnan(found.p_value) or found.certain) for found in findings), 1)
+    suspects = {found.variable for found in findings if found.p_value * tests < level}
+    suspects |= {b.variables[0] for at in examined for b in at.breaches if len(b.variables) == 1}
+    rows, gaps, noun = [], [], noun_of(model)
+    for at in examined:
+        here = _with_breaches(at, suspects, level / tests)
+        judged = [(found, _row(at, found, tests, level, noun)) for found in here]
+        rows += [row for _, row in judged]
+        gaps += _gaps(at, judged)
+    grid = points.dims, points.coordinates(), dict(ds.attrs)
+    return CheckResult(rows, float(level), *grid, gaps=gaps, strict=bool(strict))
+
+
+def _value(points: Points, index: Index, parameter: Parameter) -> Any:
+    """A model may have gained a parameter since the store was made."""
+    point = points.point(index)
+    if parameter.name not in {*points.declared, *point} and parameter.default is not None:
+        return parameter.default
+    return typed(point[parameter.name], parameter.integer)
+
+
+def _model_of(ds: xr.Dataset, given: Model | str | None) -> Model:
+    if not {"model", "model_version", "ensemble"} <= ds.attrs.keys():
+        raise InputError(
+            "the dataset has lost the attributes that name its model and ensemble: "
+            "pass what open_sweep returns, or a selection from it"
+        )
+    name = ds.attrs["model"]
+    model = model_of(ds.attrs, given)
+    if model is None and model_of({**ds.attrs, "model_version": None}):
+        model_of(ds.attrs, name)  # which says that this built-in model has another version
+    if model is None:
+        raise InputError(
+            f"the predictions of {name!r} are in its own code, which a store never loads. "
+            "Give --model MODULE:ATTRIBUTE, or model= in Python"
+        )
+    return model
+
+
+def _occupied(points: Points, model: Model) -> list[Index]:
+    """Points at which any group has been computed."""
+    sources: dict[str, str] = {}
+    for variable in sorted(model.variables, key=lambda variable: not variable.summed):
+        if variable.name in points.ds:
+            group = points.ds.variables[variable.name].attrs.get("group", variable.group)
+            sources.setdefault(group, variable.name)
+    found = {index for name in sources.values() for index in points.occupied(name)}
+    return sorted(found, key=lambda index: index[::-1])
+
+
+@np.errstate(all="ignore")
+def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
+    point = {p.name: _value(points, index, p) for p in all_parameters(model)}
+    measured = Measured(points, index, model, declared, point)
+    ensemble = points.ds.attrs["ensemble"]
+    try:
+        bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
+        limits = limits_of(model, measured, bounds)
+        names, breaches = list(limits), list(out_of_bounds(measured, limits))
+        if identities := optional(model, "identities"):
+            for values in cohorts(measured):
+                stated = _asked("identities", identities, point, ensemble, values)
+                breaches += filter(None, (broken(each, names) for each in _listed(stated)))
+        laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
+        findings = examine(measured, model, list(_laws(measured, laws, limits)))
+    except InputError as error:
+        where = f" at {describe(point)}" * bool(point)
+        joint = "," if str(error).startswith("the prediction of") else ":"
+        raise InputError(f"model {model.name!r}{where}{joint} {error}") from error
+    return _Examined(
+        index,
+        {name: points.point(index)[name] for name in points.parameters},
+        findings,
+        breaches,
+        {name: int(samples.sum()) for name, samples in measured.samples.items()},
+        {
+            name
+            for name, (least, greatest) in limits.items()
+            if not np.count_nonzero(least != greatest)
+        },
+    )
+
+
+def _asked(name: str, member: Callable[..., Any] | None, *arguments: Any) -> Any:
+    """What a member of the model returns, or a list of what it yields."""
+    try:
+        answer = member(*arguments) if member else None
+        return list(answer) if isinstance(answer, Iterator) else answer
+    except Exception as error:  # a user's code may raise anything
+        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+
+
+def _listed(answer: Any) -> list[Any]:
+    return list(answer) if isinstance(answer, Iterable) else [] if answer is None else [answer]
+
+
+def _laws(measured: Measured, laws: Any, limits: Limits) -> Iterator[tuple[Prediction, float]]:
+    """Each with a bound on the size of one sample's value."""
+    laws = _listed(laws)
+    if not laws:
+        laws = [
+            Prediction(name, reason="the model makes no prediction") for name in measured.values
+        ]
+    seen = set()
+    for law in laws:
+        if not isinstance(law, Prediction):
+            raise InputError(f"predictions must yield sweep184.Prediction, not {law!r:.60}")
+        if law.variable in seen:
+            raise InputError(f"{law.variable!r} has two predictions. Join them in one")
+        seen.add(law.variable)
+        ends = limits.get(law.variable, ())
+        yield law, max((np.maximum.reduce(abs(end), None) for end in ends), default=math.inf)
+
+
+def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Finding]:
+    """A broken identity fails one of its variables: if possible, one that is wrong anyway."""
+    findings = {found.observable: found for found in at.findings}
+    failed = {found.variable for found in at.findings if found.p_value < least_p}
+    for breach in at.breaches:
+        name = min(breach.variables, key=lambda name: (name not in failed, name not in suspects))
+        # A bound says more than a law does of the same observable: it gives the seed.
+        if name not in failed or (name in findings and findings[name].p_value > 0):
+            found = findings.get(name) or Finding(name, name, at.samples.get(name, 0))
+            findings[name] = found._replace(p_value=0.0, detail=breach.detail)
+            failed.add(name)
+    return list(findings.values())
+
+
+def _gaps(at: _Examined, judged: list[tuple[Finding, Row]]) -> Iterator[Gap]:
+    """The variables that were not held to a law at this point, or only in some of their bins."""
+    for name in at.samples:
+        own = [(found, row) for found, row in judged if found.variable == name]
+        tested = [found for found, row in own if row.verdict in ("pass", "fail")]
+        if name in at.certain or any(found.whole or found.p_value == 0 for found in tested):
+            continue
+        why = own[0][1].detail if own else "the model gives no law for it"
+        yield Gap(at.place, at.point, name, why, in_part=bool(tested))
+
+
+def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> Row:
+    p_value, detail = min(float(found.p_value) * tests, 1.0), found.detail
+    if math.isnan(p_value):
+        verdict = "no prediction"
+    elif p_value < level:
+        verdict = "fail"
+    elif found.certain or round(found.telling_rings) >= LEAST_RINGS:
+        verdict = "pass"
+    else:
+        verdict = "inconclusive"
+        few = found.rings < LEAST_RINGS
+        detail = f"fewer than {LEAST_RINGS} {noun}s" if few else f"too rare on these {noun}s"
+
+    if math.isnan(found.within_error) or found.rings < LEAST_RINGS:
+        infinite_ring = ""
+    elif found.infinite_p_value * tests < level:
+        infinite_ring = "differs"
+    else:
+        infinite_ring = "agrees" if found.within_error == 1 else "shifted"
+    copied: dict[str, Any] = {
+        key: value for key, value in zip(Finding._fields, found, strict=True) if key in _ROW_FIELDS
+    }
+    decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
+    return Row(at.place, at.point, verdict=verdict, **copied | decided)

@@ -1,0 +1,274 @@
+"""Holds the observables of one point to their predictions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweep184.analysis.check.cells import (
+    Observed,
+    aligned,
+    bin_widths,
+    existing,
+    in_blocks,
+    is_whole,
+    observed,
+)
+from sweep184.analysis.check.comparisons import Outcome, Trial, outcomes
+from sweep184.analysis.check.point_data import Measured
+from sweep184.analysis.reading.points import Array
+from sweep184.errors import InputError
+from sweep184.protocol.model import Model, is_ring, noun_of
+from sweep184.protocol.prediction import Prediction, tests_dynamics
+from sweep184.statistics.significance import Evidence, distribution_test, repetition_test
+
+
+class Finding(NamedTuple):
+    """The p-values allow for all tests of this observable and point, but for no others."""
+
+    observable: str
+    variable: str
+    """The stored variable that is being tested."""
+    rings: int
+    dynamics: bool = True
+    whole: bool = False
+    """The law speaks of every entry of the variable that holds anything."""
+    p_value: float = math.nan
+    """NaN if there is no law to test."""
+    certain: bool = False
+    """The law leaves nothing to chance, so one ring is enough."""
+    telling_rings: float = 0
+    """How many rings the best of the tests rests on."""
+    detail: str = ""
+    at: str = ""
+    measured: float = math.nan
+    error: float = math.nan
+    exact: float = math.nan
+    tolerance: float = 0.0
+    infinite_p_value: float = math.nan
+    within_error: float = math.nan
+    shift: float = math.nan
+    shift_in_errors: float = math.nan
+    shift_at: str = ""
+
+
+def examine(
+    measured: Measured, model: Model, laws: Sequence[tuple[Prediction, float]]
+) -> list[Finding]:
+    """For each law whose subject has been computed, given a bound on one sample's size."""
+    cases = []
+    for law, greatest in laws:
+        with _blaming(law):
+            if sample := observed(measured, law):
+                cases.append(_Case(measured, model, law, sample, greatest))
+    found = iter(outcomes([trial for case in cases for trial in case.trials.values()]))
+    findings = []
+    for case in cases:
+        with _blaming(case.law):
+            findings.append(case.decided({kind: next(found) for kind in case.trials}))
+    return findings
+
+
+@contextmanager
+def _blaming(law: Prediction) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"the prediction of {law.variable!r}: {error}") from error
+
+
+class _Case:
+    """One prediction. It sets up its trials, and is decided by their outcomes."""
+
+    def __init__(
+        self, measured: Measured, model: Model, law: Prediction, sample: Observed, greatest: float
+    ) -> None:
+        self.law, self.sample, self.noun = law, sample, noun_of(model)
+        self.trials: dict[str, Trial] = {}
+        rings, dynamics = int(sample.rings.sum()), tests_dynamics(law, is_ring(model))
+        self.finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
+        mean, variance, infinite, _ = table = aligned(measured, sample, law)
+        if law.per:  # a ratio has no variance for one sample, unless that is 0
+            variance[variance != 0] = np.nan
+        totals = sample.totals.reshape(len(sample.rings), -1)
+        counts = sample.counts
+        if counts.size > len(counts):  # else one column serves for all
+            counts = np.broadcast_to(counts, sample.totals.shape)
+        counts = counts.reshape(len(totals), -1)
+        spoken_of = np.logical_or.reduce(counts)
+        if sample.axes:
+            spoken_of = spoken_of & (np.isfinite(mean) | np.isfinite(infinite))
+        if any(axis.length for axis in sample.axes):
+            spoken_of &= existing(measured, sample)
+        self.chosen = chosen = spoken_of.nonzero()[0]
+        if not chosen.size:
+            if np.isfinite(mean).any() and (variance != 0).all():
+                nothing = f"no {self.noun} has added to it"
+                self.finding = self.finding._replace(p_value=1.0, detail=nothing)
+            else:
+                self.finding = self.finding._replace(detail=law.reason or "no law is given")
+            return
+        self.whole = bool(law.cdf) or is_whole(measured, sample, mean)
+        # A slice costs nothing, and the cells are nearly always next to each other.
+        is_run = chosen[-1] - chosen[0] < len(chosen)
+        cut: Any = slice(chosen[0], chosen[-1] + 1) if is_run else chosen
+        mean, variance, infinite, tolerance = table[:, cut]
+        size = measured.point.get("lattice_size", 1)
+        if not is_ring(model):  # only the skewness says how rare and large a value may be
+            size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
+        self.trials["cells"] = cells = Trial(
+            sample.rings,
+            totals[:, cut],
+            counts[:, cut] if counts.shape[1] > 1 else counts,
+            min(size, greatest),
+            law.skewness,
+            mean,
+            variance,
+            np.fmax(tolerance, 0),
+            infinite,
+            bin_widths(measured, sample)[cut],
+            sample.histogram,
+        )
+        self.known = known = np.isfinite(cells.mean)
+        self.count = count = np.count_nonzero(known)
+        self.certain = bool(count and not np.count_nonzero(variance[known]))
+        if sample.histogram and len(sample.axes) == 1 and count > 2:
+            labels = measured.declared.labels[sample.axes[0].name][sample.positions[0]]
+            self.trials["pools"], self.pools = _pooled(cells, known, labels[chosen[known]])
+        if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
+            self.trials["variance"] = _of_variance(cells, sample.values, variance[0])
+
+    def decided(self, found: dict[str, Outcome]) -> Finding:
+        if not found:
+            return self.finding
+        law, known, trial, cells = self.law, self.known, self.trials["cells"], found["cells"]
+        changes: dict[str, Any] = {"whole": self.whole, "certain": self.certain}
+        evidence, shown = [], 0
+        if self.count:
+            shown = int(np.where(known, cells.p, np.inf).argmin())
+            about = _comparison(self._where(shown), cells, trial, shown)
+            evidence.append(Evidence(cells.p[shown] * self.count, about))
+            changes["telling_rings"] = np.maximum.reduce(cells.telling_rings)
+        if pools := found.get("pools"):
+            i = pools.p.argmin()
+            ends = dict.fromkeys(map(str, self.pools[:, i]))
+            where = f"{self.sample.axes[0].name}={' to '.join(ends)}"
+            about = _comparison(where, pools, self.trials["pools"], i)
+            evidence.append(Evidence(pools.p[i] * len(pools.p), about))
+        values = self.sample.values
+        if values is not None and (self.count or law.cdf) and not self.certain:
+            evidence.append(repetition_test(values, self.noun))
+            if law.cdf:
+                cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
+                evidence.append(distribution_test(values, cdf, tolerance, self.noun))
+                changes["telling_rings"] = self.finding.rings
+            elif (squares := found.get("variance")) and squares.varied[0]:
+                about = _comparison("variance", squares, self.trials["variance"], 0)
+                evidence.append(Evidence(squares.p[0], about))
+        if evidence:
+            worst = min(evidence, key=lambda found: (found.p_value, not found.about))
+            p_value = min(float(worst.p_value) * len(evidence), 1.0)
+            changes |= {"p_value": p_value, "detail": worst.about}
+        elif not law.reason:
+            changes["detail"] = f"no law is given for a finite {self.noun}"
+        return self.finding._replace(
+            at=self._where(shown),
+            measured=cells.value[shown],
+            error=cells.error[shown],
+            exact=trial.mean[shown],
+            tolerance=trial.tolerance[shown],
+            **changes | self._against_the_infinite(trial, cells),
+        )
+
+    def _against_the_infinite(self, trial: Trial, cells: Outcome) -> dict[str, Any]:
+        known = self.known
+        if self.law.infinite is None:
+            return {}
+        compared = np.isfinite(trial.infinite) & cells.varied & (known if self.count else True)
+        if not (count := np.count_nonzero(compared)):
+            return {}
+        # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
+        shift = np.where(known, trial.mean, cells.value) - trial.infinite
+        in_errors = np.where(compared, abs(shift) / cells.error, -1)
+        close = compared & ((in_errors < 1) | ~known)
+        p, largest = cells.infinite_p[close], int(in_errors.argmax())
+        return {
+            "infinite_p_value": p.min(initial=1) * max(len(p), 1),
+            "within_error": len(p) / count,
+            "shift": shift[largest],
+            "shift_in_errors": in_errors[largest],
+            "shift_at": self._where(largest),
+        }
+
+    def _where(self, cell: int) -> str:
+        if not (sample := self.sample).axes:
+            return ""
+        position = np.unravel_index(int(self.chosen[cell]), sample.totals.shape[1:])
+        pairs = zip(sample.axes, sample.positions, position, strict=True)
+        return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
+
+
+def _comparison(where: str, found: Outcome, trial: Trial, cell: Any) -> str:
+    value, error, mean = found.value.item(cell), found.error.item(cell), trial.mean.item(cell)
+    spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
+    return (
+        f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
+    )
+
+
+def _pooled(bins: Trial, known: Array, labels: Array) -> tuple[Trial, Array]:
+    """Each octave of a histogram, and each tail from an octave on: rare bins count only here.
+
+    With them come their first and last labels.
+    """
+    pools, starts, ends = _octaves(labels.tobytes(), labels.dtype.str)
+    cut: Any = slice(None) if len(labels) == len(known) else known
+    trial = bins._replace(
+        totals=bins.totals[:, cut] @ pools,
+        counts=bins.counts[:, cut][:, starts] if bins.counts.shape[1] > 1 else bins.counts,
+        mean=bins.mean[cut] @ pools,
+        variance=np.nan,
+        tolerance=bins.tolerance[cut] @ pools,
+        infinite=np.nan,
+        widths=bins.widths[cut] @ pools,
+    )
+    return trial, ends
+
+
+@lru_cache(maxsize=64)
+def _octaves(content: bytes, dtype: str) -> tuple[Array, Array, Array]:
+    """For these labels: which pools hold each, where the pools start, and their end labels."""
+    labels = np.frombuffer(content, dtype)
+    octaves = np.frexp(np.maximum(labels, 0))[1]
+    starts = np.flatnonzero(np.append(True, octaves[1:] != octaves[:-1]))
+    stops = np.append(starts[1:], [len(labels)] * (len(starts) + 1))
+    starts, position = np.append(starts, starts), np.arange(len(labels))[:, None]
+    pools = ((starts <= position) & (position < stops)).astype(float)
+    return pools, starts, labels[[starts, stops - 1]]
+
+
+def _of_variance(mean: Trial, values: Array, variance: float) -> Trial:
+    rings = in_blocks(np.ones(len(values)))
+    squares = in_blocks(np.square(values - mean.mean[0]))[:, None]
+    # A square is far more skewed than the value itself.
+    return Trial(rings, squares, rings[:, None], mean.size, 3 * mean.skewness, np.array([variance]))
+
+
+def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Array]:
+    given = getattr(law, field)
+
+    def function(x: Array) -> Array:
+        try:
+            chances = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
+        except Exception as error:  # a user's code may raise anything
+            raise InputError(f"its {field} raised {type(error).__name__}: {error}") from error
+        if chances.shape != x.shape or not ((chances >= -1e-9) & (chances <= most + 1e-9)).all():
+            raise InputError(f"its {field} must give a probability for each of {x}, not {chances}")
+        return chances
+
+    return function

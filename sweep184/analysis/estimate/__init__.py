@@ -1,0 +1,1 @@
+"""Means and other statistics, with their errors."""

@@ -1,0 +1,1 @@
+"""The data collapse, with corrections to scaling."""

@@ -1,0 +1,231 @@
+"""What makes a collapse poor, and what even a good one has to assume."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import fdtrc
+
+from sweep184.analysis.scaling.collapse.corrections import NARROW, SLOW, USUAL, Hypothesis
+from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
+from sweep184.analysis.scaling.collapse.search import Survey, Trial
+from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Fitted, Floats, left_open
+from sweep184.protocol.ring import DENSITY
+
+_LEVEL = 0.001
+_TOLERATED = 2.0
+"""Up to this χ²/dof, scatter with no pattern is put down to errors that are themselves noisy."""
+
+
+def centre_name(control: str) -> str:
+    return "critical_density" if control == DENSITY.name else "critical_point"
+
+
+def assumed(survey: Survey) -> tuple[str, ...]:
+    search, trial = survey.search, survey.trial
+    sizes = search.samples.sizes
+    if not search.corrected:
+        corrections = "there are no corrections to scaling"
+    elif "omega" in search.held:
+        corrections = f"no correction to scaling falls more slowly than L^−{search.held['omega']:g}"
+    elif search.narrow:
+        corrections = (
+            f"corrections to scaling have ω ≥ {SLOW} and are about {USUAL:.0%} or less at "
+            f"L = {trial.samples.size.min():.10g}. Sizes over a factor of {NARROW} or more would "
+            f"test that, and these span {sizes[-1] / sizes[0]:.3g}"
+        )
+    elif _excess(survey, lambda one: one.omega < 0.15) < 9:
+        corrections = (
+            f"corrections to scaling are logarithmic or have ω ≥ {OMEGA_RANGE[0]:.1g}. The data "
+            f"allow one that slow, and the errors cover it. {_decisive(survey)}"
+        )
+    else:
+        corrections = "no weaker and slower correction to scaling hides under the one that is seen"
+    clauses = [corrections]
+    if not trial.fits(0.02):
+        clauses.append(
+            f"the points scatter {trial.collapse.noise:.2g} times as much as their errors say, at "
+            "random. The errors of the fit are scaled up to match"
+        )
+    if trial.collapse.shared:
+        clauses.append(
+            f"neighbouring points at one size share {trial.collapse.shared:.0%} of their variance, "
+            "as their residuals suggest. That happens when they come from the same samples"
+        )
+    return tuple(clauses)
+
+
+def _excess(survey: Survey, among: Callable[[Hypothesis], bool]) -> float:
+    """How much worse than the best hypothesis the best of this kind is."""
+    deviance = survey.verdicts.deviance
+    return deviance[[among(one) for one in survey.hypotheses]].min(initial=np.inf) - deviance.min()
+
+
+def _decisive(survey: Survey) -> str:
+    largest = survey.search.samples.size.max()
+    return f"Sizes up to {16 * largest:.10g}, or more seeds at every size, would decide"
+
+
+def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
+    """What makes the whole fit poor."""
+    search, trial = survey.search, survey.trial
+    samples, solution, control = trial.samples, trial.solution, trial.samples.control
+    sizes, flat = samples.sizes, np.ptp(samples.position) == 0
+    yield from _misfit(survey)
+    if len(sizes) < 3 or sizes[-1] < 3 * sizes[0]:
+        yield (
+            f"{len(sizes)} sizes from {sizes[0]:.10g} to {sizes[-1]:.10g} cannot tell corrections "
+            "to scaling from the exponents, so the error may be too small. Run five sizes or more, "
+            "over a factor of 100 or more"
+        )
+    elif solution.dof < 5 and not flat:
+        yield f"{len(samples)} points are too few to test the fit. Add values of {control} near p_c"
+    if search.corrected and "omega" not in search.held:
+        yield from _of_the_corrections(survey)
+    if samples.unsure > len(search.samples) / 4:
+        yield (
+            f"{samples.unsure} points have no error bar, and those that have one may be the ones "
+            "that missed a long tail. Add seeds"
+        )
+    if np.median(samples.seeds) < 10:
+        yield "most points have under 10 seeds, too few for error bars. Run 100 or more"
+    if not flat:
+        yield from _of_the_grid(survey, values[CENTRE], errors[CENTRE])
+
+
+def _of_the_corrections(survey: Survey) -> Iterator[str]:
+    """Where the data need corrections so slow or so large that the limit is guesswork."""
+    given, kept = survey.search.samples, survey.trial.samples
+    if _excess(survey, lambda one: not one.crossover) > 4:
+        late = survey.trial.solution.hypothesis.crossover * kept.size.min()
+        yield (
+            f"the exponents seem to cross over from one value to another near L = {late:.0f}. "
+            f"Run sizes up to {max(100 * late, 4 * kept.size.max()):.0f}, and drop the smallest"
+        )
+    elif _excess(survey, lambda one: one.omega >= 0.2) > 9:
+        yield (
+            "the data drift with size like a logarithm, or like a correction with ω < 0.2, which "
+            f"can pass for a change of the exponents. {_decisive(survey)}"
+        )
+    elif (
+        survey.search.narrow
+        and len(kept) < 0.8 * len(given)
+        and survey.trial.solution.hypothesis.shape >= 0.05
+    ):
+        yield (
+            f"the sizes are too small: {len(given) - len(kept)} points do not collapse at all, and "
+            "the shape of the rest changes more with size than so narrow a range can follow. "
+            f"Run sizes up to {NARROW * kept.size.min():.10g} or more"
+        )
+
+
+def _misfit(survey: Survey) -> Iterator[str]:
+    trial, solution = survey.trial, survey.trial.solution
+    numbers = f"χ² = {solution.chi2:.0f} for {solution.dof:.0f} degrees of freedom"
+    too_large = not trial.fits(_LEVEL)
+    if not survey.search.corrected:
+        if too_large:
+            yield (
+                f"the scaling form does not describe the data ({numbers}). "
+                "Fit with corrections to scaling"
+            )
+    elif _pattern(trial) < _LEVEL or (too_large and solution.chi2 > _TOLERATED * solution.dof):
+        yield (
+            f"the scaling form does not describe the data ({numbers}), or else their errors are "
+            "too small or not independent. Look at the residuals, and add larger sizes and points "
+            "closer to p_c"
+        )
+    elif not trial.settled:
+        yield "the fit does not settle on one collapse. Add seeds, and points closer to p_c"
+
+
+def _pattern(trial: Trial) -> float:
+    """The chance of so much of χ² lying in a smooth trend at each size (an F test)."""
+    solution, size = trial.solution, trial.samples.size
+    u = trial.collapse.u
+    trends = []
+    for one in np.unique(size):
+        here = size == one
+        powers = np.zeros((len(u), min(4, here.sum() // 2)))
+        powers[here] = np.linalg.qr(np.vander(u[here], powers.shape[1], increasing=True))[0]
+        trends.append(powers)
+    basis = np.hstack(trends)
+    smooth = float(np.sum((solution.independent @ basis) ** 2))
+    dof = basis.shape[1] - float(np.sum((solution.leverage @ basis) ** 2))
+    rest = solution.dof - dof
+    if min(dof, rest) < 1:
+        return 1.0
+    return float(fdtrc(dof, rest, smooth / dof / max(1, (solution.chi2 - smooth) / rest)))
+
+
+def _of_the_grid(survey: Survey, centre: float, error: float) -> Iterator[str]:
+    search, collapse = survey.search, survey.trial.collapse
+    samples, control = collapse.samples, collapse.samples.control
+    sizes, width = samples.sizes, collapse.form.width
+    u = np.arcsinh((samples.position - centre) * collapse.stretch / width)
+    reach = _reach(np.where(np.abs(samples.position - centre) > 2 * error, u, 0))
+    advice = f"Add values of {control} on both sides, or hold {centre_name(control)}"
+    if search.free[CENTRE] and min(reach) < 3:
+        yield f"there are too few points on one side of p_c ≈ {centre:.6g} to locate it. {advice}"
+    elif search.rivals:
+        yield f"the data collapse as well with p_c ≈ {search.rivals[0]:.6g}. {advice}"
+    elif max(reach) < 3:
+        yield (
+            f"too few distinct values of {control} to give the shape of F(x). "
+            "Run four or more on each side"
+        )
+    # With no critical point in reach, any broad hump collapses, at a huge ν and a false p_c and z.
+    inverse_nu = collapse.numbers[INVERSE_NU]
+    narrowing = (sizes[-1] / sizes[0]) ** inverse_nu
+    if search.free[INVERSE_NU] and (narrowing < 1.5 or inverse_nu in INVERSE_NU_RANGE):
+        yield (
+            f"these data show no critical point: with ν = {1 / inverse_nu:.3g}, the curves narrow "
+            f"by a factor of {narrowing:.2g} over the sizes. Widen the range of {control} and sizes"
+        )
+    height = collapse.heights()[0]
+    near = np.abs(height - height[np.abs(collapse.x).argmin()]) < np.log(5)
+    resolved = sum(np.sum(near[samples.size == size]) >= 3 for size in sizes)
+    if resolved < min(3, len(sizes)):
+        extent = np.abs(collapse.x[near]).max() / collapse.stretch.max()
+        yield (
+            f"the values of {control} miss the critical region, which at L = {sizes[-1]:.10g} is "
+            f"about {centre:.6g} ± {extent:.1g}. Add some there, as a grid in scaled_{control} does"
+        )
+
+
+def _reach(u: Floats) -> tuple[int, int]:
+    """How many distinct u lie on each side. A grid in x repeats the same few at every size."""
+    gap = max(np.abs(u).max(), 1e-6) / 25
+    counts = []
+    for side in (-u, u):
+        count, last = 0, 0.0
+        for value in np.sort(side[side > gap]):
+            if value > last + gap:
+                count, last = count + 1, value
+        counts.append(count)
+    return counts[0], counts[1]
+
+
+def vagueness(name: str, fitted: Fitted, survey: Survey) -> tuple[str, ...]:
+    """What makes this one number poor."""
+    samples = survey.search.samples
+    if name == "omega":
+        if left_open(fitted) or survey.search.narrow:
+            return (
+                "the data leave ω open. The other errors cover every ω that the data and the "
+                "assumptions allow. Add seeds and small sizes, or hold omega",
+            )
+        return ()
+    scale = {
+        "critical_point": np.ptp(samples.position),
+        "nu": fitted.value,
+        "z": max(1, abs(fitted.value)),
+    }[name]
+    # Where the form does not fit, the error is large for that reason, which has its own advice.
+    if fitted.error <= 0.1 * scale or any(_misfit(survey)):
+        return ()
+    return (
+        "the data barely constrain it. Add seeds, a wider range of sizes, and points close to "
+        f"p_c, as a grid in scaled_{samples.control} has",
+    )

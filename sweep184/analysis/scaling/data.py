@@ -1,0 +1,238 @@
+"""A labelled array → one value for each point, with its error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import partial, reduce
+from math import floor
+from operator import add
+from typing import Any, TypeVar
+
+import dask
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep184.analysis.reading.repeats import refuse_repeats
+from sweep184.analysis.reading.tracing import Index, Stored, stored
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData
+from sweep184.errors import InputError
+from sweep184.parallel.map import spread
+from sweep184.statistics.means import mean_of
+from sweep184.statistics.tally import Tally
+
+RESAMPLES = 200
+SIZE = "lattice_size"
+
+_AT_ONCE = 2**20
+_TYPICAL_SEEDS = 10
+"""A point's variance is pooled with this many seeds of typical variance. A few seeds often show
+too little of it, and would then get far too much weight."""
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The points that can be fitted."""
+
+    label: Floats
+    """The control as the grid names it."""
+    position: Floats
+    """The control as the samples have it."""
+    size: Floats
+    seeds: Floats
+    """Infinite where only a value and its error are known."""
+    value: Floats
+    error: Floats
+    control: str
+    """The name of the parameter that `label` holds."""
+    left_out: tuple[str, ...] = ()
+    """Which points of the data are not among these, and why."""
+    unsure: int = 0
+    """How many of those have a value, but an error that is not known."""
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __getitem__(self, mask: Mask) -> Samples:
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: array[mask] for name, array in arrays.items()})
+
+    @property
+    def sizes(self) -> Floats:
+        return np.unique(self.size)
+
+    def named(self) -> str:
+        """How many they are, and where, as in "3 points (L = 8 at p 0.1, 0.2; L = 16 at p 0.1)"."""
+        places = []
+        for size in self.sizes:
+            labels = [f"{label:.8g}" for label in self.label[self.size == size]]
+            if len(labels) > 4:
+                labels = [f"{labels[0]}, {labels[1]}, …, {labels[-1]}"]
+            places.append(f"L = {size:.10g} at {self.control} {', '.join(labels)}")
+        places[6:] = ["…"] * (len(places) > 6)
+        return f"{len(self)} point{'s' * (len(self) != 1)} ({'; '.join(places)})"
+
+
+def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
+    """`data` with the control and the size as dimensions, and none besides `others`."""
+    plane = (control, SIZE)
+    for name in plane:
+        if name not in data.coords:
+            raise InputError(
+                f"a scaling fit needs the coordinate {name!r}, and this array has only "
+                f"{', '.join(map(str, data.coords)) or 'unlabelled dimensions'}. "
+                f"Name it so with .rename() or .assign_coords()"
+            )
+        if data[name].ndim == 0:
+            data = data.expand_dims(name)
+        elif data[name].dims != (name,):
+            raise InputError(
+                f"{name!r} must be a dimension of the array, but it lies along {data[name].dims}. "
+                f"Make it one with .set_index() and .unstack(), or with .swap_dims()"
+            )
+    kept = (control, SIZE, *others)
+    for dim in [dim for dim in data.dims if dim not in kept]:
+        if data.sizes[dim] != 1:
+            first = data[dim].values[0] if data.sizes[dim] else "…"
+            raise InputError(
+                f"a scaling fit takes one value of {dim!r} at a time, and this has "
+                f"{data.sizes[dim]}. Choose one, as in .sel({dim}={first})"
+            )
+        data = data.squeeze(dim)
+    for name in plane:  # so that their order changes no result
+        if not np.all(data[name].values[:-1] <= data[name].values[1:]):
+            data = data.sortby(name)
+    return data.transpose(*plane, ...)
+
+
+def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Floats:
+    """N/L for `fixed`: rounding N to a whole number shifts x as much as the corrections do."""
+    if ensemble != "fixed":
+        return density
+    pairs = zip(density.tolist(), size.tolist(), strict=True)
+    return np.array([floor(Fraction(repr(p)) * int(n) + Fraction(1, 2)) / n for p, n in pairs])
+
+
+def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> Samples:
+    """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
+    plane = (control, SIZE)
+    if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
+        data = data.expand_dims("seed")
+    if isinstance(data, xr.DataArray) and "seed" in data.dims:
+        if flag := data.attrs.get("censored_by"):
+            raise InputError(
+                f"{data.name} is only a lower bound wherever {flag} is 1, and this array does not "
+                f"say where that is. Fit collapse(estimate(ds, {data.name!r})), which leaves out "
+                "the points that are not complete"
+            )
+        data = on_plane(data, control, "seed")
+        refuse_repeats(data, ["seed", *plane])
+        seeds, value, error = _from_seeds(data)
+    elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
+        data = on_plane(data[["value", "error"]], control).compute(scheduler="synchronous")
+        pair = xr.broadcast(data.value, data.error)
+        value, error = (array.transpose(*plane).values.astype(float) for array in pair)
+        seeds = np.where(np.isnan(value) & np.isnan(error), 0, np.inf)
+    else:
+        raise InputError(
+            "a scaling fit needs error bars: give an array with a 'seed' dimension, such as one "
+            "variable of a sweep, or a Dataset of 'value' and 'error', such as estimate() returns"
+        )
+    where = np.nonzero(seeds)
+    label, size = (data[dim].values.astype(float)[i] for dim, i in zip(plane, where, strict=True))
+    if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
+        raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
+    position = realised_density(label, size, ensemble)
+    return _usable(
+        Samples(label, position, size, seeds[where], value[where], error[where], control)
+    )
+
+
+def _usable(samples: Samples) -> Samples:
+    rows = np.column_stack([samples.position, samples.size, samples.value, samples.error])
+    first = np.isin(np.arange(len(rows)), np.unique(rows, axis=0, return_index=True)[1])
+    faults = {
+        "with no finite value": ~np.isfinite(samples.value),
+        "whose error is not known": ~np.isfinite(samples.error),
+        "with no error above zero": ~(samples.error > 0),
+        "that only repeat others": ~first,
+    }
+    keep, left_out = np.ones(len(samples), dtype=bool), []
+    for reason, mask in faults.items():
+        if (mask & keep).any():
+            left_out.append(f"{samples[mask & keep].named()} {reason}")
+        keep &= ~mask
+    if not keep.any():
+        raise TooLittleData(
+            "no point has a value with an error above zero. Run 20 seeds or more at each point"
+        )
+    unsure = np.sum(np.isfinite(samples.value) & np.isnan(samples.error))
+    return replace(samples[keep], left_out=tuple(left_out), unsure=int(unsure))
+
+
+def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
+    """The seeds, the mean and its error, on the plane."""
+    seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
+    for where, mean in _means(data).items():
+        seeds[where], value[where], plain[where], error[where] = mean
+    some = (seeds > 1) & (plain > 0)
+    if not some.any():
+        return seeds, value, np.zeros_like(value)
+    scatter = np.where(some, plain**2 * seeds, 0)
+    if abs(np.sign(value[some]).sum()) == some.sum():
+        typical = np.median(scatter[some] / value[some] ** 2) * value**2
+    else:
+        typical = np.ma.median(np.ma.array(scatter, mask=~some), axis=0).filled(0)
+    pooled = ((seeds - 1) * scatter + _TYPICAL_SEEDS * typical) / (seeds - 1 + _TYPICAL_SEEDS)
+    return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
+
+
+def _means(data: xr.DataArray) -> dict[Any, tuple[float, ...]]:
+    """Of each point that has data."""
+    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
+    if source := stored(data.variable, data.dims[:2], ["seed"]):
+        points = list(source.occupied())
+        found = spread(partial(_stored_mean, source, ends), points, f"Reading {data.name}")
+        return dict(zip(points, found, strict=True))
+    return {where: _mean(tally, ends) for where, tally in _tallies(data).items()}
+
+
+def _mean(tally: Tally, ends: tuple[float, float]) -> tuple[float, ...]:
+    mean = mean_of(tally, *ends)
+    return tuple(map(float, (mean.samples, mean.value, mean.plain, mean.error)))
+
+
+def _stored_mean(source: Stored, ends: tuple[float, float], index: Index) -> tuple[float, ...]:
+    seeds = source.extent(index)[0]
+    cuts = (slice(start, min(start + _AT_ONCE, seeds)) for start in range(0, seeds, _AT_ONCE))
+    return _mean(reduce(add, (Tally.of(source.read(index, [cut])) for cut in cuts)), ends)
+
+
+def _tallies(data: xr.DataArray) -> dict[tuple[int, int], Tally]:
+    """Of each point that has data. Only one chunk is in memory at a time."""
+    if data.chunks is None:
+        return _chunk_tallies(data.values, 0, 0)
+    starts = [np.cumsum((0, *lengths)).tolist() for lengths in data.chunks]
+    tasks = [
+        dask.delayed(_chunk_tallies)(chunk, starts[0][i], starts[1][j])
+        for (i, j, _), chunk in np.ndenumerate(data.data.to_delayed())
+    ]
+    tallies: dict[tuple[int, int], Tally] = {}
+    for part in dask.compute(*tasks, scheduler="synchronous"):
+        for where, tally in part.items():
+            tallies[where] = tallies[where] + tally if where in tallies else tally
+    return tallies
+
+
+def _chunk_tallies(chunk: Floats, row: int, column: int) -> dict[tuple[int, int], Tally]:
+    if np.isinf(chunk).any():
+        raise InputError("some seeds have an infinite value, so there is no mean to fit")
+    present = ~np.isnan(chunk)
+    return {
+        (row + i, column + j): Tally.of(chunk[i, j, present[i, j]].astype(float))
+        for i, j in np.argwhere(present.any(axis=2)).tolist()
+    }

@@ -1,0 +1,144 @@
+"""Other ways to look at the data of a collapse, which show whether to believe it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from sweep184.analysis.scaling.data import RESAMPLES, SIZE
+from sweep184.analysis.scaling.fitted import Floats, TooLittleData, is_held
+from sweep184.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep184.analysis.scaling.result import Scaling
+
+_LEAST_SIZES = 3
+_MOST_CUTS = 8
+_NODES = 400
+_CLEAR = 3.0
+"""Two curves cross if each lies this many errors above the other somewhere."""
+
+
+def residuals(fit: Scaling) -> xr.Dataset:
+    points = _points(fit)
+    return points.isel(point=points.used.values)[["x", "residual"]]
+
+
+def effective_exponents(fit: Scaling) -> xr.Dataset:
+    pairs = list(pairwise(np.unique(_points(fit)[SIZE])))
+    centre = fit["critical_point"].value
+    fits = [_again(fit, pair, plain_at=centre) if _overlap(fit, pair) else None for pair in pairs]
+    table = _table(fit, fits, ("z", "nu"), {"value": "value", "error": "statistical_error"})
+    return table.assign_coords(_between(pairs))
+
+
+def _overlap(fit: Scaling, pair: Sequence[float]) -> bool:
+    """Whether each size has points in the other's range of |x|. Else any exponents would do."""
+    points = _points(fit)
+    one, other = (abs(points.x.values[points[SIZE].values == size]) for size in pair)
+    return bool(one.min() < other.max() and other.min() < one.max())
+
+
+def by_smallest_size(fit: Scaling) -> xr.Dataset:
+    sizes = np.unique(_points(fit)[SIZE])
+    smallest = sizes[: max(1, len(sizes) - _LEAST_SIZES + 1)]
+    if len(smallest) > _MOST_CUTS:  # each is a whole fit
+        smallest = smallest[np.linspace(0, len(smallest) - 1, _MOST_CUTS).round().astype(int)]
+    fits = [fit, *(_again(fit, sizes[sizes >= size]) for size in smallest[1:])]
+    columns = {key: key for key in ("value", "error", "poor")}
+    table = _table(fit, fits, ("critical_point", "z", "nu"), columns)
+    table["poor"] = table.poor != 0
+    return table.assign_coords({SIZE: (SIZE, smallest, {"long_name": "smallest size kept"})})
+
+
+def crossings(fit: Scaling) -> xr.Dataset:
+    points = _points(fit).sortby(fit.control)
+    pairs = list(pairwise(np.unique(points[SIZE])))
+    rng, found = np.random.default_rng(0), []  # the same data always give the same errors
+    for pair in pairs:
+        curves = [points.isel(point=points[SIZE].values == size) for size in pair]
+        found.append(_crossing(fit, curves, rng))
+    value, error = np.reshape(found, (-1, 2)).T
+    about = {"long_name": f"{fit.control} at the crossing"}
+    return xr.Dataset({"value": (SIZE, value, about), "error": (SIZE, error)}, _between(pairs))
+
+
+def _crossing(
+    fit: Scaling, curves: Sequence[xr.Dataset], rng: np.random.Generator
+) -> tuple[float, float]:
+    """The error allows for the noise, for that of z, and for the choice of interpolation."""
+    from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow, and seldom needed
+
+    controls = [curve[fit.control].values for curve in curves]
+    low, high = max(p[0] for p in controls), min(p[-1] for p in controls)
+    if low >= high or min(map(len, controls)) < 3:
+        return np.nan, np.nan
+    nodes = np.unique([*np.linspace(low, high, _NODES), *np.clip(np.hstack(controls), low, high)])
+    shifts = np.append(0, fit["z"].error * rng.standard_normal(RESAMPLES))[:, None]
+    noisy, other = [], []
+    for p, curve in zip(controls, curves, strict=True):
+        noise = np.vstack([np.zeros(len(p)), rng.standard_normal((RESAMPLES, len(p)))])
+        values = curve.value.values + curve.error.values * noise
+        noisy.append(PchipInterpolator(p, values, axis=1)(nodes))
+        other.append(make_interp_spline(p, values[0], min(3, len(p) - 1))(nodes))
+    gap = noisy[1] - noisy[0]
+    pulls = gap[0] / np.maximum(gap.std(axis=0), 1e-300)
+    if pulls.max() < _CLEAR or pulls.min() > -_CLEAR:
+        return np.nan, np.nan
+    # Only between the two places where the curves are furthest apart: wings may touch by chance.
+    between = slice(min(pulls.argmin(), pulls.argmax()), max(pulls.argmin(), pulls.argmax()) + 1)
+    ratio = curves[1][SIZE].values[0] / curves[0][SIZE].values[0]
+    gaps = np.vstack([noisy[1] * ratio**-shifts - noisy[0], other[1] - other[0]])[:, between]
+    value, *resamples, splined = (_root(nodes[between], row) for row in gaps)
+    return value, float(np.hypot(np.std(resamples), splined - value))
+
+
+def _root(nodes: Floats, gap: Floats) -> float:
+    """The middle one of the changes of sign, or the nearer end if there is none."""
+    changes = np.flatnonzero(np.diff(gap > 0))
+    if not len(changes):
+        return float(nodes[np.abs(gap).argmin()])
+    i = changes[len(changes) // 2]
+    return float(nodes[i] + (nodes[i + 1] - nodes[i]) * gap[i] / (gap[i] - gap[i + 1]))
+
+
+def _points(fit: Scaling) -> xr.Dataset:
+    if fit.points is None:
+        raise InputError(
+            f"there is no collapse to look at: {fit.skipped.get('nu', 'none was made')}"
+        )
+    return fit.points
+
+
+def _again(fit: Scaling, sizes: Sequence[float], **options: float) -> Scaling | None:
+    try:
+        return fit.refit(sizes, **options) if fit.refit else None
+    except TooLittleData:
+        return None
+
+
+def _table(
+    fit: Scaling, fits: Sequence[Scaling | None], names: Sequence[str], columns: dict[str, str]
+) -> xr.Dataset:
+    names = [name for name in names if not is_held(name, fit[name])]
+    table = xr.Dataset(coords={"name": names})
+    for column, member in columns.items():
+        rows = [
+            [getattr(one[name], member) if one and name in one else np.nan for one in fits]
+            for name in names
+        ]
+        table[column] = ("name", SIZE), np.array(rows, float).reshape(len(names), len(fits))
+    return table
+
+
+def _between(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
+    smaller, larger = np.reshape(pairs, (-1, 2)).T
+    return {
+        SIZE: (SIZE, np.sqrt(smaller * larger.astype(float)), {"long_name": "size, between two"}),
+        "smaller": (SIZE, smaller),
+        "larger": (SIZE, larger),
+    }

@@ -1,0 +1,1 @@
+"""Exponents from histograms: a decay time, and a power-law tail."""

@@ -1,0 +1,1 @@
+"""What runs in the user's process: it hands out tasks, and watches the workers."""

@@ -1,1 +1,0 @@
-"""Ways to get workers other than threads of this process."""

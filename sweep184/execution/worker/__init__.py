@@ -1,0 +1,1 @@
+"""What runs on a worker: it calls the kernel, and writes the results."""

@@ -1,0 +1,176 @@
+"""The views of a collapse that a referee asks for."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from sweep184.analysis.scaling.data import SIZE
+from sweep184.analysis.scaling.names import about
+from sweep184.analysis.scaling.result import Scaling
+from sweep184.errors import InputError
+from sweep184.figures.canvas import BLUE, axes, plain, series_style
+from sweep184.figures.fits import SYMBOLS, label_x, require_collapse
+
+
+def plot_effective_exponents(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
+    """Plot an exponent from each two successive sizes alone.
+
+    The points should drift toward the band, which is the whole fit's value and error.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    name : {"nu", "z"}
+        The exponent.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_effective_exponents(fit, "z")
+    """
+    return draw_effective(fit, require_collapse(fit).effective_exponents(), name, ax)
+
+
+def plot_smallest_size(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
+    """Plot a fitted number against the smallest size that is kept in the fit.
+
+    A sound result stays within its errors. Poor fits are hollow.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    name : {"nu", "z", "critical_point"}
+        The number.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_smallest_size(fit, "nu")
+    """
+    return draw_smallest(fit, require_collapse(fit).by_smallest_size(), name, ax)
+
+
+def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
+    """Plot where the curves y / L^z of successive sizes cross.
+
+    The points should tend to the band, which is the fitted critical point. Curves with a peak only
+    touch, and give no points.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_crossings(fit)
+    """
+    table = require_collapse(fit).crossings().expand_dims(name=["critical_point"])
+    ax = _against_size(fit, table, "critical_point", ax, "$L$, between two sizes")
+    ax.set_ylabel(f"{plain(fit.control)} at the crossing")
+    if table.value.isnull().all():
+        ax.text(0.5, 0.85, "No two curves clearly cross", transform=ax.transAxes, ha="center")
+    return ax
+
+
+def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
+    """Plot each point's distance from the fitted form, in units of its own error.
+
+    A good fit shows no trend in x or in L. The band is two errors on each side.
+
+    Parameters
+    ----------
+    fit : Scaling
+        What `scaling` or `collapse` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import sweep184
+    >>> ds = sweep184.run("starter", "starter.zarr")
+    >>> fit = sweep184.collapse(ds.relaxation_time)
+    >>> ax = sweep184.figures.plot_residuals(fit)
+    """
+    points, ax = require_collapse(fit).residuals(), axes(ax)
+    sizes = np.unique(points[SIZE])
+    for i, size in enumerate(sizes):
+        one = points.isel(point=points[SIZE].values == size)
+        ax.errorbar(one.x, one.residual, label=f"L = {size:,}", **series_style(i, len(sizes)))
+    ax.axhspan(-2, 2, color="0.92", zorder=0)
+    ax.axhline(0, color="0.4", linewidth=0.8)
+    limit = max(4, 1.1 * float(abs(points.residual).max()))
+    ax.set(ylabel="residual / error", ylim=(-limit, 1.4 * limit))
+    label_x(ax, fit)
+    ax.legend(fontsize="small", frameon=False, ncols=3, loc="upper center", columnspacing=0.5)
+    return ax
+
+
+def draw_effective(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) -> Axes:
+    ax = _against_size(fit, table, name, ax, "$L$, between two sizes")
+    ax.set_ylabel(f"effective {SYMBOLS[name]}")
+    return ax
+
+
+def draw_smallest(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) -> Axes:
+    return _against_size(fit, table, name, ax, "smallest $L$ kept")
+
+
+def _against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None, size: str) -> Axes:
+    if name not in (names := table["name"].values.tolist()):
+        raise InputError(f"{name!r} was not fitted in this view. Choose from: {', '.join(names)}")
+    row, whole, ax = table.sel(name=name), fit[name], axes(ax)
+    band = whole.value - whole.error, whole.value + whole.error
+    ax.axhspan(*band, color=BLUE, alpha=0.15, linewidth=0, label="fit of all sizes")
+    if (exact := about(fit, name).exact) is not None:
+        ax.axhline(exact, color="black", linewidth=1, label="exact")
+    poor = row.poor.values if "poor" in row else np.zeros(row.sizes[SIZE], bool)
+    for chosen, fill, entry in [(~poor, "full", None), (poor, "none", "poor")]:
+        if (one := row.isel({SIZE: chosen})).value.notnull().any():
+            style = series_style(0, 1) | {"fillstyle": fill, "label": entry}
+            ax.errorbar(one[SIZE], one.value, one.error, **style)
+    sizes = row[SIZE].values
+    ax.set(xscale="log", xlabel=size, ylabel=SYMBOLS[name], xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
+    ax.set_xticks(sizes, [f"{round(size):,}" for size in sizes], rotation=45 * (len(sizes) > 4))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.legend(fontsize="small", frameon=False)
+    return ax

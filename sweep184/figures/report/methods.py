@@ -1,0 +1,94 @@
+"""A paragraph of methods and provenance, to paste into a paper."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep184._version import __version__
+from sweep184.analysis.check.result import CheckResult
+from sweep184.analysis.scaling.fitted import is_held
+from sweep184.analysis.scaling.formats import quoted
+from sweep184.analysis.scaling.names import about, distinct
+from sweep184.analysis.scaling.result import Scaling
+from sweep184.protocol import attributes
+from sweep184.protocol.declarations import describe
+
+
+def methods(
+    ds: xr.Dataset,
+    done: int | None,
+    checked: CheckResult | str,
+    fits: Sequence[tuple[dict[str, Any], Scaling]],
+) -> str:
+    sentences = [*_data(ds, done)]
+    if isinstance(checked, CheckResult):
+        summary = checked.to_dict()["summary"]
+        sentences.append(f"A test of the results against the model's exact laws gave: {summary}")
+    for at, fit in fits:
+        sentences += _fit(at, fit)
+    attrs = ds.attrs
+    versions = {one.get("sweep184", "") for one in json.loads(attrs.get("libraries", "[]"))}
+    sentences.append(
+        f"The data were computed with sweep184 {', '.join(sorted(versions))} (store "
+        f"{attrs.get('store_id')}, entropy {attrs.get('entropy')}), and analysed with sweep184 "
+        f"{__version__}."
+    )
+    return " ".join(sentences)
+
+
+def _data(ds: xr.Dataset, done: int | None) -> Iterator[str]:
+    attrs, noun = ds.attrs, attributes.noun(ds.attrs)
+    ranges = [
+        f"{name} {_span(ds[name].values)}"
+        for name in attributes.parameters(attrs)
+        if name in ds.coords
+    ]
+    ranges += [f"{name} {value}" for name, value in attributes.defaults(attrs).items()]
+    yield (
+        f"We simulated the model {attrs.get('model')} (version {attrs.get('model_version')})"
+        + f" in the {attrs.get('ensemble')} ensemble" * bool(attrs.get("ensemble"))
+        + f", with {'; '.join(ranges)}" * bool(ranges)
+        + "."
+    )
+    if done is None:
+        yield "These data are a copy, which could not be verified against its store."
+    else:
+        yield f"The store holds {done:,} independent {noun}s in all."
+    yield f"Error bars are one standard error, with the {noun} as the independent unit."
+
+
+def _span(values: Any) -> str:
+    values = np.ravel(values).tolist()
+    if len(values) > 4 and not isinstance(values[0], str):
+        return f"from {min(values):.10g} to {max(values):.10g} ({len(values):,} values)"
+    return ", ".join(map(str, values))
+
+
+def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
+    names = [name for name in distinct(fit, fit) if quoted(fit, name)[0] != "undetermined"]
+    if all(is_held(name, fit[name]) for name in names):
+        return
+    if fit.points is not None:
+        sizes = fit.points.lattice_size.values[fit.points.used.values]
+        form = "L^z [F(x) + L^(−ω) G(x) + …]" if "omega" in fit else "L^z F(x)"
+        yield (
+            f"{f'At {describe(at)} we' if at else 'We'} fitted the mean {fit.variable} to {form}, "
+            f"where x = (p − p_c) L^(1/ν) and p is the {fit.control}, on {len(sizes)} of "
+            f"{fit.points.sizes['point']} points with L from {sizes.min():,} to {sizes.max():,}."
+        )
+    results = []
+    for name in names:
+        value, remark = quoted(fit, name)
+        results.append(f"{about(fit, name).long_name} = {value}{f' ({remark})' * bool(remark)}")
+    yield f"The fits give: {'; '.join(results)}."
+    yield (
+        "Each error combines a statistical part, from resampling the seeds, with a systematic "
+        "part, from varying the form of the fit and the points that it uses."
+    )
+    if assumed := dict.fromkeys(one for name in names for one in fit[name].assumptions):
+        yield f"Assumed: {'; '.join(one.rstrip('.') for one in assumed)}."

@@ -1,0 +1,71 @@
+"""The group `width`: W², the variance over the cars j of x_j − jL/N, and the time that it takes."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.models.traffic.checkpoints import checkpoints
+from sweep184.protocol.declarations import Axis, Parameter, Point, Variable
+
+_TIMES = checkpoints(16, 10**9)
+_CHECKPOINT = Axis(
+    "checkpoint",
+    "steps taken",
+    _TIMES,
+    units="steps",
+    length=lambda point: bisect_right(_TIMES, point["steps"]),
+)
+_ROUNDING = 1e-12
+"""On a small ring W² can equal the threshold exactly, and rounding must not decide that."""
+
+THRESHOLD = Parameter(
+    "width_threshold",
+    "W² per car at which a ring has relaxed; 0 is half the steady mean at max_speed 1",
+    default=0,
+    minimum=0,
+    units="cells^2 per car",
+    opt_in=True,
+)
+WIDTH_VARIABLES = (
+    Variable(
+        "squared_width",
+        "squared width W²",
+        units="cells^2",
+        group="width",
+        axes=[_CHECKPOINT],
+        minimum=0,
+    ),
+    Variable(
+        "relaxation_time",
+        "first checkpoint with W² at the threshold",
+        units="steps",
+        group="width",
+        minimum=0,
+        censored_by="unrelaxed",
+    ),
+    Variable("unrelaxed", "the steps ended first", group="width", minimum=0, maximum=1),
+)
+
+
+def width_times(point: Point) -> NDArray[np.int64]:
+    return np.array(_TIMES[: _CHECKPOINT.entries(point)])
+
+
+def threshold(point: Point, cars: float) -> float:
+    from sweep184.theory.rule184.surface import steady_width
+
+    if point["width_threshold"]:
+        return point["width_threshold"] * cars
+    return steady_width(point["slowdown"], point["lattice_size"], cars) / 2
+
+
+def relaxation(point: Point, cars: NDArray[Any], widths: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    counts, which = np.unique(cars, return_inverse=True)
+    limits = np.array([threshold(point, count) for count in counts.tolist()])[which]
+    there = widths >= limits[:, None] * (1 - _ROUNDING)
+    relaxed, first = there.any(axis=1), width_times(point)[there.argmax(axis=1)]
+    return {"relaxation_time": np.where(relaxed, first, point["steps"]), "unrelaxed": ~relaxed}

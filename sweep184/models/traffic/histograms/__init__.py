@@ -1,0 +1,1 @@
+"""Compiled code for the groups `jams` and `stops` at speed 1."""

@@ -1,0 +1,1 @@
+"""Compiled code that follows the queue of stopped cars round a ring."""

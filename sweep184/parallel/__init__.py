@@ -1,0 +1,1 @@
+"""Other processes and Dask, for both analysis and runs."""

@@ -1,1 +1,0 @@
-"""Does the same work for many items: on every core, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""A store as one file: CSV, NetCDF or zip."""

@@ -1,0 +1,1 @@
+"""Changes the store as a whole: its points, variables and dimensions."""

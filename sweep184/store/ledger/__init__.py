@@ -1,0 +1,1 @@
+"""Reads and changes one point at a time, safely beside other writers."""

@@ -1,0 +1,119 @@
+"""A store's values as they were at one moment, while runs go on adding to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep184.errors import DamageError, SweepError
+from sweep184.protocol.declarations import describe
+from sweep184.store.backends.base import AccessError
+from sweep184.store.format.codec import decode, decode_corner
+from sweep184.store.format.manifest import Array, Place
+from sweep184.store.format.record import Record
+from sweep184.store.format.spans import gaps
+from sweep184.store.ledger.reader import IDENTITY
+from sweep184.store.ledger.transaction import Ledger
+from sweep184.store.store import Store
+
+_KEPT_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One point. Values for a seed never change, so a newer chunk serves once it is masked."""
+
+    ledger: Ledger
+    place: Place
+    record: Record | None = field(repr=False)
+    """None if it is damaged or gone."""
+
+    def read(
+        self, array: Array, start: int, stop: int, all_bins: bool = True
+    ) -> NDArray[np.float64] | None:
+        """Rows of seeds or blocks. None if none has been computed.
+
+        Without `all_bins`, sums lack the empty bins at the end of each axis.
+        """
+        if (record := self.record) is None:
+            raise self.ledger.record_damage(self.place)
+        size = array.chunk[0]
+        numbers = range(start // size, -(-stop // size))
+        if not any((array.name, number) in record.stamps for number in numbers):
+            return None
+        if array.summed:
+            return self._values(record, array, 0, decode if all_bins else decode_corner)[start:stop]
+        rows = np.full((stop - start, *array.chunk[1:]), np.nan)
+        for number in numbers:
+            if (array.name, number) in record.stamps:
+                low, high = max(start, number * size), min(stop, (number + 1) * size)
+                chunk = self._values(record, array, number, decode)
+                rows[low - start : high - start] = chunk[low - number * size : high - number * size]
+        for low, high in gaps(record.done[array.group], (start, stop)):
+            rows[low - start : high - start] = np.nan
+        return rows
+
+    def _values(
+        self, record: Record, array: Array, number: int, unpack: Callable[..., NDArray[np.float64]]
+    ) -> NDArray[np.float64]:
+        chunk = (array.name, number)
+        try:
+            latest, data = self.ledger.latest(self.place, record, chunk)
+        except DamageError:
+            self._refuse_if_replaced()
+            raise
+        if latest is not record:
+            self._refuse_if_replaced()
+            if array.summed:
+                raise self._outdated()
+        values = unpack(data, array.chunk)
+        self.ledger.refuse_holes(self.place, record, chunk, values)
+        return values
+
+    def _refuse_if_replaced(self) -> None:
+        if (found := self.ledger.folder.read(IDENTITY)) is None:
+            raise AccessError(
+                f"cannot see the store at {self.ledger.folder.location} any more. If it is there, "
+                "this is a Dask worker that lacks it: compute in your own process, as in "
+                'ds.x.mean().compute(scheduler="threads")'
+            ) from None
+        if found != self.ledger.identity:
+            raise self._outdated() from None
+
+    def _outdated(self) -> SweepError:
+        return SweepError(
+            f"the store at {self.ledger.folder.location} has changed at "
+            f"{describe(self.place.point)} since this dataset was opened. Open it again."
+        )
+
+
+def take_snapshots(store: Store) -> list[Snapshot]:
+    """Sums that are still growing cannot be masked, so their compressed chunks are read now."""
+    ledger, places, room = store.ledger, store.places(), _KEPT_BYTES
+    snapshots = []
+    demands = store.manifest.points.values()
+    for place, record, demand in zip(places, ledger.records(places), demands, strict=True):
+        if record and room > 0 and record.missing((0, demand.most), store.manifest.groups):
+            record = with_sums(ledger, place, record)
+            room -= sum(map(len, record.pending.values()))
+        snapshots.append(Snapshot(ledger, place, record))
+    return snapshots
+
+
+def with_sums(ledger: Ledger, place: Place, record: Record) -> Record:
+    """This record or a later one, carrying the point's summed chunks, all from one moment."""
+    sums = [(name, 0) for name, array in ledger.arrays.items() if array.summed]
+    while True:
+        try:
+            record.pending |= {
+                c: ledger.chunk(place, record, c) for c in sums if c in record.stamps
+            }
+        except DamageError:
+            found, known = ledger.peek(place), (c for c in record.stamps if c[0] in ledger.arrays)
+            if found and found != record and all(ledger.follows(found, record, c) for c in known):
+                record = found
+                continue
+        return record  # any damage is reported if the chunk is ever wanted

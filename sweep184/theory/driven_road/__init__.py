@@ -1,0 +1,1 @@
+"""Laws of the road that cars enter and leave at random."""

@@ -1,0 +1,1 @@
+"""The arithmetic that the laws of several models share."""

@@ -1,0 +1,1 @@
+"""Exact laws of a block of cars on an open road."""

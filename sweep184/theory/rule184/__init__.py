@@ -1,0 +1,1 @@
+"""Exact laws of rule 184 on a ring."""
