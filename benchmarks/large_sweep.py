@@ -78,7 +78,7 @@ def measured_seeds(store: Path, half: int) -> Usage:
 
 
 def run_half(store: str, half: str) -> None:
-    from sweep184.execution.clusters.base import local_threads
+    from sweep184.execution.clusters.local import local_threads
     from sweep184.execution.run import complete
     from sweep184.execution.work.survey import Share
     from sweep184.spec.reader import read_sweep

@@ -1,5 +1,7 @@
 """Text that suits the user's console: its encoding may lack Greek letters, and shells differ."""
 
+from __future__ import annotations
+
 import codecs
 import re
 import shlex
@@ -66,3 +68,21 @@ def _plain(character: str) -> str:
 
 
 codecs.register_error(PLAIN_ERRORS, _replacement)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+
+
+def size(count: float) -> str:
+    for unit, length in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= length:
+            return f"{count / length:,.1f} {unit}"
+    return f"{count / 1e3:.0f} kB"

@@ -44,7 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         )
 
         from sweep184.analysis.check.api import check
-        from sweep184.execution.driver.display import counted
+        from sweep184.console import counted
         from sweep184.protocol.attributes import noun, on_ring
 
         ds = selection.select(opened.ds, args.select)

@@ -26,8 +26,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     sweep = sweep_from_arguments(args)
 
+    from sweep184.console import counted, duration, size
     from sweep184.execution.clusters.base import granted_cores
-    from sweep184.execution.driver.display import counted, duration, size
     from sweep184.execution.forecast import plan
     from sweep184.protocol.model import is_ring, noun_of
 

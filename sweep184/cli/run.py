@@ -15,7 +15,7 @@ from sweep184.spec.flags import add_sweep_arguments, sweep_from_arguments
 
 if TYPE_CHECKING:
     from sweep184.execution.clusters.base import Cluster
-    from sweep184.execution.run import Outcome
+    from sweep184.execution.outcome import Outcome
     from sweep184.spec.sweep import Sweep
 
 EXAMPLE = """\
@@ -67,7 +67,7 @@ def run_sweep(sweep: Sweep, store: str, cluster: Cluster | None = None, **option
 
 def conclude(outcome: Outcome, seconds: float) -> int:
     """Say how a run ended, and return its exit status."""
-    from sweep184.execution.driver.display import counted, duration
+    from sweep184.console import counted, duration
 
     if outcome.failures:
         print(f"sweep184: {outcome.describe_failures()}", file=sys.stderr)

@@ -16,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.execution.driver.display import counted
+    from sweep184.console import counted
     from sweep184.execution.work.survey import survey_store, totals
     from sweep184.protocol.declarations import describe
     from sweep184.store.ledger.failures import read_failures

@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.execution.driver.display import counted
+    from sweep184.console import counted
     from sweep184.execution.safeguards.replay import Budget, replay, stored_samples
     from sweep184.protocol.declarations import describe
     from sweep184.protocol.registry import builtin, model_of, resolve

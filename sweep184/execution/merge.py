@@ -12,10 +12,12 @@ from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from sweep184.console import counted
 from sweep184.errors import InputError, SweepError, SweepWarning
-from sweep184.execution.clusters.base import Cluster, local_threads, of_client
-from sweep184.execution.driver.display import counted
-from sweep184.execution.run import Outcome, complete, results_of
+from sweep184.execution.clusters.base import Cluster, of_client
+from sweep184.execution.clusters.local import local_threads
+from sweep184.execution.outcome import Outcome
+from sweep184.execution.run import complete, results_of
 from sweep184.execution.safeguards.edits import before_merging
 from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage

@@ -6,17 +6,20 @@ import signal
 import sys
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from sweep184.console import counted
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.clusters.base import Cluster, dashboard_of, local_threads, of_client
-from sweep184.execution.driver.display import Display, counted
+from sweep184.execution.clusters.base import Cluster, dashboard_of, of_client
+from sweep184.execution.clusters.local import local_threads
+from sweep184.execution.driver.display import Display
 from sweep184.execution.driver.loop import Driver
 from sweep184.execution.driver.signals import Stop, stopping
 from sweep184.execution.driver.task_cutter import Planner
 from sweep184.execution.driver.waits import Locks
+from sweep184.execution.outcome import Outcome
 from sweep184.execution.safeguards.edits import after_first_run, before_adding, not_reloaded
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
@@ -44,50 +47,9 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-_LISTED_FAILURES = 5
+
 _CARRIED_BYTES = {False: 2**23, True: 2**29}
 """For each variable: what Dask sends without a thought, and where that is known to be needed."""
-
-
-@dataclass
-class Outcome:
-    folder: Folder
-    noun: str
-    computed: int = 0
-    """Samples."""
-    points: list[Progress] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    signal: int | None = None
-    relayed: bool = False
-    """Whether some worker could not use the store."""
-
-    @property
-    def lacking(self) -> int:
-        return sum(point.lacking for point in self.points)
-
-    def describe_failures(self) -> str:
-        lines = self.failures[:_LISTED_FAILURES]
-        if more := len(self.failures) - len(lines):
-            lines.append(f"and {more:,} more, which `sweep184 status` lists")
-        return (
-            f"{len(self.failures):,} of {counted(len(self.points), 'point')} failed:\n"
-            + "".join(f"  {line}\n" for line in lines)
-            + "All other results are kept, and the next run tries these points again."
-        )
-
-    def describe_caps(self) -> str:
-        """Empty unless a target error has run into its cap."""
-        capped = [point.place.point for point in self.points if point.capped and not point.missing]
-        if not capped:
-            return ""
-        return (
-            f"{counted(len(capped), 'point')} stopped at max_seeds, and may miss target_error, "
-            f"as at {describe(capped[0])}. `estimate` gives the errors that were reached."
-        )
-
-    def describe_stop(self) -> str:
-        why = "Interrupted" if self.signal else "Stopped at the time limit"
-        return f"{why}, with {counted(self.lacking, self.noun)} missing. What is finished is kept."
 
 
 def run(

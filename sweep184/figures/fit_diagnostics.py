@@ -7,12 +7,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.analysis.scaling.names import about
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
 from sweep184.figures.canvas import BLUE, axes, plain, series_style
 from sweep184.figures.fits import SYMBOLS, label_x, require_collapse
+from sweep184.protocol.ring import SIZE
 
 
 def plot_effective_exponents(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:

@@ -6,12 +6,15 @@ An upgrade of Dask may cost a nicety, such as a time limit on one call, but must
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from distributed import Client
+
 
 _CHANGED = (ImportError, AttributeError, TypeError, KeyError)
 """What a part raises that has moved, gone, or changed its arguments."""
@@ -78,3 +81,21 @@ def add_metric(worker: Any, name: str, measure: Callable[[Any], Any]) -> None:
         if name not in worker.metrics:
             # A new dict, since the worker's own thread may be going through the old one.
             worker.metrics = {**worker.metrics, name: measure}
+
+
+def granted_memory() -> int:
+    return min([memory_limit(), *_cgroup_limits(Path("/"))])
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """Dask reads only the topmost cgroup, which is a container's. A batch job's lies below."""
+    lines = []
+    with suppress(OSError):
+        lines = os.fsdecode((root / "proc/self/cgroup").read_bytes()).splitlines()
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            own = Path(path.lstrip("/"))
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # the word "max" is no limit
+                    yield int((root / "sys/fs/cgroup" / controllers / group / name).read_bytes())

@@ -1,5 +1,7 @@
 """The default lattice: a ring of cells, some of which hold cars."""
 
+from __future__ import annotations
+
 from sweep184.protocol.declarations import Parameter
 
 MAX_LATTICE_SIZE = 2**32
@@ -21,3 +23,6 @@ CORRELATION = Parameter(
     minimum=-1,
     maximum=1,
 )
+
+
+SIZE = LATTICE_SIZE.name

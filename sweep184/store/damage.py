@@ -11,14 +11,14 @@ from sweep184.errors import DamageError
 from sweep184.progress import stage, tracked
 from sweep184.store.backends.retry import Waiting, patiently
 from sweep184.store.format import zarr_metadata
+from sweep184.store.format.keys import COPY, IDENTITY, LEDGER, MANIFEST, ROOT
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import ChunkId, Record
 from sweep184.store.format.spans import without_span
-from sweep184.store.format.zarr_metadata import LEDGER, ROOT
-from sweep184.store.growth.state import COPY, MANIFEST, read_state
+from sweep184.store.growth.state import read_state
 from sweep184.store.growth.user_content import says_the_same
 from sweep184.store.ledger.failures import read_failures
-from sweep184.store.ledger.reader import HOLES, IDENTITY, chunk_fault
+from sweep184.store.ledger.reader import HOLES, chunk_fault
 from sweep184.store.ledger.transaction import OVERWRITTEN, Draft, Ledger
 from sweep184.store.store import Store
 

@@ -16,16 +16,15 @@ from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.backends.portable_names import check_names
 from sweep184.store.backends.retry import Waiting, lost_race, patiently
 from sweep184.store.format.codec import seal
+from sweep184.store.format.keys import IDENTITY, LAYOUT_LOCK, LEDGER, MANIFEST, ROOT
 from sweep184.store.format.manifest import Manifest, Place
-from sweep184.store.format.zarr_metadata import LEDGER, ROOT, attributes_in, coordinates, parsed
+from sweep184.store.format.zarr_metadata import attributes_in, coordinates, parsed
 from sweep184.store.growth import user_content
 from sweep184.store.growth.from_sweep import united
 from sweep184.store.growth.publish import publish
-from sweep184.store.growth.state import MANIFEST, State, read_state, shorter
-from sweep184.store.ledger.reader import IDENTITY
+from sweep184.store.growth.state import State, read_state, shorter
+from sweep184.store.ledger.snapshot import Snapshot, with_sums
 from sweep184.store.ledger.transaction import Ledger
-
-LAYOUT_LOCK = f"{LEDGER}/locks/layout"
 
 
 @dataclass(frozen=True)
@@ -180,3 +179,19 @@ def _check_names(folder: Folder, new: Manifest, old: Manifest | None) -> None:
         return [*coordinates(manifest), *manifest.arrays]
 
     check_names(folder, names(new), names(old) if old else (), LEDGER)
+
+
+_KEPT_BYTES = 2**28
+
+
+def take_snapshots(store: Store) -> list[Snapshot]:
+    """Sums that are still growing cannot be masked, so their compressed chunks are read now."""
+    ledger, places, room = store.ledger, store.places(), _KEPT_BYTES
+    snapshots = []
+    demands = store.manifest.points.values()
+    for place, record, demand in zip(places, ledger.records(places), demands, strict=True):
+        if record and room > 0 and record.missing((0, demand.most), store.manifest.groups):
+            record = with_sums(ledger, place, record)
+            room -= sum(map(len, record.pending.values()))
+        snapshots.append(Snapshot(ledger, place, record))
+    return snapshots

@@ -22,7 +22,8 @@ from sweep184.theory.driven_road.stationary import (
     driven_road_gap,
     driven_road_profile,
 )
-from sweep184.theory.nagel_schreckenberg import fukui_ishibashi_flow, tasep_flow
+from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_flow
+from sweep184.theory.nagel_schreckenberg import tasep_flow, tasep_width
 from sweep184.theory.rule184.public import (
     count_given_last_stop,
     first_stop,
@@ -54,7 +55,7 @@ from sweep184.theory.rule184.public import (
 )
 from sweep184.theory.rule184.scaling_limit import scaling_cdf, scaling_function
 from sweep184.theory.rule184.series import asymptote, generating_function
-from sweep184.theory.rule184.surface import height_variance, tasep_width
+from sweep184.theory.rule184.surface import height_variance
 
 __all__ = [
     "asymptote",

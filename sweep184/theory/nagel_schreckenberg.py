@@ -1,11 +1,10 @@
-"""Exact laws of the Fukui–Ishibashi and Nagel–Schreckenberg models.
+"""Exact laws of the Nagel–Schreckenberg model.
 
 M is the speed limit and b the chance of slowing down. `cars` is None in the `bernoulli` ensemble.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -13,55 +12,12 @@ import numpy as np
 from scipy import special
 
 from sweep184.errors import InputError
+from sweep184.theory.numerics.any_ring import around, log_fixing, on_rings
 from sweep184.theory.numerics.arguments import broadcast
-from sweep184.theory.numerics.binomial import Real, log_binomial
+from sweep184.theory.numerics.binomial import log_binomial
 
 EARLY_STEPS = 4
 """`early_flow` enumerates histories, and each further step takes ten times as long."""
-
-
-def fukui_ishibashi_flow(
-    t: Any, p: Any = None, *, max_speed: Any, lattice_size: Any = None, cars: Any = None
-) -> Any:
-    """The mean flow of the Fukui–Ishibashi model at step t.
-
-    It is ⟨min(MX, n − X)⟩ / n, where X is the number of cars in n = min((M + 1)t, L) cells at the
-    start. On an infinite ring this is Fukś's formula (Phys. Rev. E 60, 197).
-
-    Parameters
-    ----------
-    t : int or array_like
-        The step, from 1. `inf` gives the steady state.
-    p, lattice_size, cars : number or array_like
-        The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
-    max_speed : int or array_like
-        The speed limit M, from 1.
-
-    Returns
-    -------
-    float or array
-        The distance that all cars move at that step, for each cell.
-
-    Examples
-    --------
-    >>> from sweep184 import theory
-    >>> print(theory.fukui_ishibashi_flow([1, 10, float("inf")], 0.3, max_speed=2).round(4))
-    [0.357 0.542 0.6  ]
-    """
-
-    def flow(p: float, size: float, cars: float | None, t: float, speed: float) -> float:
-        if not 1 <= speed < math.inf:
-            raise InputError(f"max_speed must be a whole number ≥ 1, not {speed:g}")
-        cells = min((speed + 1) * t, size)
-        if cells == 0:
-            return math.nan
-        if cells == math.inf:
-            return min(speed * p, 1 - p)
-        x = _around(cells * p, math.sqrt(cells * p * (1 - p)), cells)
-        weights = np.exp(log_binomial(x, cells, p) + _log_fixing(x, cells, size, cars))
-        return weights @ np.minimum(speed * x, cells - x) / cells
-
-    return _on_rings(flow, p, lattice_size, cars, t=t, max_speed=max_speed)
 
 
 def tasep_flow(p: Any = None, *, slowdown: Any, lattice_size: Any = None, cars: Any = None) -> Any:
@@ -99,25 +55,11 @@ def tasep_flow(p: Any = None, *, slowdown: Any, lattice_size: Any = None, cars: 
         # The summand is analytic over both of these widths, so skipping terms loses no digit.
         spread = math.sqrt(size * p * (1 - p))
         stride = max(1, int(min(spread / 2, math.sqrt(b) * size / 16)))
-        counts = _around(size * p, spread, size)[::stride]
+        counts = around(size * p, spread, size)[::stride]
         free = [_free_cars(size, count, b) for count in counts]
         return (1 - b) * np.average(free, weights=np.exp(log_binomial(counts, size, p))) / size
 
-    return _on_rings(flow, p, lattice_size, cars, slowdown=slowdown)
-
-
-def fukui_ishibashi_jams(lifetime: Real, p: float, speed: int, size: int, cars: int | None) -> Real:
-    """The mean number of elementary jams on a ring, for each lifetime θ.
-
-    The hole that a car's r-th bracket closes lies n = (M + 1)θ + r cells behind it, and the cells
-    between can be filled in (r/n) B(n, θ) ways.
-    """
-    p = p if cars is None else cars / size
-    lifetime, bracket = np.asarray(lifetime)[:, None], np.arange(1, speed + 1)
-    n = (speed + 1) * lifetime + bracket
-    with np.errstate(all="ignore"):
-        chance = np.exp(log_binomial(lifetime, n, p) + _log_fixing(lifetime + 1, n + 1, size, cars))
-    return size * p * np.where(n < size, bracket / n * chance, 0).sum(axis=1)
+    return on_rings(flow, p, lattice_size, cars, slowdown=slowdown)
 
 
 def tasep_lag(p: float, size: int) -> float:
@@ -143,7 +85,7 @@ def early_flow(p: float, speed: int, slowdown: float, size: int, cars: int | Non
             break
         with np.errstate(all="ignore"):
             log_chance = special.xlogy(occupied, p) + special.xlog1py(empty, -p)
-            log_chance += _log_fixing(occupied, occupied + empty, size, cars)
+            log_chance += log_fixing(occupied, occupied + empty, size, cars)
         flows.append(float((last * weight) @ np.exp(log_chance)))
     return flows
 
@@ -188,42 +130,82 @@ def _free_cars(size: float, cars: float, b: float) -> float:
     if most == 0 or b == 0:
         return most
     mode = size * _free_fraction(cars / size, b)
-    k = _around(mode, math.sqrt(max(0, min(mode, most - mode))), most)
+    k = around(mode, math.sqrt(max(0, min(mode, most - mode))), most)
     k = k[k > 0]
     ratios = (cars - k[:-1]) * (size - cars - k[:-1]) / (k[:-1] * k[1:])
     logs = np.cumsum(np.r_[0, np.log(ratios) - math.log(b)])
     return float(np.average(k, weights=np.exp(logs - logs.max())))
 
 
-def _around(mean: float, spread: float, most: float) -> Real:
-    """The counts from 0 to `most` that are not negligible."""
-    margin = 10 * spread + 30
-    return np.arange(max(0, math.floor(mean - margin)), min(most, mean + margin) + 0.5)
+def tasep_width(*, slowdown: Any, lattice_size: Any, cars: Any) -> Any:
+    """The steady squared width of the Nagel–Schreckenberg model with max_speed 1.
+
+    W² is the variance over the N cars of x_j − jL/N, where x_j is the place of car j. With G = L −
+    N holes, its mean is (N + 1)/12 · [⟨G(2G − k + 1)/(k + 1)⟩/N − G²/N²]. Here k cars have a hole
+    ahead, with the weight B(N, k) B(G − 1, k − 1) b^(−k). At b = 1 that is the mean over all rings
+    of N cars.
+
+    Parameters
+    ----------
+    slowdown : float or array_like
+        The probability b that a car slows down, from 0 to 1.
+    lattice_size, cars : int or array_like
+        The numbers of cells and of cars, L and N.
+
+    Returns
+    -------
+    float or array
+        The mean of W², in cells squared.
+
+    Examples
+    --------
+    >>> from sweep184 import theory
+    >>> print(theory.tasep_width(slowdown=0.5, lattice_size=100, cars=50).round(4))
+    5.7882
+    """
+    law = np.vectorize(steady_width, otypes=[float])
+    return broadcast(law, "slowdown", slowdown=slowdown, lattice_size=lattice_size, cars=cars)
 
 
-def _log_fixing(occupied: Real, cells: Real, size: float, cars: float | None) -> Real:
-    """ln of the factor by which fixing N changes the chance of a given run of cells."""
-    if cars is None:
+def steady_width(b: float, size: float, cars: float) -> float:
+    if b > 1:
+        raise InputError(f"slowdown must be a number from 0 to 1, not {b:g}")
+    if cars > size:
+        raise InputError(f"{cars:.0f} cars do not fit on lattice_size={size:.0f}")
+    holes = float(size - cars)
+    if cars < 2 or not holes:
         return 0.0
-    p = np.float64(cars) / size
-    return log_binomial(cars - occupied, size - cells, p) - log_binomial(cars, size, p)
+    most = min(cars, holes)
+    mode = 2 * cars * holes / (size + math.sqrt((cars - holes) ** 2 + 4 * b * cars * holes))
+    margin = 10 * math.sqrt(most) + 30
+    k = np.arange(max(1, math.floor(mode - margin)), min(most, mode + margin) + 0.5)
+    if b == 0:
+        k = k[-1:]
+    growth = np.log((cars - k[:-1]) * (holes - k[:-1]) / (k[:-1] * k[1:])) - math.log(b or 1)
+    logs = np.append(0, np.cumsum(growth))
+    squares = np.average(holes * (2 * holes - k + 1) / (k + 1), weights=np.exp(logs - logs.max()))
+    return max(0.0, (cars + 1) / 12 * (squares / cars - (holes / cars) ** 2))
 
 
-def _on_rings(law: Callable[..., float], p: Any, size: Any, cars: Any, **others: Any) -> Any:
-    """Broadcast law(p, size, cars, *others) over the rings that the arguments describe."""
-    if (p is None) == (cars is None) or (size is None and p is None):
-        raise InputError(
-            "give p alone (an infinite ring), or lattice_size with either p (the bernoulli "
-            "ensemble) or cars (the fixed ensemble)"
-        )
+def steady_time(size: int, cars: int, b: float) -> float:
+    """From when on the mean of W² lies within the tolerance of the steady one, at max_speed 1.
 
-    def one(filling: float, cells: float, *rest: float) -> float:
-        if cars is None:
-            return law(np.float64(filling), cells, None, *rest)
-        if filling > cells:
-            raise InputError(f"{filling:.0f} cars do not fit on lattice_size={cells:.0f}")
-        return law(np.float64(filling) / cells, cells, filling, *rest)
+    The slowest mode of a KPZ ring decays at the rate 6.5 |J″| √χ L^(−3/2). Here that is at least
+    13 b(1 − b) √(pq) L^(−3/2), and this is ten times its inverse.
+    """
+    rate = 13 * b * (1 - b) * math.sqrt(cars * (size - cars)) / size**2.5
+    return 10 / rate if rate else math.inf
 
-    ring = {"p": p} if cars is None else {"cars": cars}
-    ring |= {"infinite": math.inf} if size is None else {"lattice_size": size}
-    return broadcast(np.vectorize(one, otypes=[float]), "p slowdown", **ring, **others)
+
+def widths_from_even(size: int, cars: int, b: float) -> tuple[float, float]:
+    """W² at the start, and its mean after one step.
+
+    Car j lags its even place by the fraction (jL mod N)/N. These are the multiples of 1/n, each as
+    often as any other, where n = N / gcd(N, L). The cars with a hole ahead lag the most.
+    """
+    if not cars:
+        return 0, 0
+    n, free = cars // math.gcd(cars, size), min(cars, size - cars) / cars
+    start, mixed = (1 - 1 / n**2) / 12, free * (1 - free)
+    drift = (1 - b) ** 2 * mixed - (1 - b) * mixed
+    return start, start + drift + b * (1 - b) * free * (1 - 1 / cars)

@@ -11,7 +11,7 @@ from toys import DICE, Dice, assert_same, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
-from sweep184.execution.clusters.base import local_threads
+from sweep184.execution.clusters.local import local_threads
 from sweep184.execution.driver import signals as stop
 from sweep184.execution.run import execute
 from sweep184.spec.reader import read_sweep

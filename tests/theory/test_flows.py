@@ -7,13 +7,8 @@ import xarray as xr
 
 from sweep184.errors import InputError
 from sweep184.models.fukui_ishibashi import stepper as fukui
-from sweep184.theory.nagel_schreckenberg import (
-    early_flow,
-    fukui_ishibashi_flow,
-    fukui_ishibashi_jams,
-    tasep_flow,
-    tasep_lag,
-)
+from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_flow, fukui_ishibashi_jams
+from sweep184.theory.nagel_schreckenberg import early_flow, tasep_flow, tasep_lag
 
 
 def all_rings(size):

@@ -16,7 +16,7 @@ from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
 from sweep184.analysis.scaling.collapse.errors import at_critical_point, fit_collapse, resting_on
 from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
-from sweep184.analysis.scaling.data import RESAMPLES, SIZE, on_plane, read_samples
+from sweep184.analysis.scaling.data import RESAMPLES, on_plane, read_samples
 from sweep184.analysis.scaling.exponents import declared_exponents
 from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
 from sweep184.analysis.scaling.histograms.decay import measure_decays, tau_table
@@ -34,6 +34,7 @@ from sweep184.protocol.exponent import Exponent
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
+from sweep184.protocol.ring import SIZE
 
 if TYPE_CHECKING:
     from distributed import Client

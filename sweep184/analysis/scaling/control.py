@@ -8,10 +8,9 @@ from typing import Any
 
 import xarray as xr
 
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.errors import InputError
 from sweep184.protocol import attributes
-from sweep184.protocol.ring import DENSITY
+from sweep184.protocol.ring import DENSITY, SIZE
 
 NO_CONTROL = "control"
 """Stands in where the data vary with the size alone."""

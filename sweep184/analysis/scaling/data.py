@@ -19,11 +19,11 @@ from sweep184.analysis.reading.tracing import Index, Stored, stored
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread
+from sweep184.protocol.ring import SIZE
 from sweep184.statistics.means import mean_of
 from sweep184.statistics.tally import Tally
 
 RESAMPLES = 200
-SIZE = "lattice_size"
 
 _AT_ONCE = 2**20
 _TYPICAL_SEEDS = 10

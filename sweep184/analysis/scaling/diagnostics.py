@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import RESAMPLES, SIZE
+from sweep184.analysis.scaling.data import RESAMPLES
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData, is_held
 from sweep184.errors import InputError
+from sweep184.protocol.ring import SIZE
 
 if TYPE_CHECKING:
     from sweep184.analysis.scaling.result import Scaling

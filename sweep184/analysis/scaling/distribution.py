@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import SIZE, on_plane
+from sweep184.analysis.scaling.data import on_plane
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
+from sweep184.protocol.ring import SIZE
 
 _LEVELS = np.linspace(0.02, 0.98, 25)
 _MOST_SEEDS = 2**20

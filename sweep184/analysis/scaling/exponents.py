@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.analysis.scaling.names import LONG_NAMES
 from sweep184.errors import InputError
 from sweep184.protocol import attributes
@@ -19,6 +18,7 @@ from sweep184.protocol.exponent import FITS, Exponent
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, control_of, ensembles_of, is_ring
 from sweep184.protocol.registry import BUILTINS, resolve
+from sweep184.protocol.ring import SIZE
 
 _TAKEN = ("critical_density", "tau", "at", "results", "skipped")
 """Keys of the JSON."""

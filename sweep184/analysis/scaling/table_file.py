@@ -13,8 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from sweep184.analysis.scaling.control import NO_CONTROL
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.errors import InputError
+from sweep184.protocol.ring import SIZE
 from sweep184.spec.delimited import Table, read_delimited
 from sweep184.spec.limits import MAX_COMBINATIONS
 from sweep184.spec.names import fold, match, suggestion, within

@@ -2,8 +2,21 @@
 
 from __future__ import annotations
 
-from sweep184.errors import import_extra
-from sweep184.execution.clusters.base import Cluster, granted_cores, local_threads
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sweep184.errors import InputError, import_extra
+from sweep184.execution.clusters.base import Cluster, granted_cores
+from sweep184.parallel import dask_internals
+from sweep184.parallel.dask_internals import granted_memory
+
+if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
+
+    from distributed import Client
+
 
 _MOST_THREADS = 8
 """More threads than this in one process start to queue for the GIL between kernels."""
@@ -15,3 +28,55 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
         import_extra("bokeh", "dashboard", "--dashboard")
     cores = workers or granted_cores()
     return local_threads(cores, processes or cores > _MOST_THREADS, dashboard)
+
+
+def local_threads(
+    workers: int | None = None, processes: bool = False, dashboard: bool = False
+) -> Cluster:
+    """A scheduler and one worker inside this process. They talk through memory, not a port."""
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
+    memory = granted_memory()
+
+    @contextmanager
+    def connect() -> Iterator[Client]:
+        import dask
+        from distributed import Client, Scheduler, SpecCluster, Worker
+
+        dask_internals.label_as_loopback()
+        settings: dict[str, object] = {
+            "distributed.worker.profile.enabled": False,
+            # The memory is the user's session's too: with nothing to spill, a pause is a hang.
+            **{f"distributed.worker.memory.{key}": False for key in ("target", "spill", "pause")},
+        }
+        if not dashboard:
+            settings |= {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
+        # Both open an HTTP port whatever they are told, and LocalCluster would expose the worker's.
+        both = {"protocol": "inproc", "dashboard_address": "127.0.0.1:0"}
+        sizes = {"nthreads": workers or granted_cores(), "memory_limit": memory}
+        with dask.config.set(settings):
+            cluster = SpecCluster(
+                scheduler={"cls": Scheduler, "options": both | {"dashboard": dashboard}},
+                workers={0: {"cls": Worker, "options": both | sizes}},
+                silence_logs=logging.CRITICAL,
+            )
+        _ignore_late_timeouts(cluster)
+        try:
+            with Client(cluster, set_as_default=False) as client:
+                yield client
+        finally:
+            for worker in cluster.workers.values():  # a kernel cannot be interrupted: leave it
+                cluster.sync(worker.close, executor_wait=False)
+            cluster.close()
+
+    return Cluster(connect, memory, in_process=True, processes=processes)
+
+
+def _ignore_late_timeouts(cluster: Any) -> None:
+    """A timer of Dask's that fires as its loop closes would be logged later, as never retrieved."""
+
+    def handle(loop: AbstractEventLoop, context: dict[str, Any]) -> None:
+        if not (loop.is_closed() and isinstance(context.get("exception"), TimeoutError)):
+            loop.default_exception_handler(context)
+
+    dask_internals.event_loop(cluster).set_exception_handler(handle)

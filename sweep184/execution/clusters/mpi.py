@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from sweep184.errors import InputError, SweepWarning, import_extra
-from sweep184.execution.clusters.base import Cluster, granted_memory, of_client, silence_dask
+from sweep184.execution.clusters.base import Cluster, of_client, silence_dask
+from sweep184.parallel.dask_internals import granted_memory
 
 _JOIN_SECONDS = 60
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.errors import SweepError
 from sweep184.execution.worker.job import Job, Parcel
-from sweep184.store.format.zarr_metadata import LEDGER
+from sweep184.store.format.keys import LEDGER
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -10,11 +10,12 @@ from functools import partial
 from itertools import count
 from typing import TYPE_CHECKING
 
+from sweep184.console import duration
 from sweep184.errors import SweepError
 from sweep184.execution.clusters.base import Cluster
 from sweep184.execution.driver.admission import Admission
 from sweep184.execution.driver.backlog import Backlog
-from sweep184.execution.driver.display import Display, duration
+from sweep184.execution.driver.display import Display
 from sweep184.execution.driver.relay import Inbox
 from sweep184.execution.driver.signals import Stop
 from sweep184.execution.driver.task_cutter import TASK_SECONDS, Planner

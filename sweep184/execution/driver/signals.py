@@ -9,9 +9,8 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from time import perf_counter
 from types import FrameType
 
 
@@ -24,19 +23,6 @@ class Stop:
     @property
     def requested(self) -> bool:
         return self.signal is not None or time.monotonic() >= self.deadline
-
-
-@dataclass
-class Stopwatch:
-    """For a loop that comes round often. A long lap means that this process was suspended itself,
-    which says nothing about those whom it waits for."""
-
-    longest: float = 2.0
-    _last: float = field(default_factory=perf_counter)
-
-    def lap(self) -> float:
-        last, self._last = self._last, perf_counter()
-        return min(self._last - last, self.longest)
 
 
 _TERM = {signal.SIGTERM}

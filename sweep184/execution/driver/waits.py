@@ -4,16 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from time import perf_counter
 
+from sweep184.console import duration
 from sweep184.errors import SweepError
-from sweep184.execution.driver.display import Display, duration
-from sweep184.execution.driver.signals import Stop, Stopwatch
+from sweep184.execution.driver.display import Display
+from sweep184.execution.driver.signals import Stop
 from sweep184.progress import FIRST_REMINDER, next_reminder
 from sweep184.store.backends.retry import Busy
 
 LOCK_SECONDS = 600.0
 """How long a run waits for a lock when it has nothing else to do."""
 _NAMED_LOCKS = 5
+
+
+@dataclass
+class Stopwatch:
+    """For a loop that comes round often. A long lap means that this process was suspended itself,
+    which says nothing about those whom it waits for."""
+
+    longest: float = 2.0
+    _last: float = field(default_factory=perf_counter)
+
+    def lap(self) -> float:
+        last, self._last = self._last, perf_counter()
+        return min(self._last - last, self.longest)
 
 
 @dataclass

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep184.execution.driver.display import duration, size
+from sweep184.console import duration, size
 from sweep184.execution.worker.heartbeat import Activity
 from sweep184.execution.worker.task import usable_memory
 

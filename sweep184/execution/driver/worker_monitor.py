@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from sweep184.errors import SweepError
 from sweep184.execution.clusters.base import identity
 from sweep184.execution.driver.admission import Admission, Verdict
-from sweep184.execution.driver.signals import Stopwatch
+from sweep184.execution.driver.waits import Stopwatch
 from sweep184.execution.driver.worker_health import SILENCE_SECONDS, Member
 from sweep184.execution.worker.heartbeat import Activity
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from sweep184.console import duration, size
 from sweep184.errors import InputError
 from sweep184.execution.clusters.base import Cluster
-from sweep184.execution.driver.display import duration, size
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.survey import Share, needs
 from sweep184.execution.worker.task import usable_memory

@@ -17,10 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import SweepError
-from sweep184.execution.clusters.base import granted_memory
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.worker.kernel_call import compute
 from sweep184.execution.worker.task import usable_memory
+from sweep184.parallel.dask_internals import granted_memory
 from sweep184.progress import stage
 from sweep184.protocol.declarations import BLOCKS, describe
 from sweep184.protocol.model import Model

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.execution.clusters.base import granted_memory
+from sweep184.parallel.dask_internals import granted_memory
 from sweep184.parallel.shipping import Bounded
 from sweep184.protocol.model import Model
 

@@ -15,12 +15,12 @@ from matplotlib.figure import Figure
 from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.reading.points import Points
 from sweep184.analysis.reading.quantities import Declared, quantities
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.report.sections import MOST_SECTIONS, layout
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, completed
+from sweep184.protocol.ring import SIZE
 
 Curves = xr.Dataset
 """`value`, `error` and `exact`, over one axis and at most one parameter."""

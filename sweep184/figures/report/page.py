@@ -17,7 +17,6 @@ from sweep184._version import __version__
 from sweep184.analysis.check.api import check
 from sweep184.analysis.check.result import CheckResult
 from sweep184.analysis.scaling.api import scaling
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError, SweepWarning
 from sweep184.figures.report import panels
@@ -28,6 +27,7 @@ from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
+from sweep184.protocol.ring import SIZE
 
 _NO_MODEL = (
     "The predictions, exact exponents and panels are in the code of the model that made this "

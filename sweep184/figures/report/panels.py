@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.reading.points import Points
 from sweep184.analysis.reading.quantities import quantities
-from sweep184.analysis.scaling.data import SIZE
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError, SweepError
 from sweep184.figures.canvas import new_figure, png
@@ -29,6 +28,7 @@ from sweep184.figures.fits import plot_collapse, plot_tau
 from sweep184.figures.report.curves import about_lines, curve_panels
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
+from sweep184.protocol.ring import SIZE
 
 _MOST_OF_A_KIND = 8
 _EFFECTIVE = (

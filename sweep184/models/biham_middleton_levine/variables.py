@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from functools import partial
 
-from sweep184.models.traffic.checkpoints import checkpoints
+from sweep184.models.traffic.variables import checkpoints
 from sweep184.protocol.declarations import Axis, Parameter, Variable
 
 MOST_CELLS = 2**32

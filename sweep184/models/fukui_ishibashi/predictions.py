@@ -10,8 +10,8 @@ from sweep184.models.traffic.bounds import jam_bounds
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
+from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_jams
 from sweep184.theory.fukui_ishibashi.longest_jam import LongestJam
-from sweep184.theory.nagel_schreckenberg import fukui_ishibashi_jams
 from sweep184.theory.numerics import sums
 from sweep184.theory.numerics.binomial import Real
 

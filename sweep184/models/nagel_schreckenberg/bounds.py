@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.nagel_schreckenberg.start import as_to_cars
-from sweep184.models.nagel_schreckenberg.width_laws import width_bounds, width_identities
+from sweep184.models.nagel_schreckenberg.variables import relaxation
 from sweep184.models.traffic.bounds import car_bounds, car_identities, most_pairs
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
@@ -41,3 +41,22 @@ def identities(point: Point, values: Values) -> Iterator[Identity]:
     yield "stepped_rings = all rings, from step 1 on", values["stepped_rings"], rings * (step > 0)
     most = np.minimum(np.minimum(step, speed) * cars, rings * size - cars)
     yield "distance ≤ what jam_cars can advance from rest", distance, most
+
+
+def width_bounds(point: Point) -> Bounds:
+    """The widest ring has all its holes in one gap."""
+    size, moving = point["lattice_size"], 0 < point["density"] < 1
+    return {
+        "squared_width": (0, size**2 / 12 * moving),
+        "relaxation_time": (0, point["steps"] * moving),
+        "unrelaxed": (0, int(moving)),
+    }
+
+
+def width_identities(point: Point, values: Values) -> Iterator[Identity]:
+    width, cars = values["squared_width"], values["cars"]
+    # A number of cars that no ring can have is for other identities to report.
+    known = ~np.isnan(width).any(axis=1) & (cars >= 0) & (cars <= point["lattice_size"])
+    if known.any():
+        for name, found in relaxation(point, np.round(cars[known]), width[known]).items():
+            yield f"{name} = what squared_width and the threshold give", values[name][known], found

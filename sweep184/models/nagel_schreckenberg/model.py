@@ -10,9 +10,13 @@ from typing import TYPE_CHECKING
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.models.nagel_schreckenberg.bounds import bounds, identities
 from sweep184.models.nagel_schreckenberg.cost import lane_bytes
-from sweep184.models.nagel_schreckenberg.quantities import QUANTITIES
 from sweep184.models.nagel_schreckenberg.start import EVEN, even_cells
-from sweep184.models.nagel_schreckenberg.variables import THRESHOLD, WIDTH_VARIABLES, width_times
+from sweep184.models.nagel_schreckenberg.variables import (
+    QUANTITIES,
+    THRESHOLD,
+    WIDTH_VARIABLES,
+    width_times,
+)
 from sweep184.models.traffic.exponents import jam_exponents
 from sweep184.models.traffic.variables import CARS, JAM_CARS, MAX_SPEED, TIME
 from sweep184.protocol.declarations import Parameter, Point, Variable
@@ -129,8 +133,7 @@ class NagelSchreckenberg:
         return [Exponent("z", "dynamic exponent z", variable="relaxation_time", exact=exact)]
 
     def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-        from sweep184.models.traffic.panels import time_panels
-        from sweep184.models.traffic.widths import width_panels
+        from sweep184.models.traffic.panels import time_panels, width_panels
 
         yield from time_panels(ds, self, ["flow"])
         yield from width_panels(ds, self)

@@ -9,11 +9,17 @@ import numpy as np
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.nagel_schreckenberg.start import EVEN, as_to_cars
-from sweep184.models.nagel_schreckenberg.width_laws import width_predictions
+from sweep184.models.nagel_schreckenberg.variables import width_times
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
-from sweep184.theory.nagel_schreckenberg import early_flow, tasep_flow, tasep_lag
+from sweep184.theory.nagel_schreckenberg import (
+    early_flow,
+    steady_time,
+    tasep_flow,
+    tasep_lag,
+    widths_from_even,
+)
 
 _WIDEST_TOLERANCE = 0.1
 """Of the flow. Agreement within more than this would not be worth calling a pass."""
@@ -56,3 +62,33 @@ def _steady_flow(point: Point, cars: int | None, even: bool) -> Prediction:
         return Prediction("steady_flow", reason=reason)
     infinite = float(tasep_flow(p, slowdown=slowdown))
     return Prediction("steady_flow", flow, infinite=infinite, tolerance=tolerance)
+
+
+_STEADY_TOLERANCE = 0.01
+
+
+def width_predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
+    from sweep184.theory.nagel_schreckenberg import steady_width
+
+    for name in ("relaxation_time", "unrelaxed"):
+        yield Prediction(name, reason="no law is known, but it must follow from squared_width")
+    if ensemble == "bernoulli":
+        yield Prediction("squared_width", reason="its laws are for a fixed number of cars")
+        return
+    size, b, times = point["lattice_size"], point["slowdown"], width_times(point)
+    cars = fixed_cars(point["density"], size)
+    mean, variance, tolerance = np.full((3, len(times)), np.nan)
+    tolerance[:] = 0
+    if point["max_speed"] == 1:
+        late = times >= steady_time(size, cars, b)
+        mean[late] = steady_width(b, size, cars)
+        tolerance[late] = _STEADY_TOLERANCE * mean[late]
+    if ensemble == EVEN:
+        mean[:2], variance[0] = widths_from_even(size, cars, b), 0
+    else:
+        mean[0] = steady_width(1, size, cars)
+    # The longest wave dominates, and its square is exponential. A slowdown may be rarer still.
+    skewness = 3 + 1 / math.sqrt(max(min(cars, size - cars) * b * (1 - b), 1e-300))
+    yield Prediction(
+        "squared_width", mean, variance=variance, tolerance=tolerance, skewness=skewness
+    )

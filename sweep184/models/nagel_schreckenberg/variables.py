@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.models.traffic.checkpoints import checkpoints
+from sweep184.models.traffic.quantities import FLOW, VELOCITY
+from sweep184.models.traffic.variables import checkpoints
 from sweep184.protocol.declarations import Axis, Parameter, Point, Variable
 
 _TIMES = checkpoints(16, 10**9)
@@ -56,7 +58,7 @@ def width_times(point: Point) -> NDArray[np.int64]:
 
 
 def threshold(point: Point, cars: float) -> float:
-    from sweep184.theory.rule184.surface import steady_width
+    from sweep184.theory.nagel_schreckenberg import steady_width
 
     if point["width_threshold"]:
         return point["width_threshold"] * cars
@@ -69,3 +71,13 @@ def relaxation(point: Point, cars: NDArray[Any], widths: NDArray[Any]) -> dict[s
     there = widths >= limits[:, None] * (1 - _ROUNDING)
     relaxed, first = there.any(axis=1), width_times(point)[there.argmax(axis=1)]
     return {"relaxation_time": np.where(relaxed, first, point["steps"]), "unrelaxed": ~relaxed}
+
+
+QUANTITIES = tuple(
+    replace(
+        quantity,
+        inputs=("distance", count, "stepped_rings"),
+        terms=lambda distance, count, stepped: (distance, count[:, None] * (stepped > 0)),
+    )
+    for quantity, count in [(VELOCITY, "jam_cars"), (FLOW, "lattice_size")]
+)

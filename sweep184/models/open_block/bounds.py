@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.models.rule184.bounds import identities as ring_identities
 from sweep184.models.traffic.bounds import car_bounds
+from sweep184.models.traffic.stop_identities import identities as ring_identities
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 

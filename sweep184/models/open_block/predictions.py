@@ -14,7 +14,7 @@ from sweep184.protocol.prediction import Prediction
 from sweep184.theory.numerics import sums
 from sweep184.theory.numerics.binomial import Real
 from sweep184.theory.open_block.counts import Block
-from sweep184.theory.open_block.relaxation import RelaxationLaw
+from sweep184.theory.open_block.relaxation import BlockRelaxation
 from sweep184.theory.rule184 import infinite, relaxation
 from sweep184.theory.rule184.rings import BernoulliRing, FixedRing
 
@@ -60,7 +60,7 @@ def _block_laws(block: Block) -> Iterator[Prediction]:
 
 
 def _relaxation_time(block: Block) -> Prediction:
-    law, p = RelaxationLaw(block), block.p
+    law, p = BlockRelaxation(block), block.p
 
     def cdf(x: Real) -> Real:
         with np.errstate(all="ignore"):

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from sweep184.models.rule184.bounds import bounds, identities
+from sweep184.models.rule184.bounds import bounds, width_bounds, width_identities
+from sweep184.models.rule184.predictions import width_prediction
 from sweep184.models.rule184.variables import VARIABLES, width_times
-from sweep184.models.rule184.width_laws import width_bounds, width_identities, width_prediction
 from sweep184.models.traffic.cost import peak_bytes, seconds
+from sweep184.models.traffic.stop_identities import identities
 from sweep184.models.traffic.stop_quantities import QUANTITIES
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.ring import CORRELATION
@@ -74,7 +75,7 @@ class Rule184:
 
     def panels(self, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         from sweep184.models.rule184.panels import panels
-        from sweep184.models.traffic.widths import width_panels
+        from sweep184.models.traffic.panels import width_panels
 
         yield from panels(self, ds)
         yield from width_panels(ds, self)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS, UNIT_BINS
 from sweep184.compiled.ensembles import fixed_cars
+from sweep184.models.rule184.variables import CHECKPOINT, width_times
 from sweep184.models.traffic.predictions import start_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
@@ -249,3 +250,38 @@ def _stop_laws(ring: Ring, jams: _Jams) -> Iterator[Prediction]:
         common = (first > 0) & (counts[:_JOINT_BINS] > free)
         if common.any():
             yield replace(law, mean=np.where(common, law.mean, np.nan))  # type: ignore[arg-type]
+
+
+_LATEST = 256
+"""Of the times at which the mean is predicted. Later ones would slow the check of every sweep."""
+
+
+@lru_cache(maxsize=256)
+def _excess(p: float) -> Any:
+    """At every checkpoint up to the latest. Rings of all sizes share it, and p with 1 − p."""
+    from sweep184.theory.rule184.surface import variance_excess
+
+    return variance_excess(np.array([t for t in CHECKPOINT.labels if t <= _LATEST]), p)
+
+
+def width_prediction(point: Point, ensemble: str) -> Prediction:
+    """W² is half the mean of (h(r) − h(0))² over all distances r, less the tilt.
+
+    So it falls by half of what the variance of a far difference does. What that leaves out comes
+    from r < 2t, and is of the order t²/L.
+    """
+    size, p = point["lattice_size"], point["density"]
+    if point["correlation"]:
+        return Prediction("squared_width", reason="no law is known for a correlated start")
+    p = fixed_cars(p, size) / size if ensemble == "fixed" else p
+    times, spread = np.array(width_times(point)), 4 * p * (1 - p)
+    early = times[times <= min(size // 8, _LATEST)]
+    start = spread * (size + 1) / 12 * (1 if ensemble == "fixed" else 1 - 1 / size)
+    mean, tolerance = np.full(len(times), np.nan), np.zeros(len(times))
+    mean[: len(early)] = start + _excess(round(min(p, 1 - p), 15))[: len(early)] / 2
+    tolerance[: len(early)] = spread * early * (early + 2) / size
+    if ensemble == "fixed" and p == 0.5:
+        mean[-1] = 0.25
+    # The longest wave dominates, and its square is exponential. A few cars are rarer still.
+    skewness = 3 + 2 / np.sqrt(max(spread * size, 1e-300))
+    return Prediction("squared_width", mean, tolerance=tolerance, skewness=skewness)

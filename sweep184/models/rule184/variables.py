@@ -1,24 +1,20 @@
 """Everything that is recorded of rule 184. A free ring is one with 2N ≤ L."""
 
 from bisect import bisect_left
-from dataclasses import replace
 from functools import partial
 
-from sweep184.compiled.bins import DELAY_STARTS
-from sweep184.models.traffic.checkpoints import checkpoints
-from sweep184.models.traffic.variables import CARS, RELAXATION_TIME, TIME, TOTAL_DELAY
+from sweep184.models.traffic.variables import (
+    CARS,
+    DELAY,
+    POWER,
+    RELAXATION_TIME,
+    STOPS,
+    TIME,
+    TOTAL_DELAY,
+    checkpoints,
+)
 from sweep184.protocol.declarations import Axis, Point, Variable
 from sweep184.protocol.ring import MAX_LATTICE_SIZE
-
-STOPS = replace(TIME, name="stops", long_name="first number of stops of the bin", units="stops")
-DELAY = Axis(
-    "delay",
-    "first delay of the bin",
-    DELAY_STARTS,
-    units="car steps",
-    reach=lambda point: point["lattice_size"] ** 2 // 8,
-)
-POWER = Axis("power", "power to which each term is raised", (1, 2))
 
 _TIMES = checkpoints(4, MAX_LATTICE_SIZE // 2)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep184.analysis.reading.points import Points
@@ -43,3 +44,13 @@ def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[
         legible,
         lambda ax, name: ax.set(xscale="log", yscale="linear" if name == "flow" else "log"),
     )
+
+
+def width_panels(ds: xr.Dataset, model: Model) -> Iterator[tuple[str, Figure]]:
+    def positive(data: Curves, name: str, axis: str) -> Curves:
+        return data.where((data.value > 0) & (data[axis] > 0))
+
+    def logarithmic(ax: Axes, name: str) -> None:
+        ax.set(xscale="log", yscale="log")
+
+    return curve_panels(ds, model, ["squared_width"], positive, logarithmic)

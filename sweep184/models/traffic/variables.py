@@ -1,6 +1,8 @@
 """What the traffic models share: parameters, axes and variables."""
 
-from sweep184.compiled.bins import TIME_STARTS
+from dataclasses import replace
+
+from sweep184.compiled.bins import DELAY_STARTS, TIME_STARTS
 from sweep184.protocol.declarations import Axis, Parameter, Variable
 
 TIME = Axis(
@@ -21,3 +23,21 @@ MAX_SPEED = Parameter(
 JAM_CARS = Variable(
     "jam_cars", "cars on the rings in the jam histograms", units="cars", group="jams", summed=True
 )
+
+
+STOPS = replace(TIME, name="stops", long_name="first number of stops of the bin", units="stops")
+DELAY = Axis(
+    "delay",
+    "first delay of the bin",
+    DELAY_STARTS,
+    units="car steps",
+    reach=lambda point: point["lattice_size"] ** 2 // 8,
+)
+POWER = Axis("power", "power to which each term is raised", (1, 2))
+
+
+def checkpoints(per_octave: int, last: int) -> tuple[int, ...]:
+    """From 0 to at most `last`. With 4 to an octave: 0, 1, … 8, 10, 12, 14, 16, 20, 24, …"""
+    octaves = range(last.bit_length())
+    later = (n << octave for octave in octaves for n in range(per_octave, 2 * per_octave))
+    return tuple(time for time in (*range(per_octave), *later) if time <= last)

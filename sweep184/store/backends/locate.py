@@ -12,7 +12,8 @@ from sweep184.errors import InputError
 from sweep184.store.backends.base import Folder
 from sweep184.store.backends.local import LocalFolder
 from sweep184.store.backends.readonly import readonly_folder
-from sweep184.store.backends.remote import RemoteFolder, S3Folder
+from sweep184.store.backends.remote import RemoteFolder
+from sweep184.store.backends.s3 import S3Folder
 
 Location = str | os.PathLike[str]
 

@@ -10,7 +10,7 @@ import uuid
 from contextlib import suppress
 
 from sweep184.store.backends.base import ABSENT, AccessError, Folder, Seen, Swap
-from sweep184.store.format.zarr_metadata import LEDGER
+from sweep184.store.format.keys import LEDGER
 
 _PASSING = (408, 429, 500, 502, 503, 504)
 

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from sweep184.errors import InputError, SweepError, import_extra
 from sweep184.progress import awaited
-from sweep184.store.backends.base import ABSENT, A, AccessError, B, Folder, Seen, Swap
+from sweep184.store.backends.base import A, AccessError, B, Folder, Swap
 from sweep184.store.backends.lease import lease
 from sweep184.store.backends.probe import fault_of
 
-_LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
-_READ_TRIES = 5
+LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class RemoteFolder(Folder):
             try:
                 self._fs.pipe_file(self._path(key), data, mode="create")
             except OSError as error:
-                if not (isinstance(error, FileExistsError) or _code(error) in _LOST_RACE):
+                if not (isinstance(error, FileExistsError) or error_code(error) in LOST_RACE):
                     raise
                 return False
         return True
@@ -110,7 +109,7 @@ class RemoteFolder(Folder):
         """The file system, and the store's path as it spells it."""
         import fsspec
 
-        if isinstance(self, S3Folder):
+        if self.address.startswith(("s3:", "s3a:")):
             import_extra("s3fs", "s3", "a store at an s3:// URL")
         try:
             return fsspec.core.url_to_fs(self.address, use_listings_cache=False)
@@ -131,79 +130,7 @@ class RemoteFolder(Folder):
             raise AccessError(f"cannot {action} {self.location}: {error}") from None
 
 
-@dataclass(frozen=True)
-class S3Folder(RemoteFolder):
-    """Where the server compares and writes in one step, there is nothing to lock."""
-
-    def read(self, key: str) -> bytes | None:
-        return self.fetch(key).data
-
-    def fetch(self, key: str) -> Seen:
-        """In one request, where s3fs would ask for the size first."""
-        from fsspec.asyn import sync
-
-        with self._explained("read"), suppress(FileNotFoundError):
-            for left in reversed(range(_READ_TRIES)):
-                answer = self._call("get_object", key)
-                try:
-                    return Seen(sync(self._fs.loop, _body, answer), answer["ETag"])
-                except Exception:  # the connection broke after the headers
-                    if not left:
-                        raise
-        return ABSENT
-
-    def lock(self, key: str) -> AbstractContextManager[Swap]:
-        if self._has_conditions:
-            return nullcontext(self._swap_on_server)
-        return super().lock(key)
-
-    def refuse_if_unwritable(self) -> None:
-        if not self._has_conditions:
-            super().refuse_if_unwritable()
-
-    @cached_property
-    def _has_conditions(self) -> bool:
-        return fault_of(self, self._swap_on_server, replacing=True) is None
-
-    def _swap_on_server(
-        self, key: str, seen: Seen, data: bytes | None, durable: bool
-    ) -> Seen | None:
-        if data is None:
-            return self._delete_on_server(key, seen)
-        condition = {"IfNoneMatch": "*"} if seen.data is None else {"IfMatch": seen.tag}
-        with self._explained("write to"):
-            try:
-                return Seen(data, self._call("put_object", key, Body=data, **condition)["ETag"])
-            except Exception as error:
-                if _code(error) not in _LOST_RACE:
-                    raise
-        found = self.fetch(key)  # a request that was sent twice meets its own success
-        return found if found.data == data else None
-
-    def _delete_on_server(self, key: str, seen: Seen) -> Seen | None:
-        """Many servers ignore or refuse a deletion's condition, so the file is compared as well."""
-        if (found := self.read(key)) != seen.data:
-            return ABSENT if found is None else None
-        try:
-            with self._explained("write to"):
-                self._call("delete_object", key, IfMatch=seen.tag)
-        except AccessError:
-            return self.swap(key, seen, None)
-        return ABSENT
-
-    def _call(self, method: str, key: str, **options: Any) -> dict[str, Any]:
-        bucket, name, _ = self._fs.split_path(self._path(key))
-        return self._fs.call_s3(method, Bucket=bucket, Key=name, **options, **self._fs.req_kw)
-
-
-async def _body(answer: dict[str, Any]) -> bytes:
-    try:
-        return await answer["Body"].read()
-    finally:
-        answer["Body"].close()
-
-
-def _code(error: Exception) -> str:
+def error_code(error: Exception) -> str:
     """What S3 itself said. s3fs turns only some refusals into FileExistsError."""
     cause = error.__cause__ or error
     stated = (getattr(cause, "response", None) or {}).get("Error", {}).get("Code")

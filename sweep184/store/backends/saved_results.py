@@ -5,7 +5,8 @@ from __future__ import annotations
 from sweep184.console import without_secrets
 from sweep184.errors import InputError
 from sweep184.store.backends.base import Folder
-from sweep184.store.format.zarr_metadata import LEDGER, ROOT, attributes_in, children_in, parsed
+from sweep184.store.format.keys import LEDGER, ROOT
+from sweep184.store.format.zarr_metadata import attributes_in, children_in, parsed
 
 SELECTION = "a saved selection"
 

@@ -13,14 +13,11 @@ from sweep184.errors import SweepWarning
 from sweep184.progress import tracked
 from sweep184.store.format import zarr_metadata
 from sweep184.store.format.codec import seal, stamp
-from sweep184.store.format.zarr_metadata import LEDGER, ROOT
-from sweep184.store.growth.state import COPY, MANIFEST
+from sweep184.store.format.keys import COPY, FAILURES, IDENTITY, LEDGER, MANIFEST, ROOT
 from sweep184.store.growth.user_content import guests, with_notes
 from sweep184.store.ledger.copying import sealed_chunk, steadied
 from sweep184.store.ledger.failures import read_failures
-from sweep184.store.ledger.reader import IDENTITY
 from sweep184.store.ledger.snapshot import Snapshot
-from sweep184.store.ledger.transaction import FAILURES
 from sweep184.store.store import Store
 
 

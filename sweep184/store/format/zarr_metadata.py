@@ -14,8 +14,6 @@ from sweep184.protocol.declarations import BLOCKS, declared_group
 from sweep184.store.format.codec import CODECS, WORD_CODECS, decode_labels, encode
 from sweep184.store.format.manifest import Array, Manifest
 
-ROOT = "zarr.json"
-LEDGER = "_ledger"
 GROUP = {"zarr_format": 3, "node_type": "group"}
 MOST_SEED_LABELS = 2**24
 """Beyond this the `seed` coordinate is not stored: it would take a byte a seed on disk, and eight

@@ -14,19 +14,12 @@ from sweep184.store.backends.base import ABSENT, Folder, Seen, Swap
 from sweep184.store.backends.retry import lost_race
 from sweep184.store.format import zarr_metadata
 from sweep184.store.format.codec import stamp
+from sweep184.store.format.keys import COPY, IDENTITY, LEDGER, MANIFEST, ROOT
 from sweep184.store.format.manifest import Manifest, Place
 from sweep184.store.format.record import Record
-from sweep184.store.format.zarr_metadata import (
-    LEDGER,
-    ROOT,
-    Document,
-    attributes_in,
-    children_in,
-    parsed,
-)
-from sweep184.store.growth.state import COPY, MANIFEST, State
+from sweep184.store.format.zarr_metadata import Document, attributes_in, children_in, parsed
+from sweep184.store.growth.state import State
 from sweep184.store.growth.user_content import guests, says_the_same, with_notes
-from sweep184.store.ledger.reader import IDENTITY
 from sweep184.store.ledger.transaction import OLD_LOCKS, Ledger
 
 

@@ -12,13 +12,9 @@ from sweep184.store.backends.base import Folder, Seen
 from sweep184.store.backends.locate import is_litter
 from sweep184.store.backends.saved_results import refuse_saved
 from sweep184.store.format.codec import unseal
+from sweep184.store.format.keys import COPY, LEDGER, MANIFEST, ROOT
 from sweep184.store.format.manifest import FORMAT, Manifest
-from sweep184.store.format.zarr_metadata import LEDGER, ROOT, attributes_in, parsed
-
-MANIFEST = f"{LEDGER}/manifest"
-"""Writing it commits a creation or a growth."""
-COPY = f"{LEDGER}/manifest.copy"
-"""Nothing else says which chunk is which point, so it is kept twice. Writing it ends a growth."""
+from sweep184.store.format.zarr_metadata import attributes_in, parsed
 
 
 @dataclass(frozen=True)

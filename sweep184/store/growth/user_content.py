@@ -8,15 +8,9 @@ from typing import Any
 
 from sweep184.store.backends.base import Folder
 from sweep184.store.format import zarr_metadata
+from sweep184.store.format.keys import LEDGER, ROOT
 from sweep184.store.format.manifest import Manifest
-from sweep184.store.format.zarr_metadata import (
-    LEDGER,
-    ROOT,
-    Document,
-    attributes_in,
-    children_in,
-    parsed,
-)
+from sweep184.store.format.zarr_metadata import Document, attributes_in, children_in, parsed
 
 _OF_THE_MODEL = {"control", "lattice"}
 _OF_A_VARIABLE = {*_OF_THE_MODEL, "minimum", "maximum", "censored_by", "count"}

@@ -8,8 +8,9 @@ from contextlib import suppress
 
 from sweep184.store.backends.base import AccessError
 from sweep184.store.backends.retry import Busy
+from sweep184.store.format.keys import FAILURES
 from sweep184.store.format.manifest import Place
-from sweep184.store.ledger.transaction import FAILURES, Ledger
+from sweep184.store.ledger.transaction import Ledger
 
 
 def record_failure(ledger: Ledger, place: Place, cause: str) -> None:

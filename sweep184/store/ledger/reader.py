@@ -16,15 +16,13 @@ from sweep184.errors import DamageError
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import AccessError, Folder
 from sweep184.store.format.codec import decode, decode_corner, stamp, unseal
+from sweep184.store.format.keys import IDENTITY, RECORDS
 from sweep184.store.format.manifest import Array, Manifest, Place
 from sweep184.store.format.record import ChunkId, Record
 from sweep184.store.format.spans import gaps
-from sweep184.store.format.zarr_metadata import LEDGER
 
-IDENTITY = f"{LEDGER}/identity"
 BAD_RECORD = "fails its checksum, or is from another store"
 HOLES = "has no value for a seed that counts as done"
-_POINTS = f"{LEDGER}/points"
 _CHUNK_NAME = re.compile(r"c(\.[0-9]+)+")
 
 
@@ -58,7 +56,7 @@ class Points:
         """
         wanted = places
         if self.folder.can_list:
-            listed = set(self.folder.names(_POINTS))
+            listed = set(self.folder.names(RECORDS))
             wanted = [place for place in places if place.name in listed]
         found = self._read_records(wanted)
         # A record is written before its chunks, so it is looked for again after them.
@@ -146,7 +144,7 @@ class Points:
         return found
 
     def record_key(self, place: Place) -> str:
-        return f"{_POINTS}/{place.name}"
+        return f"{RECORDS}/{place.name}"
 
     def chunk_key(self, place: Place, chunk: ChunkId) -> str:
         return self.arrays[chunk[0]].key(place, chunk[1])

@@ -12,14 +12,11 @@ from sweep184.errors import DamageError, SweepError
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import AccessError
 from sweep184.store.format.codec import decode, decode_corner
+from sweep184.store.format.keys import IDENTITY
 from sweep184.store.format.manifest import Array, Place
 from sweep184.store.format.record import Record
 from sweep184.store.format.spans import gaps
-from sweep184.store.ledger.reader import IDENTITY
 from sweep184.store.ledger.transaction import Ledger
-from sweep184.store.store import Store
-
-_KEPT_BYTES = 2**28
 
 
 @dataclass(frozen=True)
@@ -88,19 +85,6 @@ class Snapshot:
             f"the store at {self.ledger.folder.location} has changed at "
             f"{describe(self.place.point)} since this dataset was opened. Open it again."
         )
-
-
-def take_snapshots(store: Store) -> list[Snapshot]:
-    """Sums that are still growing cannot be masked, so their compressed chunks are read now."""
-    ledger, places, room = store.ledger, store.places(), _KEPT_BYTES
-    snapshots = []
-    demands = store.manifest.points.values()
-    for place, record, demand in zip(places, ledger.records(places), demands, strict=True):
-        if record and room > 0 and record.missing((0, demand.most), store.manifest.groups):
-            record = with_sums(ledger, place, record)
-            room -= sum(map(len, record.pending.values()))
-        snapshots.append(Snapshot(ledger, place, record))
-    return snapshots
 
 
 def with_sums(ledger: Ledger, place: Place, record: Record) -> Record:

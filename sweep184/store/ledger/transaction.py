@@ -19,12 +19,11 @@ from sweep184.store.backends.base import ABSENT, Seen, Swap
 from sweep184.store.backends.lease import StaleWrite
 from sweep184.store.backends.retry import Waiting, lost_race, patiently
 from sweep184.store.format.codec import stamp
+from sweep184.store.format.keys import FAILURES, LEDGER
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import ChunkId, Record
-from sweep184.store.format.zarr_metadata import LEDGER
 from sweep184.store.ledger.reader import Points
 
-FAILURES = f"{LEDGER}/failures"
 OVERWRITTEN = "a run that stalled may have overwritten newer results"
 OLD_LOCKS = [f"{LEDGER}/locks/{number}" for number in range(128)]
 """The first release dealt these out among the points. They are honoured where they exist."""

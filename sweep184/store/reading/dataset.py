@@ -13,10 +13,9 @@ import xarray as xr
 from sweep184.store.backends.locate import Location
 from sweep184.store.backends.saved_results import UnverifiedError
 from sweep184.store.format import zarr_metadata
-from sweep184.store.ledger.snapshot import take_snapshots
 from sweep184.store.reading.lazy_array import LazyArray, Recent
 from sweep184.store.reading.unverified import open_unverified
-from sweep184.store.store import Store, open_store
+from sweep184.store.store import Store, open_store, take_snapshots
 
 
 def open_sweep(store: Location) -> xr.Dataset:

@@ -17,7 +17,7 @@ _ALIASING = 24.0
 """The contour is shrunk until higher coefficients are damped by exp(−_ALIASING)."""
 
 
-class RelaxationLaw:
+class BlockRelaxation:
     """For a block that can have both cars and holes. Its values are good to about 10⁻⁸."""
 
     def __init__(self, block: Block) -> None:

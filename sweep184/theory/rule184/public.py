@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from sweep184.theory.numerics.arguments import broadcast, evaluate
+from sweep184.theory.numerics.arguments import broadcast
 from sweep184.theory.rule184 import infinite
+from sweep184.theory.rule184.ring_choice import evaluate
 
 
 def tau(p: Any) -> Any:

@@ -1,6 +1,5 @@
-"""Exact laws of traffic seen as a growing surface."""
+"""Exact laws of rule 184 seen as a growing surface."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -79,53 +78,3 @@ def _variance_of_maximum(times: Real, p: float) -> Real:
     squares = 4 * (second + (1 - 2 * k) * first + k * k * above) / k
     # Less the squared mean, only the pairs with j + k > t are left.
     return np.array([squares[:t].sum() - a[:t] @ np.cumsum(a[:t][::-1]) for t in times])
-
-
-def tasep_width(*, slowdown: Any, lattice_size: Any, cars: Any) -> Any:
-    """The steady squared width of the Nagel–Schreckenberg model with max_speed 1.
-
-    W² is the variance over the N cars of x_j − jL/N, where x_j is the place of car j. With G = L −
-    N holes, its mean is (N + 1)/12 · [⟨G(2G − k + 1)/(k + 1)⟩/N − G²/N²]. Here k cars have a hole
-    ahead, with the weight B(N, k) B(G − 1, k − 1) b^(−k). At b = 1 that is the mean over all rings
-    of N cars.
-
-    Parameters
-    ----------
-    slowdown : float or array_like
-        The probability b that a car slows down, from 0 to 1.
-    lattice_size, cars : int or array_like
-        The numbers of cells and of cars, L and N.
-
-    Returns
-    -------
-    float or array
-        The mean of W², in cells squared.
-
-    Examples
-    --------
-    >>> from sweep184 import theory
-    >>> print(theory.tasep_width(slowdown=0.5, lattice_size=100, cars=50).round(4))
-    5.7882
-    """
-    law = np.vectorize(steady_width, otypes=[float])
-    return broadcast(law, "slowdown", slowdown=slowdown, lattice_size=lattice_size, cars=cars)
-
-
-def steady_width(b: float, size: float, cars: float) -> float:
-    if b > 1:
-        raise InputError(f"slowdown must be a number from 0 to 1, not {b:g}")
-    if cars > size:
-        raise InputError(f"{cars:.0f} cars do not fit on lattice_size={size:.0f}")
-    holes = float(size - cars)
-    if cars < 2 or not holes:
-        return 0.0
-    most = min(cars, holes)
-    mode = 2 * cars * holes / (size + math.sqrt((cars - holes) ** 2 + 4 * b * cars * holes))
-    margin = 10 * math.sqrt(most) + 30
-    k = np.arange(max(1, math.floor(mode - margin)), min(most, mode + margin) + 0.5)
-    if b == 0:
-        k = k[-1:]
-    growth = np.log((cars - k[:-1]) * (holes - k[:-1]) / (k[:-1] * k[1:])) - math.log(b or 1)
-    logs = np.append(0, np.cumsum(growth))
-    squares = np.average(holes * (2 * holes - k + 1) / (k + 1), weights=np.exp(logs - logs.max()))
-    return max(0.0, (cars + 1) / 12 * (squares / cars - (holes / cars) ** 2))

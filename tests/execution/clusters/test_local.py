@@ -8,8 +8,8 @@ from platforms import linux_only, posix_only
 from toys import assert_as_local, dice_flags, start, wait_for_results, wait_until
 
 from sweep184 import open_sweep
-from sweep184.execution.clusters.base import _cgroup_limits, granted_memory
 from sweep184.execution.clusters.local import local
+from sweep184.parallel.dask_internals import _cgroup_limits, granted_memory
 
 
 def is_alive(process):

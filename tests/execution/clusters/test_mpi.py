@@ -5,8 +5,8 @@ import subprocess
 import pytest
 from toys import assert_same, dice_flags
 
-from sweep184.execution.clusters.base import granted_memory
-from sweep184.execution.driver.display import size
+from sweep184.console import size
+from sweep184.parallel.dask_internals import granted_memory
 
 pytestmark = pytest.mark.site
 

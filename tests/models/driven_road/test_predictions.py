@@ -7,8 +7,8 @@ from planting import assert_faults_are_found
 
 import sweep184
 from sweep184.errors import SweepWarning
+from sweep184.models.driven_road.enumeration import exact_meeting
 from sweep184.models.driven_road.model import MODEL
-from sweep184.models.driven_road.predictions import exact_meeting
 from sweep184.models.driven_road.stepper import meeting_time
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.model import completed

@@ -7,7 +7,7 @@ import sweep184
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.fukui_ishibashi.model import MODEL
 from sweep184.models.fukui_ishibashi.stepper import advances
-from sweep184.theory.nagel_schreckenberg import fukui_ishibashi_flow
+from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_flow
 
 
 def predicted(ensemble, density, size, speed, correlation=0.0):

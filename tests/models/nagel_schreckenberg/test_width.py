@@ -8,11 +8,12 @@ from toys import run
 import sweep184
 from sweep184 import theory
 from sweep184.errors import InputError
+from sweep184.models.nagel_schreckenberg.predictions import width_predictions
 from sweep184.models.nagel_schreckenberg.start import even_cells
 from sweep184.models.nagel_schreckenberg.stepper import positions, squared_width
 from sweep184.models.nagel_schreckenberg.variables import width_times
-from sweep184.models.nagel_schreckenberg.width_laws import steady_time, width_predictions
 from sweep184.spec.reader import read_sweep
+from sweep184.theory.nagel_schreckenberg import steady_time
 
 GRID = {"density": 0.5, "lattice_size": 16, "max_speed": 1, "slowdown": 0.25, "seeds": 40}
 

@@ -11,7 +11,7 @@ from sweep184.models.open_block import predictions
 from sweep184.models.open_block.model import MODEL
 from sweep184.models.open_block.stepper import observe
 from sweep184.theory.open_block.counts import Block
-from sweep184.theory.open_block.relaxation import RelaxationLaw
+from sweep184.theory.open_block.relaxation import BlockRelaxation
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -80,7 +80,7 @@ def test_the_clearing_time_keeps_its_law_on_the_longest_block():
 @pytest.mark.parametrize(("ensemble", "size"), [("bernoulli", 20_000), ("fixed", 10_000)])
 def test_the_laws_of_long_blocks_are_within_their_tolerance(monkeypatch, ensemble, size):
     exact = {
-        p: RelaxationLaw(Block(float(size), np.float64(p), ensemble == "fixed"))
+        p: BlockRelaxation(Block(float(size), np.float64(p), ensemble == "fixed"))
         for p in (0.37, 0.6)
     }
     monkeypatch.setattr(predictions, "_MOST_WORK", 55_000)

@@ -13,10 +13,10 @@ import sweep184
 from sweep184 import theory
 from sweep184.errors import InputError
 from sweep184.models.rule184.model import MODEL
+from sweep184.models.rule184.predictions import width_prediction
 from sweep184.models.rule184.stepper import history, step
 from sweep184.models.rule184.surface import height_profile
 from sweep184.models.rule184.variables import width_times
-from sweep184.models.rule184.width_laws import width_prediction
 from sweep184.protocol.batch import Batch
 from sweep184.spec.reader import read_sweep
 

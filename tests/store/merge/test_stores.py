@@ -19,10 +19,9 @@ from sweep184.store.damage import find_damage
 from sweep184.store.format.codec import encode, padded
 from sweep184.store.ledger import commit
 from sweep184.store.ledger.copying import sealed_chunk, steadied
-from sweep184.store.ledger.snapshot import take_snapshots
 from sweep184.store.merge import point as points
 from sweep184.store.merge.stores import Merge
-from sweep184.store.store import open_store
+from sweep184.store.store import open_store, take_snapshots
 
 
 def merge(sources, store, **options):

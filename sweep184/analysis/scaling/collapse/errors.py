@@ -13,11 +13,12 @@ import xarray as xr
 from sweep184.analysis.scaling.collapse import doubts
 from sweep184.analysis.scaling.collapse.form import INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.collapse.search import Search, Survey
-from sweep184.analysis.scaling.data import RESAMPLES, SIZE, Mask, Samples
+from sweep184.analysis.scaling.data import RESAMPLES, Mask, Samples
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import covering, shortest_bar
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
+from sweep184.protocol.ring import SIZE
 
 NAMES = ("critical_point", "nu", "z", "omega")
 

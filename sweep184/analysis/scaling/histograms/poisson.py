@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.reading.points import Points
-from sweep184.analysis.scaling.data import RESAMPLES, SIZE
+from sweep184.analysis.scaling.data import RESAMPLES
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
+from sweep184.protocol.ring import SIZE
 
 MIN_BLOCKS = 10
 _GAUSS = np.polynomial.legendre.leggauss(3)
