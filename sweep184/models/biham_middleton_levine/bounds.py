@@ -11,7 +11,7 @@ from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
 
-def bounds(point: Point) -> Bounds:
+def bounds(point: Point, ensemble: str) -> Bounds:
     cells, p, cap = math.prod(sides(point)), point["density"], point["steps"]
     most = cells if p else 0
     known: dict[str, tuple[float, float]] = {
@@ -28,7 +28,7 @@ def bounds(point: Point) -> Bounds:
     return known
 
 
-def identities(point: Point, values: Values) -> Iterator[Identity]:
+def identities(point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
     for name in ("cars", "right_movers", *FATES, "relaxation_time", "period", *HISTORY[1:]):
         yield f"{name} = a whole number", values[name], np.round(values[name])
     yield "right_movers ≤ cars", values["right_movers"], values["cars"]

@@ -27,13 +27,13 @@ def _steps(point: Point) -> float:
     return min(most, 5 * rows * columns)
 
 
-def seconds(point: Point, groups: Collection[str]) -> float:
+def cost(point: Point, ensemble: str, groups: Collection[str]) -> float:
     steps, cells = _steps(point), math.prod(sides(point))
     looks = min(TIME.entries(point), 4 * math.log2(steps) + 1) if "history" in groups else 1
     return 1e-4 + cells * (5e-9 + 8e-10 * looks) + steps * (2e-8 + 2.3e-9 * _vectors(point))
 
 
-def peak_bytes(point: Point) -> int:
+def memory(point: Point, ensemble: str, groups: Collection[str]) -> int:
     """Three copies of the planes; five grids of bytes; and the counts on the diagonals."""
     rows, columns = sides(point)
     return 3 * 64 * _vectors(point) + 5 * rows * columns + 16 * columns + 2**20

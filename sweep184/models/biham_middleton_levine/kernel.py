@@ -138,7 +138,7 @@ def _least_shift(rows: Any) -> int:
     return shift
 
 
-def measure_batch(batch: Batch) -> dict[str, Any]:
+def kernel(batch: Batch) -> dict[str, Any]:
     cap, city = batch.point["steps"], City(sides(batch.point))
     times = TIMES[: TIME.entries(batch.point)] if "history" in batch.groups else ()
     counts, outcomes = [], []

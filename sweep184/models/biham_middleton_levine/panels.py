@@ -14,12 +14,12 @@ from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.report.curves import curve_panel, curve_panels
 from sweep184.figures.report.sections import MOST_SECTIONS, layout
+from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY
 from sweep184.protocol.declarations import describe
-from sweep184.protocol.model import Model
 
 
-def panels(ds: xr.Dataset, model: Model) -> Iterator[tuple[str, Figure]]:
+def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     plan = layout(ds)
     for at in islice(plan.sections(ds), MOST_SECTIONS):
         section = ds.sel(at)
@@ -27,10 +27,10 @@ def panels(ds: xr.Dataset, model: Model) -> Iterator[tuple[str, Figure]]:
             place = f" at {describe(at)}" * bool(at)
             caption = f"The share of cities with each fate{place}. Lines only guide the eye."
             yield caption, _fates(section, plan.plane)
-    yield from curve_panel(ds, model, HISTORY[0], xscale="log")
+    yield from curve_panel(ds, MODEL, HISTORY[0], xscale="log")
     yield from curve_panels(
         ds,
-        model,
+        MODEL,
         HISTORY[1:],
         lambda data, name, axis: data.where(data.value > data.error),
         lambda ax, name: ax.set(xscale="log", yscale="log"),

@@ -20,7 +20,7 @@ _ENUMERATED_TIMES = 20
 """Of the history: up to step 80."""
 
 
-def predictions(point: Point) -> Iterator[Prediction]:
+def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     shape, p = sides(point), point["density"]
     cells = math.prod(shape)
     yield _binomial("cars", cells, p)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from sweep184.errors import InputError
 from sweep184.figures.canvas import BLUE, ORANGE
 from sweep184.models.biham_middleton_levine.kernel import LAST_STEPS, City, Outcome
 from sweep184.models.biham_middleton_levine.start import Grid
 from sweep184.models.biham_middleton_levine.variables import MOST_STEPS
+from sweep184.models.traffic.diagram import read_steps, read_window
 from sweep184.protocol.declarations import Point
 
 _DEFAULT_SIDE = {"text": 64, "figure": 1024, "animation": 512}
@@ -35,27 +34,18 @@ def show(
         return _summary(start, city.follow(start, point["steps"]))
     if kind not in _DEFAULT_SIDE:
         return None
-    cells = _read_window(start, window, _DEFAULT_SIDE[kind])
+    side = _DEFAULT_SIDE[kind]
+    rows = read_window(min(start.shape), window, side, _MOST_SIDE)
+    cells = slice(rows.start, rows.stop if window else side)
     if steps is None:
         steps = city.follow(start, point["steps"]).relaxation_time
-    elif not (isinstance(steps, Integral) and 0 <= steps <= MOST_STEPS):
-        raise InputError(f"steps must be a whole number from 0 to {MOST_STEPS:,}, not {steps!r}")
+    steps = read_steps(steps, 0, MOST_STEPS)
     count = min(steps + 1, _FRAMES) if kind == "animation" else 2
     times = np.linspace(0, steps, count).round().astype(int).tolist()
     frames = [state[cells, cells].copy() for state in city.states(start, times)]
     if kind == "text":
         return _text(frames[-1], steps, cells, frames[-1].size < start.size)
     return (_figure if kind == "figure" else _animation)(frames, times, cells.start)
-
-
-def _read_window(grid: Grid, window: tuple[int, int] | None, default: int) -> slice:
-    start, stop = (0, default) if window is None else window
-    if not (0 <= start < min(grid.shape) and 0 < stop - start <= _MOST_SIDE):
-        raise InputError(
-            f"the window {start}:{stop} chooses both rows and columns. It must start from 0 to "
-            f"{min(grid.shape) - 1}, and be 1 to {_MOST_SIDE} cells wide"
-        )
-    return slice(start, stop)
 
 
 def _summary(start: Grid, outcome: Outcome) -> str:

@@ -9,7 +9,7 @@ from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
 
-def bounds(point: Point) -> Bounds:
+def bounds(point: Point, ensemble: str) -> Bounds:
     size, cap, steps = point["lattice_size"], point["max_steps"], point["steady_steps"]
     enter, leave = point["entry_rate"] > 0, point["exit_rate"] > 0
     # An end passes at most one car in two steps, and the two roads start L cars apart.
@@ -26,7 +26,7 @@ def bounds(point: Point) -> Bounds:
     }
 
 
-def identities(point: Point, values: Values) -> Iterator[Identity]:
+def identities(point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
     size, steps = point["lattice_size"], point["steady_steps"]
     time, capped = values["relaxation_time"], values["capped"]
     yield "relaxation_time = a whole number", time, np.round(time)

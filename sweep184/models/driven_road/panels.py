@@ -12,20 +12,20 @@ from matplotlib.figure import Figure
 from sweep184.analysis.estimate.api import estimate
 from sweep184.figures.canvas import label, new_figure
 from sweep184.figures.report.curves import Curves, curve_panels
+from sweep184.models.driven_road.model import MODEL
 from sweep184.models.driven_road.variables import section_edges
-from sweep184.protocol.model import Model
 from sweep184.theory.driven_road.stationary import driven_road_density, driven_road_flow
 
 
-def panels(model: Model, ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
+def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     for name, law in [("steady_density", driven_road_density), ("steady_flow", driven_road_flow)]:
         if name in ds:
             yield (
                 f"The phase diagram of {name}. The background is exact for an infinite road. Each "
                 "dot is measured, on the longest road that was run at its rates.",
-                phase_diagram(estimate(ds, name, model=model).value, law),
+                phase_diagram(estimate(ds, name, model=MODEL).value, law),
             )
-    yield from curve_panels(ds, model, ["steady_profile"], _along_the_road)
+    yield from curve_panels(ds, MODEL, ["steady_profile"], _along_the_road)
 
 
 def phase_diagram(measured: xr.DataArray, law: Callable[..., Any]) -> Figure:

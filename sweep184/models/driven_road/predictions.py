@@ -27,7 +27,7 @@ _NEVER = 50
 """No sample lasts this many of the slowest time scale, since the tail is exponential."""
 
 
-def predictions(point: Point) -> Iterator[Prediction]:
+def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     size, rates = point["lattice_size"], (float(point["entry_rate"]), float(point["exit_rate"]))
     yield from _meeting(size, *rates, point["max_steps"])
 

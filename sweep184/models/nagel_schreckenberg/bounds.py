@@ -25,7 +25,7 @@ def bounds(point: Point, ensemble: str) -> Bounds:
     }
 
 
-def identities(point: Point, values: Values) -> Iterator[Identity]:
+def identities(point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
     yield from car_identities(values)
     yield from width_identities(point, values)
     size, speed, steps = point["lattice_size"], point["max_speed"], point["steps"]

@@ -107,7 +107,7 @@ def _run(
     return source.rings
 
 
-def measure_batch(batch: Batch) -> dict[str, NDArray[Any]]:
+def kernel(batch: Batch) -> dict[str, NDArray[Any]]:
     if batch.ensemble == EVEN and batch.cells is None:
         batch = replace(batch, cells=even_cells(batch.point))
     source, point = source_of(batch), batch.point

@@ -16,6 +16,7 @@ from sweep184.protocol.prediction import Prediction
 from sweep184.theory.nagel_schreckenberg import (
     early_flow,
     steady_time,
+    steady_width,
     tasep_flow,
     tasep_lag,
     widths_from_even,
@@ -68,8 +69,6 @@ _STEADY_TOLERANCE = 0.01
 
 
 def width_predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    from sweep184.theory.nagel_schreckenberg import steady_width
-
     for name in ("relaxation_time", "unrelaxed"):
         yield Prediction(name, reason="no law is known, but it must follow from squared_width")
     if ensemble == "bernoulli":

@@ -1,18 +1,24 @@
-"""The group `width`: W², the variance over the cars j of x_j − jL/N, and the time that it takes."""
+"""The parameters of the Nagel–Schreckenberg model, and all that is recorded of it.
+
+The group `width` has W², the variance over the cars j of x_j − jL/N, and the time that it takes.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.models.traffic.quantities import FLOW, VELOCITY
-from sweep184.models.traffic.variables import checkpoints
+from sweep184.models.traffic.variables import CARS, JAM_CARS, MAX_SPEED, TIME, checkpoints
 from sweep184.protocol.declarations import Axis, Parameter, Point, Variable
+from sweep184.protocol.ring import CORRELATION
 
+_STEP = replace(TIME, long_name="step", reach=itemgetter("steps"))
 _TIMES = checkpoints(16, 10**9)
 _CHECKPOINT = Axis(
     "checkpoint",
@@ -24,7 +30,7 @@ _CHECKPOINT = Axis(
 _ROUNDING = 1e-12
 """On a small ring W² can equal the threshold exactly, and rounding must not decide that."""
 
-THRESHOLD = Parameter(
+_THRESHOLD = Parameter(
     "width_threshold",
     "W² per car at which a ring has relaxed; 0 is half the steady mean at max_speed 1",
     default=0,
@@ -32,7 +38,7 @@ THRESHOLD = Parameter(
     units="cells^2 per car",
     opt_in=True,
 )
-WIDTH_VARIABLES = (
+_WIDTH = (
     Variable(
         "squared_width",
         "squared width W²",
@@ -50,6 +56,43 @@ WIDTH_VARIABLES = (
         censored_by="unrelaxed",
     ),
     Variable("unrelaxed", "the steps ended first", group="width", minimum=0, maximum=1),
+)
+PARAMETERS = (
+    MAX_SPEED,
+    Parameter("slowdown", "chance of slowing down in a step", minimum=0, maximum=1),
+    Parameter(
+        "steps",
+        "steps that each ring runs",
+        default=10_000,
+        minimum=1,
+        maximum=10**9,  # times the longest ring, still within 63 bits
+        integer=True,
+        units="steps",
+    ),
+    CORRELATION,
+    _THRESHOLD,
+)
+VARIABLES = (
+    CARS,
+    Variable("steady_flow", "mean flow in the second half of the steps", units="cars per step"),
+    JAM_CARS,
+    Variable(
+        "distance",
+        "cells advanced in this one step",
+        units="cells",
+        group="jams",
+        axes=[_STEP],
+        summed=True,
+    ),
+    Variable(
+        "stepped_rings",
+        "rings that ran this step",
+        units="rings",
+        group="jams",
+        axes=[_STEP],
+        summed=True,
+    ),
+    *_WIDTH,
 )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep184.models.traffic.bounds import car_bounds
-from sweep184.models.traffic.stop_identities import identities as ring_identities
+from sweep184.models.traffic.stop_identities import stop_identities
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
@@ -30,7 +30,7 @@ def bounds(point: Point, ensemble: str) -> Bounds:
     }
 
 
-def identities(point: Point, values: Values) -> Iterator[Identity]:
+def identities(point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
     size, cars, clearing = point["lattice_size"], values["cars"], values["clearing_time"]
     yield "clearing_time = a whole number", clearing, np.round(clearing)
     yield "clearing_time ≥ the time for its cars to pass one cell", clearing, 2 * cars - 1
@@ -39,7 +39,7 @@ def identities(point: Point, values: Values) -> Iterator[Identity]:
 
     # A block is a free ring of twice its length, and obeys all that such a ring does.
     free: dict[str, Any] = {"free_rings": np.ones_like(cars)}
-    ring = ring_identities({**point, "lattice_size": 2 * size}, ChainMap(free, values))  # type: ignore[arg-type]
+    ring = stop_identities({**point, "lattice_size": 2 * size}, ChainMap(free, values))  # type: ignore[arg-type]
     for statement, left, right in ring:
         if "free_rings" not in statement:
             yield statement.replace(" of free rings", ""), left, right

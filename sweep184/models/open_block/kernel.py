@@ -7,17 +7,18 @@ the open road, and further holes change nothing.
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep184.compiled.source import Source, make_source
+from sweep184.compiled.source import make_source
 from sweep184.models.open_block.kernels.ring import measure_ring
+from sweep184.protocol.batch import Batch, source_of
 
 
-def measure_blocks(source: Source, groups: Collection[str]) -> dict[str, Any]:
+def kernel(batch: Batch) -> dict[str, Any]:
+    source, groups = source_of(batch), batch.groups
     results = measure_ring(source)
 
     # The clearing time is L − 1 + max H, where that is positive.
@@ -34,5 +35,5 @@ def measure_blocks(source: Source, groups: Collection[str]) -> dict[str, Any]:
 def measure_cells(cells: NDArray[np.uint8]) -> dict[str, int]:
     """The group `ring` of one given block."""
     point = {"density": 0.0, "lattice_size": len(cells)}
-    results = measure_blocks(make_source(point, "bernoulli", (0, 0), range(1), cells), ())
+    results = measure_ring(make_source(point, "bernoulli", (0, 0), range(1), cells))
     return {name: int(row[0]) for name, row in results.items()}

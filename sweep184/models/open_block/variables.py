@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from sweep184.models.rule184 import variables
 from sweep184.models.traffic import stop_quantities
-from sweep184.protocol.declarations import MAIN_GROUP, Axis, Variable
+from sweep184.models.traffic.variables import CLUSTERS, DELAY, JAMS, RING, STOPPING
+from sweep184.protocol.declarations import Axis, Variable
 
 _LONG_NAMES = {
     "relaxation_time": "last step at which a car is stopped",
@@ -16,7 +16,7 @@ _CLEARING_TIME = Variable("clearing_time", "step at which the last car leaves", 
 
 def _stretched(axis: Axis) -> Axis:
     """A full block's last car waits L − 1 steps, where no car of a ring waits more than L/2."""
-    if axis.name == variables.DELAY.name:
+    if axis.name == DELAY.name:
         return replace(axis, reach=lambda point: point["lattice_size"] ** 2 // 2)
     return replace(axis, reach=lambda point: point["lattice_size"]) if axis.reach else axis
 
@@ -27,14 +27,8 @@ def _of_block(variable: Variable) -> Variable:
 
 
 # Every car of a block stops for a last time, so there are no free rings to tell from the others.
-_SHARED = [_of_block(one) for one in variables.VARIABLES if one.name != "free_rings"]
-
-VARIABLES = (
-    *(one for one in _SHARED if one.group == MAIN_GROUP),
-    _CLEARING_TIME,
-    *(one for one in _SHARED if one.group in ("jams", "stops")),
-)
-
+_SUMS = [one for one in (*JAMS, *CLUSTERS, *STOPPING) if one.name != "free_rings"]
+VARIABLES = (*map(_of_block, RING), _CLEARING_TIME, *map(_of_block, _SUMS))
 # That leaves out those that are counted per cell, which mean nothing once cars have left the cells.
 _NAMES = {one.name for one in VARIABLES}
 QUANTITIES = tuple(one for one in stop_quantities.QUANTITIES if _NAMES.issuperset(one.inputs))

@@ -1,4 +1,4 @@
-"""What every ring of rule 184 obeys, and how its histograms and sums must fit together."""
+"""What every ring of rule 184 obeys."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep184.models.rule184.variables import width_times
 from sweep184.models.traffic.bounds import jam_bounds
+from sweep184.models.traffic.stop_identities import stop_identities
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
@@ -20,6 +21,7 @@ def bounds(point: Point, ensemble: str) -> Bounds:
     first = min(most, size // 2 + 1)
     return {
         **known,
+        **_width_bounds(point),
         **dict.fromkeys(["cluster_lifetimes", "cluster_delays"], (0, clusters)),
         "free_rings": (int(2 * most <= size), int(2 * least <= size)),
         "first_stops": (0, most),
@@ -31,13 +33,18 @@ def bounds(point: Point, ensemble: str) -> Bounds:
     }
 
 
-def width_bounds(point: Point) -> Bounds:
+def identities(point: Point, ensemble: str, values: Values) -> Iterator[Identity]:
+    yield from stop_identities(point, values)
+    yield from _width_identities(point, values)
+
+
+def _width_bounds(point: Point) -> Bounds:
     """One solid jam of L/2 cars makes the widest surface."""
     flat = point["density"] in (0, 1)
     return {"squared_width": (0, 0 if flat else (point["lattice_size"] ** 2 + 11) / 48)}
 
 
-def width_identities(point: Point, values: Values) -> Iterator[Identity]:
+def _width_identities(point: Point, values: Values) -> Iterator[Identity]:
     width = values["squared_width"]
     if np.isnan(width[:, 0]).all():  # most sweeps lack the group
         return

@@ -21,6 +21,7 @@ from sweep184.theory.numerics.binomial import Real, catalan_tail, catalan_weight
 from sweep184.theory.rule184 import finite, infinite
 from sweep184.theory.rule184.relaxation import RelaxationLaw
 from sweep184.theory.rule184.rings import BernoulliRing, FixedRing, Ring
+from sweep184.theory.rule184.surface import variance_excess
 
 _CORRELATED = "no law is known for a correlated start"
 _STARTS = np.array(TIME_STARTS, dtype=float)
@@ -36,6 +37,10 @@ _SHARED = 256
 
 
 def predictions(point: Point, ensemble: str) -> list[Prediction]:
+    return [*_of_jams_and_stops(point, ensemble), width_prediction(point, ensemble)]
+
+
+def _of_jams_and_stops(point: Point, ensemble: str) -> list[Prediction]:
     cars, jam_cars = start_predictions(point, ensemble)
     if point["correlation"]:
         names = ["relaxation_time", "total_delay", "stopping_probability", "first_stop"]
@@ -259,8 +264,6 @@ _LATEST = 256
 @lru_cache(maxsize=256)
 def _excess(p: float) -> Any:
     """At every checkpoint up to the latest. Rings of all sizes share it, and p with 1 − p."""
-    from sweep184.theory.rule184.surface import variance_excess
-
     return variance_excess(np.array([t for t in CHECKPOINT.labels if t <= _LATEST]), p)
 
 

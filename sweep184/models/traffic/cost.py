@@ -1,4 +1,4 @@
-"""What one ring takes, fitted to timings on the machine of docs/benchmarks.md."""
+"""What one ring takes at speed 1, fitted to timings on the machine of docs/benchmarks.md."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Collection
 from sweep184.protocol.declarations import Point
 
 
-def seconds(point: Point, ensemble: str, groups: Collection[str]) -> float:
+def cost(point: Point, ensemble: str, groups: Collection[str]) -> float:
     size, density, root = point["lattice_size"], point["density"], math.sqrt(point["lattice_size"])
     rare = min(density, 1 - density)
     draw = 0 if rare in (0, 0.5) else 0.06 * size  # at most one random bit a cell, against ten
@@ -37,7 +37,7 @@ def _free_share(point: Point, ensemble: str) -> float:
     return math.erfc(excess * math.sqrt(2 * point["lattice_size"])) / 2
 
 
-def peak_bytes(point: Point, ensemble: str, groups: Collection[str]) -> int:
+def memory(point: Point, ensemble: str, groups: Collection[str]) -> int:
     size = point["lattice_size"]
     heights = 16 * size * ("width" in groups)
     if not {"jams", "stops"} & set(groups):

@@ -8,18 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError
-from sweep184.models.rule184.stepper import step
 
 HOLE, MOVING, STOPPED = range(3)
 MOST_CELLS = 4096
 """And as many steps. No screen or page shows more."""
 
+Window = tuple[int, int] | None
 
-def read_window(
-    ring: NDArray[np.uint8], window: tuple[int, int] | None, default: int, most: int
-) -> range:
-    """The cells to show. They may run on past the ring's end, and so round to its start."""
-    size = len(ring)
+
+def read_window(size: int, window: Window, default: int, most: int = MOST_CELLS) -> range:
+    """The cells to show. They may run on past the end, which on a ring is round to its start."""
     if window is None:
         return range(min(size, default))
     if not (np.shape(window) == (2,) and all(isinstance(n, Integral) for n in window)):
@@ -27,10 +25,16 @@ def read_window(
     start, stop = window
     if not (0 <= start < size and 0 < stop - start <= min(size, most)):
         raise InputError(
-            f"the window {start}:{stop} must start on the ring, from 0 to {size - 1}, and be 1 to "
+            f"the window {start}:{stop} must start from 0 to {size - 1}, and be 1 to "
             f"{min(size, most)} cells wide"
         )
     return range(start, stop)
+
+
+def read_steps(steps: int | None, default: int, most: int = MOST_CELLS) -> int:
+    if steps is not None and not (isinstance(steps, Integral) and 0 <= steps <= most):
+        raise InputError(f"steps must be a whole number from 0 to {most}, not {steps!r}")
+    return default if steps is None else steps
 
 
 def diagram(
@@ -40,9 +44,7 @@ def diagram(
 
     A car in state t is STOPPED if it cannot move at step t + 1.
     """
-    if steps is not None and not (isinstance(steps, Integral) and 0 <= steps <= MOST_CELLS):
-        raise InputError(f"steps must be a whole number from 0 to {MOST_CELLS}, not {steps!r}")
-    last = most if steps is None else steps
+    last = read_steps(steps, most)
     # Nothing travels faster than a cell a step, so this margin is all that the window can feel.
     margin = last + 2
     whole = len(cells) + 2 * margin >= len(ring)
@@ -58,7 +60,7 @@ def diagram(
         rows.append((state + stopped)[shown])
         if steps is None and whole and np.count_nonzero(stopped) == steady:
             last = min(last, len(rows) + 1)
-        state = step(state)
+        state = stopped | np.roll(state - stopped, 1)
     return np.array(rows)
 
 

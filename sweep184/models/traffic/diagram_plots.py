@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
@@ -16,7 +15,6 @@ from sweep184.execution.one_sample import read_cells
 from sweep184.figures.canvas import BLUE, ORANGE, axes
 from sweep184.models.traffic.diagram import (
     HOLE,
-    MOST_CELLS,
     STOPPED,
     diagram,
     follow,
@@ -65,23 +63,25 @@ def plot_spacetime(
     >>> ax = figures.plot_spacetime("0010010110011100001100", car=3)
     """
     ring = read_cells(cells)
-    shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
+    shown = read_window(len(ring), window, DEFAULT_CELLS)
     kinds = diagram(ring, shown, steps, DEFAULT_CELLS // 2)
-    path = None if car is None else follow(ring, car, len(kinds))
-    marks = []
-    if path is not None:
-        cell = shown.start + (path[:-1] - shown.start) % len(ring)
-        for chosen, marker, label in [
-            (np.diff(path) > 0, ".", f"car {car}"),
-            (np.diff(path) == 0, "x", "its stops"),
-        ]:
-            (t,) = np.nonzero(chosen & (cell < shown.stop))
-            marks.append((cell[t], t, marker, label))
+    marks = () if car is None else car_marks(ring, car, shown, len(kinds))
     return plot_diagram(kinds, shown, axes(ax), marks)
 
 
+def car_marks(ring: NDArray[np.uint8], car: int, shown: range, states: int) -> Iterator[tuple]:
+    path = follow(ring, car, states)
+    cell = shown.start + (path[:-1] - shown.start) % len(ring)
+    for chosen, marker, label in [
+        (np.diff(path) > 0, ".", f"car {car}"),
+        (np.diff(path) == 0, "x", "its stops"),
+    ]:
+        (t,) = np.nonzero(chosen & (cell < shown.stop))
+        yield cell[t], t, marker, label
+
+
 def plot_diagram(kinds: NDArray[np.uint8], shown: range, ax: Axes, marks: Iterable = ()) -> Axes:
-    """A `spacetime.diagram` of these cells. A mark is some cells, times, a marker and a label."""
+    """A `diagram` of these cells. A mark is some cells, times, a marker and a label."""
     small = max(kinds.shape) <= 64
     ax.imshow(
         kinds,
@@ -139,7 +139,7 @@ def plot_height(
     >>> ax = figures.plot_height("0010010110011100001100")
     """
     ring = read_cells(cells)
-    shown = read_window(ring, window, _WALK_CELLS, _WALK_CELLS)
+    shown = read_window(len(ring), window, _WALK_CELLS, _WALK_CELLS)
     ax = axes(ax)
     edges = np.arange(shown.start, shown.stop + 1) - 0.5
     ax.plot(edges, heights(ring, shown), color=BLUE, linewidth=1.2)
@@ -147,22 +147,6 @@ def plot_height(
     ax.grid(color="0.92")
     _whole_ticks(ax)
     return ax
-
-
-def ring_figure(
-    cells: ArrayLike, steps: int | None = None, window: tuple[int, int] | None = None
-) -> Figure:
-    """The height profile above the space-time diagram."""
-    ring = read_cells(cells)
-    shown = read_window(ring, window, DEFAULT_CELLS, MOST_CELLS)
-    window = shown.start, shown.stop
-    figure = Figure(figsize=(8, 5.6), layout="constrained")
-    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2.5))
-    plot_height(ring, window=window, ax=above).set_xlabel("")
-    plot_spacetime(ring, steps=steps, window=window, ax=below)
-    if len(shown) < len(ring):
-        below.set_xlabel(f"cell, of {len(ring):,}")
-    return figure
 
 
 def _whole_ticks(ax: Axes) -> None:

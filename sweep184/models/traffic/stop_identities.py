@@ -13,7 +13,7 @@ from sweep184.protocol.prediction import Identity, Values
 _DELAYS = np.array(DELAY_STARTS, dtype=float)
 
 
-def identities(point: Point, values: Values) -> Iterator[Identity]:
+def stop_identities(point: Point, values: Values) -> Iterator[Identity]:
     yield from jam_identities(point, values, 1)
     yield from _clusters(values)
     yield from _stops_and_rings(point, values)

@@ -3,13 +3,13 @@ import pytest
 
 import sweep184
 from sweep184.models.open_block.model import MODEL
-from sweep184.models.open_block.panels import block_figure
+from sweep184.models.open_block.show import show
 
 LIKE_FIGURE_3 = "10100110111001011101001110010100"
 
 
 def test_the_last_car_stops_when_the_paper_says():
-    above, below = block_figure(np.uint8(list(LIKE_FIGURE_3))).axes
+    above, below = show(np.uint8(list(LIKE_FIGURE_3)), {}, "figure", None, None).axes
     (stops,) = (line for line in below.lines if line.get_label() == "its stops")
     assert list(stops.get_ydata() + 1) == [5, 6, 10, 14]
     assert list(above.lines[-1].get_ydata()) == [2, 3, 4, 5]

@@ -85,7 +85,7 @@ def _measure(
         results[1, ring], results[2, ring] = _match(words, source.size, speed, flat(stack), counts)
 
 
-def measure_batch(batch: Batch) -> dict[str, Counts]:
+def measure_jams(batch: Batch) -> dict[str, Counts]:
     source = source_of(batch)
     results = np.empty((3, source.rings), np.int64)
     lifetimes = np.zeros((min(source.rings, BLOCKS), bins_within(source.size // 2)), np.int64)
