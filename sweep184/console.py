@@ -18,7 +18,8 @@ _PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))
 _SCHEME = r"\b(?:[a-z][a-z0-9+]+://|(?:https?|s?ftp|s3):/)"
 """The second kind is what pathlib leaves of a URL."""
 _LOGIN = re.compile(rf"({_SCHEME})(?:[^/:\s]*:(?!\d*/)\S*|[^/\s]*)@", re.IGNORECASE)
-_QUERY = re.compile(rf"({_SCHEME}[^\s?]*)\?\S*[^\s.,:;)'\"]", re.IGNORECASE)
+_QUERY = re.compile(rf"({_SCHEME}[^\s?#]*(?: [^\s?#]+){{0,3}}?)[?#]\S*[^\s.,:;)'\"]", re.IGNORECASE)
+"""A path may have a few spaces."""
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
 
 

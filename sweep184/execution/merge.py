@@ -23,6 +23,7 @@ from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin, model_of
+from sweep184.spec.numerals import DIGITS
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.format import zarr_metadata
@@ -147,7 +148,8 @@ def merge_stores(
         model = _model_of(stores, given)
         merging = Merge(sources, own, folder, model)
         worth = merging.compare()
-        for remark in [] if model and is_builtin(model) else before_merging(stores, model):
+        edits = [] if model and is_builtin(model) else before_merging(stores, model)
+        for remark in (*edits, *_rounded_apart(stores)):
             warnings.warn(remark, SweepWarning, stacklevel=2)
 
     computed = 0
@@ -166,6 +168,19 @@ def merge_stores(
         return Merged(store, computed, sum(map(size, rest.values())), None)
     more, stopped = _compute(store, model, rest, cluster, progress)
     return Merged(store, computed + more, 0, stopped)
+
+
+def _rounded_apart(stores: Sequence[Store]) -> list[str]:
+    """Version 1.0 rounded small values more coarsely, so one sweep may have made both."""
+    sets = [{(n, v) for n, vs in s.manifest.coordinates.items() for v in vs} for s in stores]
+    held = set().union(*sets)
+    return [
+        f"{name} = {value} and {name} = {old} stay two points. If they come from one sweep, "
+        "version 1.0 rounded the second to fewer digits"
+        for name, value in sorted(pair for pair in held if isinstance(pair[1], float))
+        if (old := round(value, DIGITS)) not in (0, value) and (name, old) in held
+        if not any({(name, old), (name, value)} <= one for one in sets)
+    ][:1]
 
 
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:

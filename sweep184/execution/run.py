@@ -20,7 +20,7 @@ from sweep184.execution.driver.signals import Stop, stopping
 from sweep184.execution.driver.task_cutter import Planner
 from sweep184.execution.driver.waits import Locks
 from sweep184.execution.outcome import Outcome
-from sweep184.execution.safeguards.edits import after_first_run, before_adding, not_reloaded
+from sweep184.execution.safeguards.edits import after_adding, before_adding, not_reloaded
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.parts import Part, shares_for
@@ -163,9 +163,11 @@ def execute(
             refuse_oversized(model, manifest, shares, existing, cluster)
             remarks = None
             if replay and existing and (samples := _to_add(existing, manifest, shares)):
-                remarks = before_adding(existing, model, samples, lambda: stop.requested)
+                remarks = before_adding(
+                    existing, model, samples, lambda: stop.requested, display.say
+                )
             for remark in (*not_reloaded(model), *(remarks or ())):
-                display.say(remark)
+                display.say(f"Warning: {remark}")
             try:
                 waiting = Locks(display).patient(stop)
                 store = prepare_store(folder, sweep, waiting, (existing, manifest))
@@ -178,9 +180,11 @@ def execute(
             shares = store.manifest.adopted(shares, manifest.parameters)
             doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
         outcome = _mend_and_complete(store, model, doubtful, shares, cluster, stop, display)
-        if replay and remarks is None and outcome.computed and not (stop.signal or is_computing()):
-            for remark in after_first_run(store, model, outcome.computed):
-                display.say(remark)
+        elsewhere = cluster.processes or not cluster.in_process
+        is_open = remarks is None or (elsewhere and not remarks)
+        if replay and is_open and outcome.computed and not (stop.signal or is_computing()):
+            for remark in after_adding(store, model, outcome.computed, elsewhere):
+                display.say(f"Warning: {remark}")
         return outcome
 
 

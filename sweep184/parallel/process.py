@@ -7,6 +7,7 @@ threads, and it does not run the user's script again. It ends when this process 
 from __future__ import annotations
 
 import ctypes
+import multiprocessing
 import os
 import signal
 import sys
@@ -77,6 +78,7 @@ class Process:
 def _settle(parent: int) -> int:
     from loky import process_executor
 
+    multiprocessing.set_start_method(None, force=True)  # a kernel's own children do not know loky
     # Ctrl-C in a terminal goes to the whole process group, but stopping is the parent's business.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Or loky would take a large sample for a leak, and replace this process by one not set up.

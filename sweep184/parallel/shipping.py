@@ -14,6 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sweep184._version import __version__
 
 _MOST_BYTES = 2**27
@@ -26,7 +29,7 @@ class TooLarge(Exception):
     pass
 
 
-class Bounded(io.BytesIO):
+class _Bounded(io.BytesIO):
     """Ends a pickling that would take more than so many bytes."""
 
     def __init__(self, most: float) -> None:
@@ -38,21 +41,57 @@ class Bounded(io.BytesIO):
         return super().write(data)
 
 
-def pickled(thing: object, as_code: Iterable[str], most: float = float("inf")) -> bytes:
-    """The modules of these names travel as code, just as they are in this process."""
+def pickled(
+    thing: object,
+    as_code: Iterable[str] = (),
+    most: float = float("inf"),
+    reference: Callable[[object], int | None] | None = None,
+) -> bytes:
+    """The modules of these names travel as code, just as they are in this process.
+
+    A view of an array stays a view of it. `reference` is the pickler's `persistent_id`.
+    """
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, part: object) -> Any:
+            return _as_view(part) or super().reducer_override(part)
+
+    if reference:
+        Pickler.persistent_id = staticmethod(reference)
     with _registry:
         names = set(as_code) - cloudpickle.list_registry_pickle_by_value()
         modules = [sys.modules[name] for name in names]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            cloudpickle.dump(thing, buffer := Bounded(most))
+            Pickler(buffer := _Bounded(most)).dump(thing)
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
     return buffer.getvalue()
+
+
+def owner(array: NDArray[Any]) -> NDArray[Any]:
+    """The array whose memory this one shows. It may be itself."""
+    part: Any = array
+    while (part := getattr(part, "base", None)) is not None:
+        array = part if isinstance(part, np.ndarray) else array
+    return array
+
+
+def _as_view(part: object) -> Any:
+    """Not for a small piece of a large array, which would take all of it along."""
+    if type(part) is not np.ndarray or (whole := owner(part)) is part or not part.size:
+        return None
+    if whole.nbytes > max(8 * part.nbytes, 2**20) or not whole.flags.forc or whole.dtype.hasobject:
+        return None
+    offset = part.ctypes.data - whole.ctypes.data
+    return _view, (whole, part.shape, part.dtype, offset, part.strides)
+
+
+def _view(whole: NDArray[Any], shape: Any, dtype: Any, offset: int, strides: Any) -> NDArray[Any]:
+    return np.ndarray(shape, dtype, whole.ravel("K"), offset, strides)
 
 
 def packed(work: Callable[..., Any]) -> bytes:

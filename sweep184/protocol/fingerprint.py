@@ -14,7 +14,7 @@ import os
 import sys
 import warnings
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, ValuesView
 from contextlib import suppress
 from numbers import Real
 from pathlib import Path
@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 
 from sweep184.protocol.model import Model
 
+_HOLDERS = (list, tuple, set, frozenset, ValuesView)
 UNKNOWN = "unknown"
 """Stands for the hash of a kernel that has no source."""
 
@@ -38,7 +39,7 @@ def kernel_text(model: Model) -> dict[str, str]:
     for function in functions:
         for name in (name for code in _nested(function.__code__) for name in code.co_names):
             for found in (function.__globals__.get(name), getattr(type(model), name, None)):
-                called = _function(found) if callable(found) else None
+                called = _function(found, opens_caches=False) if callable(found) else None
                 if called and called.__module__ == functions[0].__module__:
                     functions += [called] * (called not in functions)
     with suppress(OSError, SyntaxError):
@@ -79,10 +80,19 @@ def edited_files(model: Model) -> list[str]:
     return sorted(edited)
 
 
+def named_objects(model: Model) -> list[object]:
+    """What the kernel's code reaches by a name of a module or a class, and what those hold."""
+    things = _reach(model).things
+    holders = (one.values() if isinstance(one, dict) else one for one in things)
+    return things + [one for held in holders if isinstance(held, _HOLDERS) for one in held]
+
+
 class _Reach(NamedTuple):
     functions: list[FunctionType]
     numbers: dict[str, set[tuple[str, str]]]
     """For each module, the names and values of the constant numbers that are read from it."""
+    things: list[object]
+    """All else that is named."""
 
 
 def _reach(model: Model, modules: Collection[str] | None = None) -> _Reach:
@@ -99,6 +109,7 @@ def _reach(model: Model, modules: Collection[str] | None = None) -> _Reach:
 
     found: dict[str, set[tuple[str, str]]] = defaultdict(set)
     changed: set[str] = set()
+    things: list[object] = []
     for function in functions:
         code, opened = function.__code__, set()
         changed |= _operands(code, "STORE_GLOBAL", "STORE_ATTR")
@@ -116,16 +127,20 @@ def _reach(model: Model, modules: Collection[str] | None = None) -> _Reach:
                 elif isinstance(thing, type | ModuleType) and counts(thing):
                     scopes += [(thing, vars(thing), attributes)] * (id(thing) not in opened)
                     opened.add(id(thing))
-                elif isinstance(thing, Real):
-                    numbers.add((name, _number(thing)))
+                elif text := _number(thing):
+                    numbers.add((name, text))
+                else:
+                    things.append(thing)
     for numbers in found.values():
         numbers -= {pair for pair in numbers if pair[0] in changed}
-    return _Reach(functions, found)
+    return _Reach(functions, found, things)
 
 
 def _number(value: object) -> str:
-    """To twelve digits, since machines may differ in the last bits of a logarithm."""
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    """Of a number or a tuple of them, else empty. To 12 digits, since machines may differ."""
+    if isinstance(value, tuple):
+        return f"({','.join(texts)})" if all(texts := list(map(_number, value))) else ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value) * isinstance(value, Real)
 
 
 def _numbers_in(tree: ast.Module) -> Iterator[tuple[str, str]]:
@@ -134,8 +149,9 @@ def _numbers_in(tree: ast.Module) -> Iterator[tuple[str, str]]:
     setting = [node for body in bodies for node in body if isinstance(node, ast.Assign)]
     names = [getattr(node.targets[0], "id", "") for node in setting]
     for name, node in zip(names, setting, strict=True):
-        if names.count(name) == 1 and isinstance(node.value, ast.Constant):
-            yield name, _number(node.value.value)
+        with suppress(ValueError, TypeError):
+            if names.count(name) == 1 and (text := _number(ast.literal_eval(node.value))):
+                yield name, text
 
 
 def _syntax(module: str) -> str:
@@ -150,7 +166,9 @@ def _functions_of(module: str) -> list[str]:
     things = list(getattr(sys.modules.get(module), "__dict__", {}).values())
     things += [member for one in things if isinstance(one, type) for member in vars(one).values()]
     functions = {f for f in map(_function, things) if f and f.__code__.co_filename == _file(module)}
-    return sorted(_spelled(code) for function in functions for code in _nested(function.__code__))
+    defaults = [(*(f.__defaults__ or ()), *(f.__kwdefaults__ or {}).values()) for f in functions]
+    codes = [_spelled(code) for function in functions for code in _nested(function.__code__)]
+    return sorted(codes + [_number(value) for values in defaults for value in values])
 
 
 def _spelled(code: CodeType) -> str:
@@ -160,13 +178,15 @@ def _spelled(code: CodeType) -> str:
     return repr([code.co_code, code.co_names, constants])
 
 
-def _function(thing: object) -> FunctionType | None:
-    """What a method, a property or a numba dispatcher stands for."""
+def _function(thing: object, opens_caches: bool = True) -> FunctionType | None:
+    """What a method, a property, a numba dispatcher or a `functools.cache` stands for."""
     if isinstance(thing, property):
         thing = thing.fget
     with suppress(Exception):  # a user's object may answer with anything
         for attribute in ("__func__", "py_func"):
             thing = getattr(thing, attribute, thing) if callable(thing) else None
+        if opens_caches and hasattr(thing, "cache_info"):
+            thing = inspect.unwrap(thing)  # type: ignore[arg-type]
     return thing if isinstance(thing, FunctionType) else None
 
 

@@ -79,14 +79,15 @@ def _labels(parameter: Parameter, items: list[Any]) -> list[Any]:
     for label, item in zip(labels, items, strict=True):
         sharing[label].add(float(exact(parameter.name, item)))
     largest, smallest = max(map(abs, sharing)), min(filter(None, map(abs, sharing)), default=1)
-    values = set()
+    fractions = {math.frexp(number)[0] for numbers in sharing.values() for number in numbers}
+    are_powers, values = len(items) > 2 and fractions == {0.5}, set()  # of two, which are exact
     for label, numbers in sharing.items():
         # Float noise round 0 is of the size of the other values' last digit, and has few forms.
         noise = 1e-14 * (abs(label) or max(largest, 1) * (len(numbers) <= _MOST_ZEROS))
         apart = {significant(number) for number in numbers}
         if max(numbers) - min(numbers) <= noise:
             # What is close to the other values is one of them, as in 2.0 ** -np.arange(42).
-            is_meant = not label and max(map(abs, numbers)) > smallest / 10
+            is_meant = not label and (are_powers or max(map(abs, numbers)) > smallest / 10)
             apart = {refined(number, label) for number in apart} if is_meant else {label}
         elif len(apart) < len(numbers):
             warnings.warn(

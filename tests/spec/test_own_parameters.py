@@ -66,6 +66,7 @@ def test_small_values_stay_apart(values):
         np.geomspace(1e-13, 1e-7, 20),
         np.logspace(-20, 0, 13),
         2.0 ** -np.arange(41, 30, -1),
+        2.0 ** -np.arange(50, -1, -10),
         [8.858667904100833e-13],
         np.float32([1e-9, 3e-7, 2e-3]),
     ],

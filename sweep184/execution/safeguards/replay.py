@@ -31,7 +31,6 @@ from sweep184.store.format.spans import Span
 from sweep184.store.ledger.snapshot import Snapshot, with_sums
 from sweep184.store.store import Store
 
-_TRIALS = 50
 _RUN = BLOCKS - 1
 """The most seeds in one call. With one more before them, a sum still has a row for each."""
 _LONGEST_BLOCK_SECONDS = 30.0
@@ -48,6 +47,7 @@ class Budget(NamedTuple):
     seconds: float
     longest: float
     """The seconds that may be spent where a variable would otherwise go unchecked."""
+    trials: int = 50
 
     @classmethod
     def beside(cls, samples: int, seconds: float) -> Budget:
@@ -57,6 +57,11 @@ class Budget(NamedTuple):
             min(max(0.1, seconds / 100), 3),
             min(max(2, seconds / 10), 300),
         )
+
+    def for_each_of(self, points: int) -> Budget:
+        """Where an edit is likely, since the kernel's text has changed."""
+        seconds = max(self.longest, 30)
+        return Budget(max(self.samples, 2 * points), seconds, seconds, max(self.trials, points))
 
 
 @dataclass
@@ -131,8 +136,9 @@ def replay(
             with suppress(SweepError):  # damage, or another run has moved the chunks
                 found.differences += _differences(trial, array, values[array.name])
                 unchecked.pop(array.name, None)
-    found.samples = sum(stop - start for trial, _ in done for start, stop in trial.runs)
-    found.points = len({trial.stored.snapshot.place.name for trial, _ in done})
+    runs = [(trial.stored.snapshot.place.name, run) for trial, _ in done for run in trial.runs]
+    found.samples = len({(name, seed) for name, run in runs for seed in range(*run)})
+    found.points = len(dict(runs))
     found.differences, found.unchecked = list(dict.fromkeys(found.differences)), list(unchecked)
     # A kernel that tosses a coin of its own may well agree with itself a few times.
     for turn in range(_REPEATS if found.differences else 0):
@@ -155,7 +161,7 @@ def _trials(
     costs, chance = Costs.of(model, store.manifest), random.Random()
     room = usable_memory(granted_memory())
     samples = min(budget.samples, sum(b - a for point in points for a, b in point.spans))
-    count = max(1, min(_TRIALS, samples, max(len(points), samples // _RUN)))
+    count = max(1, min(budget.trials, samples, max(len(points), samples // _RUN)))
     share = budget.seconds / count
     cheap = sorted(chance.sample(points, len(points)), key=lambda p: max(p.seconds, share))
     for point in islice(cycle(cheap), count):

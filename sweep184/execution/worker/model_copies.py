@@ -5,20 +5,26 @@ from __future__ import annotations
 import ctypes
 import io
 import pickle
+import random
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from enum import Enum
 from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from sweep184.parallel.dask_internals import granted_memory
-from sweep184.parallel.shipping import Bounded
+from sweep184.parallel.shipping import owner, pickled
+from sweep184.protocol.fingerprint import named_objects
 from sweep184.protocol.model import Model
 
 _SHARED = (type, ModuleType, ctypes.CDLL, ctypes.CFUNCTYPE(None).__mro__[1])
 """The last is the base of all C functions."""
+_BUFFERS = (np.ndarray, list, dict, set)
+"""Members of the class through which `self` can keep state."""
+_GENERATORS = (np.random.BitGenerator, random.Random)
 _MEMORY_SHARE = 4
 """The copies take at most one part in so many of the memory."""
 
@@ -46,9 +52,9 @@ class Copies:
             return self._model
         unpickler = pickle.Unpickler(io.BytesIO(self._pattern))
         unpickler.persistent_load = self._shared.__getitem__  # type: ignore[method-assign]
-        model, arrays = unpickler.load()
+        model, of_class = unpickler.load()
         with suppress(TypeError):  # it has slots, and so could not have set them either
-            vars(model).update(arrays | vars(model))
+            vars(model).update(of_class | vars(model))
         return model
 
     @contextmanager
@@ -66,27 +72,40 @@ class Copies:
 
     def _pickled(self, most: int) -> bytes:
         """Unlike `deepcopy`, pickling also copies a closure, which may hold `self`."""
-        import cloudpickle
+        model, parts = self._model, []
 
         def place_among_shared(thing: object) -> int | None:
-            if not _is_shared(thing):
-                return None
-            self._shared.append(thing)
-            return len(self._shared) - 1
+            if _is_shared(thing):
+                self._shared.append(thing)
+                return len(self._shared) - 1
+            if isinstance(thing, np.ndarray | int) or type(thing).__eq__ is object.__eq__:
+                parts.append(thing)
+            return None
 
-        class Pickler(cloudpickle.Pickler):
-            persistent_id = staticmethod(place_among_shared)
+        members = {k: v for base in type(model).__mro__[::-1] for k, v in vars(base).items()}
+        of_class = {k: v for k, v in members.items() if isinstance(v, _BUFFERS) and k[:2] != "__"}
+        pattern = pickled((model, of_class), most=most, reference=place_among_shared)
+        _refuse_unlike(model, parts)
+        return pattern
 
-        members = {k: v for base in type(self._model).__mro__[::-1] for k, v in vars(base).items()}
-        arrays = {name: one for name, one in members.items() if isinstance(one, np.ndarray)}
-        Pickler(buffer := Bounded(most)).dump((self._model, arrays))
-        return buffer.getvalue()
+
+def _refuse_unlike(model: Model, parts: list[Any]) -> None:
+    """Raises if the model has a part whose copy would not behave as it does."""
+    addresses = {part.ctypes.data for part in parts if isinstance(part, np.ndarray)}
+    named = set(map(id, named_objects(model))) - {id(model)}
+    for part in parts:
+        if isinstance(part, _GENERATORS):
+            raise ValueError("it holds a random generator, whose copies would repeat its numbers")
+        if type(part) is int and part in addresses:
+            raise ValueError("it holds the address of one of its arrays")
+        if id(part) in named and hasattr(part, "__dict__") and not isinstance(part, Enum):
+            raise ValueError(f"it holds a {type(part).__name__} that its code also names")
 
 
 def _is_shared(thing: object) -> bool:
     """Code, and what cannot be written to."""
     if isinstance(thing, np.ndarray):
-        return not thing.flags.writeable
+        return not owner(thing).flags.writeable
     if isinstance(thing, FunctionType):
         return not thing.__closure__
     is_compiled = callable(thing) and str(type(thing).__module__).startswith("numba.")

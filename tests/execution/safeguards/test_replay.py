@@ -1,7 +1,9 @@
 """An edited kernel, and one that is not a function of its seed, are found by their results."""
 
 import functools
+import importlib
 import runpy
+import sys
 import time
 
 import numpy as np
@@ -178,3 +180,57 @@ def test_a_merge_holds_each_store_to_the_model_and_else_compares_their_texts(tmp
     assert contents(tmp_path) == before
     with pytest.warns(SweepWarning, match="different texts"):
         sweep184.merge(sources[:2], store, progress=False)
+
+
+def test_a_changed_text_is_compared_at_the_costly_points_too(said):
+    class Capped(Draw):
+        def kernel(self, batch):
+            time.sleep(0.01 * len(batch.seeds) * (batch.point["p"] > 60))
+            return {"x": [min(batch.point["p"], 100)] * len(batch.seeds)}
+
+    class Lowered(Draw):
+        def kernel(self, batch):
+            return {"x": [min(batch.point["p"], 64)] * len(batch.seeds)}
+
+    assert said(Capped(), 2, p=range(66)) == ""
+    assert EDITED in said(Lowered(), 3, p=range(66))
+
+
+@pytest.mark.parametrize(
+    ("text", "is_refused"),
+    [
+        ("J = (1.0, 2.0)\ndef f(): return J[0]", True),
+        ("def f(j=1.0): return j", True),
+        ("import functools\n@functools.cache\ndef f(): return 1.0", True),
+        ("J = dict(j=1.0)\ndef f(): return J['j']", False),
+    ],
+)
+def test_processes_are_held_to_the_helper_that_was_imported(
+    said, store, tmp_path, monkeypatch, text, is_refused
+):
+    (tmp_path / "helper.py").write_text(text)
+    (tmp_path / "helped.py").write_text(
+        "import helper, sweep184\n"
+        "class Model:\n"
+        "    name, version, lattice = 'helped', 1, None\n"
+        "    parameters = [sweep184.Parameter('p', 'p')]\n"
+        "    variables = [sweep184.Variable('x', 'x')]\n"
+        "    def kernel(self, batch): return {'x': [helper.f()] * len(batch.seeds)}\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    try:
+        model = importlib.import_module("helped").Model()
+        said(model, 2)
+        (tmp_path / "helper.py").write_text(text.replace("1.0", "5.00"))
+        words = said(model, 9, processes=True, workers=1)
+    finally:
+        del sys.modules["helper"], sys.modules["helped"]
+    assert ("its copy of the module helper differs" if is_refused else "different values") in words
+    assert (sweep184.open_sweep(store).x == 1).all() == is_refused
+
+
+def test_a_merge_names_a_point_that_one_store_has_rounded(tmp_path, store):
+    for name, p in (("old", 4.642e-9), ("new", 4.64158883361278e-9)):
+        run({"model": Draw(), "grid": [{"p": [p, 1], "seeds": 2}]}, tmp_path / name)
+    with pytest.warns(SweepWarning, match="p = 4.64158883361e-09 and p = 4.642e-09 stay two"):
+        sweep184.merge([tmp_path / "old", tmp_path / "new"], store, progress=False)

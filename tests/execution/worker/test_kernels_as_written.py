@@ -1,7 +1,9 @@
 """Kernels that keep state on `self`, or use BLAS, `multiprocessing` or a C library."""
 
+import ctypes
 import math
 import os
+import random
 import threading
 import time
 
@@ -66,13 +68,70 @@ class WithALock(Kept):
         self.lock = threading.Lock()
 
 
-@pytest.mark.parametrize("kind", [Kept, InAnArray, InAnObject, InAClosure, WithALock])
+class InTheClass(InAnArray):
+    cells = {}  # noqa: RUF012
+
+
+class BehindViews(Kept):
+    def __init__(self):
+        self.padded = np.zeros((4, 3), order="F")
+        self.cells = self.padded[1:-1, ::-1]
+        self.windows = np.lib.stride_tricks.sliding_window_view(self.padded[:, 2], 2)
+
+    def put(self, value):
+        self.cells[0, 0] = value
+
+    def get(self):
+        return (self.padded[1, 2] + self.windows[0, 1]) / 2
+
+
+class BehindAnAddress(InAnArray):
+    def __init__(self):
+        self.cells = np.zeros(3)
+        self.address = self.cells.ctypes.data
+
+    def get(self):
+        return ctypes.c_double.from_address(self.address + 8).value
+
+
+LATTICES = {"square": Kept(), "triangular": Kept()}
+
+
+class OfAKind(Kept):
+    def __init__(self):
+        self.kind = LATTICES["square"]
+
+    def get(self):
+        return self.value + (self.kind is not LATTICES["square"])
+
+
+COPIED = [Kept, InAnArray, InAnObject, InAClosure, InTheClass, BehindViews]
+
+
+@pytest.mark.parametrize("kind", [*COPIED, WithALock, BehindAnAddress, OfAKind])
 def test_state_on_self_gives_the_same_values_on_any_number_of_threads(store, capsys, kind):
-    sweep = {"model": kind(), "grid": [{"p": [0.25, 0.5, 0.75], "seeds": 100}]}
+    sweep = {"model": kind(), "grid": [{"p": [0.25, 0.5, 0.75], "seeds": 60}]}
     ds = run(sweep, store, workers=4)
     assert (ds.x == ds.p + ds.seed).all()
     said = capsys.readouterr().err
-    assert ("take turns" in said, "Warning" in said) == (kind is WithALock, False)
+    assert ("take turns" in said, "Warning" in said) == (kind not in COPIED, False)
+
+
+def test_views_stay_tied_in_another_process(store):
+    ds = run({"model": BehindViews(), "grid": [{"p": 1, "seeds": 5}]}, store, processes=True)
+    assert (ds.x == ds.p + ds.seed).all()
+
+
+@pytest.mark.parametrize("made", [np.random.default_rng, np.random.RandomState, random.Random])
+def test_a_generator_of_the_models_own_gives_no_sample_twice(store, made):
+    class Own(Kept):
+        def get(self):
+            return self.rng.random()
+
+    model = Own()
+    model.rng = made(1)
+    ds = run({"model": model, "grid": [{"p": [1, 2], "seeds": 50}]}, store, workers=4)
+    assert len(np.unique(ds.x)) == 100
 
 
 def blas_threads():
@@ -125,7 +184,13 @@ LINE = ("run", "--model", "mine:MODEL", "--set", "p=1:12:1", "--seeds", 6, "--wo
 @pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--processes",)])
 @pytest.mark.parametrize(
-    "parts", [(PLAIN, POOL), (LIBRARY, "return {'x': list(map(cos, angles))}"), (LIBRARY, POOL)]
+    "parts",
+    [
+        (PLAIN, POOL),
+        (PLAIN, POOL.replace("Pool(2)", "get_context('spawn').Pool(1)")),
+        (LIBRARY, "return {'x': list(map(cos, angles))}"),
+        (LIBRARY, POOL),
+    ],
 )
 def test_a_kernel_may_open_a_pool_and_load_a_c_library(store, tmp_path, parts, flags):
     (tmp_path / "mine.py").write_text(MODEL.format(*parts))

@@ -263,7 +263,7 @@ def test_what_the_server_answered_is_passed_on(command, url, path, answer):
 
 
 @pytest.mark.parametrize("form", ["http://me:hunter2@{}", "http://{}?token=hunter2"])
-@pytest.mark.parametrize("name", ["a.zarr", "a.zip", "a.nc", "typo.zarr"])
+@pytest.mark.parametrize("name", ["a.zarr", "a.zip", "a.nc", "a typo.zarr"])
 def test_no_password_or_token_is_ever_shown(command, url, tmp_path, form, name):
     address = form.format(f"{url.removeprefix('http://')}/plain/{name}")
     lines = [
