@@ -27,8 +27,8 @@ def execute(args: argparse.Namespace) -> int:
     sweep = sweep_from_arguments(args)
 
     from sweep184.console import counted, duration, size
-    from sweep184.execution.clusters.base import granted_cores
     from sweep184.execution.forecast import plan
+    from sweep184.parallel.dask_internals import granted_cores
     from sweep184.protocol.model import is_ring, noun_of
 
     found = plan(sweep, args.store, args.workers or granted_cores(), args.part, args.only)

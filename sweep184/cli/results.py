@@ -58,10 +58,10 @@ def open_results(location: str, modules: Sequence[str] = ()) -> Results:
         from sweep184.store.reading.unverified import open_unverified
 
         return Results(_as_a_grid(open_unverified(found)), _name(found.location), None, None)
-    with spreading() as crew, stage("Opening the store"):
+    with spreading() as helpers, stage("Opening the store"):
         if modules:
-            helpers = len(store.manifest.points) // _POINTS_A_HELPER
-            crew.start(helpers, ["sweep184.store.reading.dataset", *modules])
+            count = len(store.manifest.points) // _POINTS_A_HELPER
+            helpers.start(count, ["sweep184.store.reading.dataset", *modules])
 
         from sweep184.execution.work.survey import count_rings
         from sweep184.store.reading.dataset import dataset_of

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.console import counted
 from sweep184.errors import InputError, SweepError, SweepWarning
-from sweep184.execution.clusters.base import Cluster, of_client
-from sweep184.execution.clusters.local import local_threads
+from sweep184.execution.clusters.base import Cluster
+from sweep184.execution.clusters.local import chosen
 from sweep184.execution.outcome import Outcome
 from sweep184.execution.run import complete, results_of
 from sweep184.execution.safeguards.edits import before_merging
@@ -115,9 +115,7 @@ def merge(
     >>> sweep184.merge(["low.zarr", "high.zarr"], "both.zarr").density.values.tolist()
     [0.4, 0.6]
     """
-    if client is not None and workers is not None:
-        raise InputError("give a client or a number of workers, not both")
-    cluster = local_threads(workers) if client is None else of_client(client)
+    cluster = chosen(client, workers)
     with shown() if progress else nullcontext():
         merged = merge_stores(sources, store, cluster, model, progress)
     if progress:

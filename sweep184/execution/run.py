@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.console import counted
 from sweep184.errors import InputError, SweepError
-from sweep184.execution.clusters.base import Cluster, dashboard_of, of_client
-from sweep184.execution.clusters.local import local_threads
+from sweep184.execution.clusters.base import Cluster, dashboard_of
+from sweep184.execution.clusters.local import chosen
 from sweep184.execution.driver.display import Display
 from sweep184.execution.driver.loop import Driver
 from sweep184.execution.driver.signals import Stop, stopping
@@ -108,14 +108,10 @@ def run(
     >>> dict(ds.relaxation_time.sizes)
     {'density': 2, 'lattice_size': 1, 'seed': 50}
     """
-    if client is not None and workers is not None:
-        raise InputError("give a client or a number of workers, not both")
-    if client is not None and processes:
-        raise InputError("processes=True is for runs on this machine: leave it out with a client")
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     sweep = read_sweep(spec)
-    cluster = local_threads(workers, processes) if client is None else of_client(client)
+    cluster = chosen(client, workers, processes)
     outcome = execute(
         sweep, store, cluster, time_limit=time_limit, progress=progress, replay=replay
     )
@@ -163,9 +159,7 @@ def execute(
             refuse_oversized(model, manifest, shares, existing, cluster)
             remarks = None
             if replay and existing and (samples := _to_add(existing, manifest, shares)):
-                remarks = before_adding(
-                    existing, model, samples, lambda: stop.requested, display.say
-                )
+                remarks = before_adding(existing, model, samples, stop, display.say)
             for remark in (*not_reloaded(model), *(remarks or ())):
                 display.say(f"Warning: {remark}")
             try:

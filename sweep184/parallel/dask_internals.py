@@ -5,19 +5,33 @@ An upgrade of Dask may cost a nicety, such as a time limit on one call, but must
 
 from __future__ import annotations
 
-import asyncio
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import asyncio
+
     from distributed import Client
 
 
 _CHANGED = (ImportError, AttributeError, TypeError, KeyError)
 """What a part raises that has moved, gone, or changed its arguments."""
+
+
+def granted_cores() -> int:
+    """Those that affinity and cgroups allow. Failing that, affinity alone, which macOS lacks."""
+    with suppress(*_CHANGED):
+        from dask.system import cpu_count
+
+        return cpu_count()
+    import psutil
+
+    with suppress(AttributeError):
+        return len(psutil.Process().cpu_affinity())
+    return os.cpu_count() or 1
 
 
 def memory_limit() -> int:
@@ -37,6 +51,11 @@ def scheduler_info(client: Client, workers: int, seconds: float) -> dict[str, An
     return client.scheduler_info(n_workers=workers)
 
 
+def worker_state(entry: Mapping[str, Any]) -> tuple[float | None, bool, Mapping[str, Any]]:
+    """From the scheduler's entry for a worker: its last heartbeat, if it is paused, its metrics."""
+    return entry.get("last_seen"), entry.get("status") == "paused", entry.get("metrics", {})
+
+
 def scheduler_options(client: Client) -> dict[str, Any] | None:
     """Those that it was started with, if this process started it."""
     with suppress(*_CHANGED):
@@ -46,6 +65,8 @@ def scheduler_options(client: Client) -> dict[str, Any] | None:
 
 def event_loop(owner: Any) -> asyncio.AbstractEventLoop:
     """That of a client or a cluster."""
+    import asyncio
+
     with suppress(*_CHANGED):
         return owner.loop.asyncio_loop
 

@@ -6,20 +6,16 @@ without help, and a lost helper costs only time.
 
 from __future__ import annotations
 
-import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from dataclasses import dataclass, field
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, TypeVar
 
 from sweep184.errors import InputError, SweepWarning
-from sweep184.parallel.cores import cpu_count
-from sweep184.parallel.helper import Helper
-from sweep184.parallel.on_dask import on_cluster, refuse_unfit
+from sweep184.parallel.helpers import Helpers, current
+from sweep184.parallel.on_dask import on_cluster
 from sweep184.parallel.shares import Shares
 from sweep184.parallel.shipping import TooLarge, packed
 from sweep184.progress import stage
@@ -31,48 +27,37 @@ _SECONDS_TO_START = 4.0
 """A helper is started for each so many seconds of work that are left."""
 _SECONDS_TO_JOIN = 0.3
 """Those that have been started join any work that is longer than this."""
-_PACED_SECONDS, _TURN_SECONDS = 0.05, 0.2
-_MOST_HELPERS = 31
+_PACED_SECONDS = 0.05
 
 
-@dataclass
-class Crew:
-    client: Any
-    workers: int | None
-    helpers: list[Helper] = field(default_factory=list)
-
-    def start(self, count: int, modules: Sequence[str] = ()) -> None:
-        """Up to so many helpers in all, as far as there are cores."""
-        if self.client is not None or count <= len(self.helpers):
-            return
-        most = self.workers - 1 if self.workers else min(cpu_count() - 1, _MOST_HELPERS)
-        with suppress(OSError):  # no memory, or no process, to spare
-            while len(self.helpers) < min(count, most):
-                self.helpers.append(Helper(modules))
-
-
-_crew: ContextVar[Crew | None] = ContextVar("crew", default=None)
-
-
-@contextmanager
-def spreading(client: Any = None, workers: int | None = None) -> Iterator[Crew]:
-    """Where `spread` works within this block. With neither, an enclosing block decides."""
-    if client is None and workers is None and (crew := _crew.get()):
-        yield crew
-        return
+def refuse_unfit(client: Any, workers: int | None) -> None:
+    """For every function that takes `client=` and `workers=`."""
     if client is not None and workers is not None:
         raise InputError("give a client or a number of workers, not both")
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
-    if client is not None:
-        refuse_unfit(client)
-    token = _crew.set(crew := Crew(client, workers))
+    if client is None:
+        return
+    if not hasattr(client, "submit") or getattr(client, "asynchronous", True):
+        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
+    if client.status != "running":
+        raise InputError(f"the client is {client.status}: make a new one")
+
+
+@contextmanager
+def spreading(client: Any = None, workers: int | None = None) -> Iterator[Helpers]:
+    """Where `spread` works within this block. With neither, an enclosing block decides."""
+    if client is None and workers is None and (helpers := current.get()):
+        yield helpers
+        return
+    refuse_unfit(client, workers)
+    token = current.set(helpers := Helpers(client, workers))
     try:
-        yield crew
+        yield helpers
     finally:
-        _crew.reset(token)
-        for helper in crew.helpers:
-            helper.close()
+        current.reset(token)
+        for process in helpers.processes:
+            process.close()
 
 
 def spread(
@@ -83,13 +68,13 @@ def spread(
     `few` says that the items are large and unlike. They stay on this machine, and go to any
     helpers at once.
     """
-    with spreading() as crew, stage(what, len(items)) as shown:
+    with spreading() as helpers, stage(what, len(items)) as shown:
         shares, fault = Shares(len(items), shown), None
-        if crew.client is None or few or not items:
-            _on_cores(crew, work, items, shares, few)
+        if helpers.client is None or few or not items:
+            _on_cores(helpers, work, items, shares, few)
         else:
             try:
-                fault = on_cluster(crew.client, packed(work), items, shares)
+                fault = on_cluster(helpers.client, packed(work), items, shares)
             except TooLarge:
                 fault = "the data are loaded, and too large to send"
             except Exception as error:  # a user's model may be anything
@@ -108,7 +93,7 @@ def spread(
 
 
 def _on_cores(
-    crew: Crew, work: Callable[[Any], Any], items: Sequence[Any], shares: Shares, few: bool
+    helpers: Helpers, work: Callable[[Any], Any], items: Sequence[Any], shares: Shares, few: bool
 ) -> None:
     parcel: bytes | None = None
     joined, since, own = 0, 0.0, 0
@@ -118,13 +103,12 @@ def _on_cores(
             elapsed, left = time.monotonic() - since, len(items) - len(shares.results) - 1
             seconds = left * elapsed / (own - 1) if own > 1 and elapsed > _PACED_SECONDS else 0
             if parcel != b"":
-                crew.start(int(seconds / _SECONDS_TO_START))
-                if left and joined < len(crew.helpers) and (few or seconds > _SECONDS_TO_JOIN):
+                helpers.start(int(seconds / _SECONDS_TO_START))
+                if left and joined < len(helpers.processes) and (few or seconds > _SECONDS_TO_JOIN):
                     parcel = parcel or _packed_or_empty(work)
-                    for helper in crew.helpers[joined:] if parcel else ():
-                        arguments = helper, parcel, items, shares
-                        threading.Thread(target=_feed, args=arguments, daemon=True).start()
-                    joined = len(crew.helpers)
+                    for process in helpers.processes[joined:] if parcel else ():
+                        helpers.join(process, parcel, items, shares)
+                    joined = len(helpers.processes)
             shares.hand_in(None, {turn.start: work(items[turn.start])})
             own += 1
             since = time.monotonic() if own == 1 else since
@@ -138,17 +122,3 @@ def _packed_or_empty(work: Callable[[Any], Any]) -> bytes:
         return packed(work)
     except Exception:  # a user's model may hold anything, and is then left to this process
         return b""
-
-
-def _feed(helper: Helper, parcel: bytes, items: Sequence[Any], shares: Shares) -> None:
-    with helper.lock:
-        try:
-            most = int(helper.load(parcel))
-            while most and (turn := shares.take(helper, most)):
-                began = time.monotonic()
-                found = helper.results([items[place] for place in turn])
-                shares.hand_in(helper, {turn[i]: result for i, result in found.items()})
-                pace = max(time.monotonic() - began, 1e-3) / len(turn)
-                most = max(1, min(2 * most, int(_TURN_SECONDS / pace))) if found else 0
-        except Exception:  # it has died, or been closed
-            shares.hand_in(helper, {})

@@ -7,7 +7,6 @@ import uuid
 from collections.abc import Sequence
 from typing import Any
 
-from sweep184.errors import InputError
 from sweep184.parallel.shares import Shares
 from sweep184.parallel.shipping import unpacked
 from sweep184.progress import awaited
@@ -17,13 +16,6 @@ _LEAST_TASKS = 16
 """An adaptive cluster has no workers until it sees tasks."""
 _NO_WORKER = "a worker to join the Dask cluster, which has none"
 _held = threading.local()
-
-
-def refuse_unfit(client: Any) -> None:
-    if not hasattr(client, "submit") or getattr(client, "asynchronous", True):
-        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
-    if client.status != "running":
-        raise InputError(f"the client is {client.status}: make a new one")
 
 
 def on_cluster(client: Any, parcel: bytes, items: Sequence[Any], shares: Shares) -> str | None:

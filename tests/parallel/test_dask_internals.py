@@ -13,19 +13,19 @@ from toys import assert_same, run, spec
 import sweep184
 from sweep184.execution.driver.worker_health import Member
 from sweep184.parallel import dask_internals as internals
-from sweep184.parallel.cores import cpu_count
 
 PACKAGE = Path(sweep184.__file__).parent
 UNDOCUMENTED = re.compile(
     r"^\s*(?:from|import) (?:distributed\.|dask\.(?!array|utils|highlevel)|numba\.(?!extending))"
-    r"|\.memory_manager|\.asyncio_loop|\.scheduler_spec|\.scheduler\.identity|worker\.metrics",
+    r"|\.memory_manager|\.asyncio_loop|\.scheduler_spec|\.scheduler\.identity|worker\.metrics"
+    r"|last_seen|\.layers\b",
     re.MULTILINE,
 )
 
 
-def test_undocumented_parts_of_dask_and_numba_are_each_in_one_file():
+def test_undocumented_parts_of_dask_and_numba_stay_in_their_files():
     files = [f for f in PACKAGE.rglob("*.py") if UNDOCUMENTED.search(f.read_text("utf-8"))]
-    assert sorted(file.name for file in files) == ["cores.py", "internals.py", "jit.py"]
+    assert sorted(file.name for file in files) == ["dask_internals.py", "jit.py", "tracing.py"]
 
 
 class Without:
@@ -62,7 +62,7 @@ def test_cores_are_counted_with_affinity_and_as_on_macos(monkeypatch, methods, c
     monkeypatch.setitem(sys.modules, "dask.system", None)
     monkeypatch.setattr(psutil, "Process", lambda: SimpleNamespace(**methods))
     monkeypatch.setattr(os, "cpu_count", lambda: 7)
-    assert cpu_count() == cores
+    assert internals.granted_cores() == cores
 
 
 def test_a_worker_of_which_the_scheduler_says_nothing_is_not_taken_for_stalled():

@@ -7,6 +7,7 @@ import time
 import warnings
 from functools import partial
 
+import psutil
 import pytest
 import toys
 import xarray as xr
@@ -28,9 +29,9 @@ def helped(folder, work, item):
 @pytest.fixture
 def shared(tmp_path):
     (tmp_path / "parent").write_text(str(os.getpid()))
-    with spreading(workers=2) as crew:
-        crew.start(5)
-        assert len(crew.helpers) == 1
+    with spreading(workers=2) as helpers:
+        helpers.start(5)
+        assert len(helpers.processes) == 1
         yield lambda work, items: spread(partial(helped, tmp_path, work), items, "", few=True)
 
 
@@ -67,18 +68,18 @@ def test_a_helper_sees_a_module_as_it_is_here_and_not_as_its_file_is(shared, tmp
 
 def test_work_that_cannot_be_sent_is_done_here():
     lock = threading.Lock()
-    with spreading(workers=2) as crew:
-        crew.start(1)
+    with spreading(workers=2) as helpers:
+        helpers.start(1)
         assert spread(lambda i: lock and i, range(5), "", few=True) == [*range(5)]
 
 
 def test_long_work_starts_helpers_which_end_with_it(monkeypatch):
     monkeypatch.setattr("sweep184.parallel.map._SECONDS_TO_START", 1e-6)
-    with spreading(workers=2) as crew:
+    with spreading(workers=2) as helpers:
         spread(time.sleep, [0.11] * 6, "")
-        (helper,) = crew.helpers
-    with pytest.raises((OSError, ValueError)):
-        helper.load(b"")
+        (process,) = helpers.processes
+        pid = process.call(os.getpid)
+    assert not psutil.pid_exists(pid)
 
 
 @pytest.mark.parametrize("where", [{"workers": 0}, {"workers": 1.5}, {"client": "tcp://a:1"}])

@@ -1,4 +1,4 @@
-"""What the driver needs of a cluster, and the two that need no launching."""
+"""What the driver needs of a cluster."""
 
 from __future__ import annotations
 
@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from sweep184.errors import InputError, SweepError
+from sweep184.errors import SweepError
 from sweep184.parallel import dask_internals
-from sweep184.parallel.cores import cpu_count
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,19 +65,8 @@ def silence_dask() -> None:
         logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
-def granted_cores() -> int:
-    """Cores that affinity and cgroups allow."""
-    return cpu_count()
-
-
 def of_client(client: Client) -> Cluster:
     """The user's own cluster, which stays open."""
-    from distributed import Client
-
-    if not isinstance(client, Client) or client.asynchronous:
-        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
-    if client.status != "running":
-        raise InputError(f"the client is {client.status}: make a new one")
     workers = identity(client)["workers"].values()
     limits = [worker.get("memory_limit") for worker in workers]
     return Cluster(lambda: nullcontext(client), max(limits) if limits and all(limits) else None)

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, import_extra
-from sweep184.execution.clusters.base import Cluster, granted_cores
+from sweep184.execution.clusters.base import Cluster, of_client
 from sweep184.parallel import dask_internals
-from sweep184.parallel.dask_internals import granted_memory
+from sweep184.parallel.dask_internals import granted_cores, granted_memory
+from sweep184.parallel.map import refuse_unfit
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
@@ -30,12 +31,18 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
     return local_threads(cores, processes or cores > _MOST_THREADS, dashboard)
 
 
+def chosen(client: Client | None, workers: int | None, processes: bool = False) -> Cluster:
+    """From the arguments of `run` and `merge`."""
+    refuse_unfit(client, workers)
+    if client is not None and processes:
+        raise InputError("processes=True is for runs on this machine: leave it out with a client")
+    return local_threads(workers, processes) if client is None else of_client(client)
+
+
 def local_threads(
     workers: int | None = None, processes: bool = False, dashboard: bool = False
 ) -> Cluster:
     """A scheduler and one worker inside this process. They talk through memory, not a port."""
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
-        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
     memory = granted_memory()
 
     @contextmanager
@@ -53,7 +60,7 @@ def local_threads(
             settings |= {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
         # Both open an HTTP port whatever they are told, and LocalCluster would expose the worker's.
         both = {"protocol": "inproc", "dashboard_address": "127.0.0.1:0"}
-        sizes = {"nthreads": workers or granted_cores(), "memory_limit": memory}
+        sizes = {"nthreads": int(workers or granted_cores()), "memory_limit": memory}
         with dask.config.set(settings):
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": both | {"dashboard": dashboard}},

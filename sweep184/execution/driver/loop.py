@@ -21,7 +21,7 @@ from sweep184.execution.driver.signals import Stop
 from sweep184.execution.driver.task_cutter import TASK_SECONDS, Planner
 from sweep184.execution.driver.waits import Locks, Wait
 from sweep184.execution.driver.worker_health import STORE_SECONDS
-from sweep184.execution.driver.worker_monitor import Crew, Roll
+from sweep184.execution.driver.worker_monitor import Roll, WorkerMonitor
 from sweep184.execution.work.survey import Progress
 from sweep184.execution.worker.heartbeat import Activity, seconds_at_store
 from sweep184.execution.worker.job import Job, Parcel
@@ -71,7 +71,7 @@ class Driver:
         self.rings = 0
         self._client, self._cluster, self._job, self._parcel = client, cluster, job, parcel
         self._planner, self._stop, self._display = planner, stop, display
-        self._crew = Crew(client, Admission(client, job, parcel))
+        self._crew = WorkerMonitor(client, Admission(client, job, parcel))
         self._inbox = Inbox(client, job)
         self._flights: dict[Future, _Flight] = {}
         self._parked: dict[str, list[Busy]] = {}

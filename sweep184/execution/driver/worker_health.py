@@ -9,6 +9,7 @@ from typing import Any
 from sweep184.console import duration, size
 from sweep184.execution.worker.heartbeat import Activity
 from sweep184.execution.worker.task import usable_memory
+from sweep184.parallel.dask_internals import worker_state
 
 SILENCE_SECONDS = 10.0
 _FIRST_SILENCE_SECONDS = 3.0
@@ -33,7 +34,7 @@ class Member:
     paused: float = 0.0
     paused_in_vain: float = 0.0
     """Seconds of a pause during which no task of ours was left to end and free its memory."""
-    _heartbeat: float = 0.0
+    _heartbeat: float | None = 0.0
     _beats: int = 0
     _longest_silence: float = 0.0
     _lateness: float = 0.0
@@ -45,14 +46,11 @@ class Member:
         return usable_memory(self.memory_limit)
 
     def hear(self, news: Mapping[str, Any], elapsed: float, workers: int) -> None:
-        """Take in the scheduler's entry for it, `elapsed` seconds after the last one.
-
-        Dask does not document the entry's keys. One that is missing is taken for good news.
-        """
-        heartbeat, metrics = news.get("last_seen", self._heartbeat + 1), news.get("metrics", {})
+        """Take in the scheduler's entry for it, `elapsed` seconds after the last one."""
+        heartbeat, paused, metrics = worker_state(news)
         self.age += elapsed
         self.silent += elapsed
-        if heartbeat != self._heartbeat:
+        if heartbeat is None or heartbeat != self._heartbeat:
             self._longest_silence = max(self._longest_silence, self.silent)
             self._heartbeat, self.silent = heartbeat, 0.0
             self._beats += 1
@@ -61,7 +59,6 @@ class Member:
         # By its own clock alone, a worker that has just been resumed would seem to be stuck.
         self.at_store = min(self.at_store + elapsed, self.activity.at_store)
         self._memory = metrics.get("memory", 0)
-        paused = news.get("status") == "paused"
         self.paused = (self.paused + elapsed) * paused
         idle = paused and not self.activity.running
         self.paused_in_vain = (self.paused_in_vain + elapsed) * idle

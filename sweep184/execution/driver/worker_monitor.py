@@ -35,7 +35,7 @@ class Roll(NamedTuple):
     """The keys of the tasks that wait on stalled workers."""
 
 
-class Crew:
+class WorkerMonitor:
     """Threads do the asking, so that no scheduler or worker that hangs can hang the driver."""
 
     def __init__(self, client: Client, admission: Admission) -> None:
