@@ -2,7 +2,7 @@
 
 from toys import Dice, spec
 
-from sweep184.execution.driver.task_cutter import Planner
+from sweep184.execution.driver.task_cutter import TaskCutter
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.survey import survey, whole
 from sweep184.spec.reader import read_sweep
@@ -17,6 +17,6 @@ class Linear(Dice):
 def planner_for(**grid):
     sweep = read_sweep(spec(Linear(), ["ring"], **grid))
     manifest = grown_manifest(None, sweep)
-    planner = Planner(Costs.of(sweep.model, manifest))
+    planner = TaskCutter(Costs.of(sweep.model, manifest))
     planner.add(survey(manifest, whole(sweep.points), None))
     return planner

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from sweep184.console import counted
-from sweep184.execution.work.survey import Progress
+from sweep184.execution.work.survey import PointNeed
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import Folder
 
@@ -23,7 +23,7 @@ class Outcome:
     noun: str
     computed: int = 0
     """Samples."""
-    points: list[Progress] = field(default_factory=list)
+    points: list[PointNeed] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     signal: int | None = None
     relayed: bool = False

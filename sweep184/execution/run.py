@@ -17,14 +17,14 @@ from sweep184.execution.clusters.local import chosen
 from sweep184.execution.driver.display import Display
 from sweep184.execution.driver.loop import Driver
 from sweep184.execution.driver.signals import Stop, stopping
-from sweep184.execution.driver.task_cutter import Planner
+from sweep184.execution.driver.task_cutter import TaskCutter
 from sweep184.execution.driver.waits import Locks
 from sweep184.execution.outcome import Outcome
 from sweep184.execution.safeguards.edits import after_adding, before_adding, not_reloaded
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.parts import Part, shares_for
-from sweep184.execution.work.survey import Progress, Share, needs, survey, whole
+from sweep184.execution.work.survey import PointNeed, Share, needs, survey, whole
 from sweep184.execution.worker.heartbeat import is_computing
 from sweep184.execution.worker.job import Job, Parcel, offered
 from sweep184.execution.worker.processes import Processes
@@ -266,7 +266,7 @@ def _complete(
     if outcome.lacking and not stop.requested:
         store.folder.refuse_if_unwritable()
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
-        planner = Planner(Costs.of(model, manifest))
+        planner = TaskCutter(Costs.of(model, manifest))
         display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
         with _offered(job, cluster, display) as parcel, cluster.connect() as client:
             if link := dashboard_of(client):
@@ -309,5 +309,5 @@ def _offered(job: Job, cluster: Cluster, display: Display) -> Iterator[Parcel]:
         yield stack.enter_context(offered(job, not cluster.in_process))
 
 
-def _to_do(points: Iterable[Progress], given_up: Mapping[str, str]) -> list[Progress]:
+def _to_do(points: Iterable[PointNeed], given_up: Mapping[str, str]) -> list[PointNeed]:
     return [point for point in points if point.missing and point.place.name not in given_up]

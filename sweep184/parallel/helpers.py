@@ -1,97 +1,102 @@
-"""Another Python process on this machine, which works on what it is sent.
-
-`multiprocessing` will not do: it either forks, which is unsafe beside threads and impossible on
-Windows, or runs the user's script again.
-"""
+"""Other processes on this machine, which take a share of a map's items."""
 
 from __future__ import annotations
 
 import gc
 import os
 import pickle
-import subprocess
-import sys
 import threading
+import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
-from sweep184.parallel.process import ONE_THREAD
-from sweep184.parallel.shipping import unpacked
+from sweep184.parallel.dask_internals import granted_cores
+from sweep184.parallel.process import Process
+from sweep184.parallel.shares import Shares
+from sweep184.parallel.shipping import pickled, unpacked
 
-_START = (
-    "import pickle, sys; sys.path[:], modules = pickle.load(sys.stdin.buffer); "
-    f"from {__name__} import serve; from {__package__}.spread import spreading\n"
-    "with spreading(workers=1): serve(modules)"
-)
+_TURN_SECONDS = 0.2
+_MOST_HELPERS = 31
 
-
-class Helper:
-    """It ends when its input is closed, so it cannot outlive this process."""
-
-    def __init__(self, modules: Sequence[str] = ()) -> None:
-        """It imports these modules at once, to be ready sooner."""
-        self.lock = threading.Lock()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | ONE_THREAD,
-        )
-        self._send((sys.path, modules))
-
-    def load(self, parcel: bytes) -> bool:
-        """Whether it can run this function, which it then does until it is given another."""
-        return self._ask(parcel)
-
-    def results(self, items: Sequence[Any]) -> dict[int, Any]:
-        """By position, and without those that raised or warned."""
-        return {place: pickle.loads(found) for place, found in self._ask(list(items)).items()}
-
-    def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        for pipe in (self._process.stdin, self._process.stdout):
-            with suppress(OSError):
-                pipe.close()  # type: ignore[union-attr]
-
-    def _send(self, message: Any) -> None:
-        assert self._process.stdin
-        pickle.dump(message, self._process.stdin)
-        self._process.stdin.flush()
-
-    def _ask(self, message: Any) -> Any:
-        assert self._process.stdout
-        self._send(message)
-        return pickle.load(self._process.stdout)
+_work: Callable[[Any], Any]
+"""In a helper, the function that it maps."""
 
 
-def serve(modules: Sequence[str]) -> None:
-    import cloudpickle
+@dataclass
+class Helpers:
+    """The user's Dask client, or else processes that are started as they are needed."""
 
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a model may print
+    client: Any
+    workers: int | None
+    processes: list[Process] = field(default_factory=list)
+    _feeders: dict[Process, threading.Thread] = field(default_factory=dict)
+
+    def start(self, count: int, modules: Sequence[str] = ()) -> None:
+        """Up to so many in all, as far as there are cores. They import these modules at once."""
+        if self.client is not None or count <= len(self.processes):
+            return
+        most = self.workers - 1 if self.workers else min(granted_cores() - 1, _MOST_HELPERS)
+        with suppress(OSError, NotImplementedError):  # no memory, process or semaphore to spare
+            while len(self.processes) < min(count, most):
+                self.processes.append(process := Process())
+                process.submit(_prepare, modules)
+
+    def join(self, process: Process, parcel: bytes, items: Sequence[Any], shares: Shares) -> None:
+        arguments = self._feeders.get(process), process, parcel, items, shares
+        self._feeders[process] = threading.Thread(target=_feed, args=arguments, daemon=True)
+        self._feeders[process].start()
+
+
+current: ContextVar[Helpers | None] = ContextVar("helpers", default=None)
+
+
+def _feed(
+    before: threading.Thread | None,
+    process: Process,
+    parcel: bytes,
+    items: Sequence[Any],
+    shares: Shares,
+) -> None:
+    if before:  # it may still be loading the function of a map that has ended
+        before.join()
+    try:
+        process.submit(_load, parcel).result()
+        most = 1
+        while most and (turn := shares.take(process, most)):
+            began = time.monotonic()
+            found = process.submit(_results, pickled({i: items[i] for i in turn})).result()
+            shares.hand_in(process, {i: pickle.loads(result) for i, result in found.items()})
+            pace = max(time.monotonic() - began, 1e-3) / len(turn)
+            most = max(1, min(2 * most, int(_TURN_SECONDS / pace))) if found else 0
+    except Exception:  # it cannot load the function, has died, or has been closed
+        shares.hand_in(process, {})
+
+
+def _prepare(modules: Sequence[str]) -> None:
+    for stream in (1, 2):  # a model may print
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     gc.set_threshold(100_000, 20, 20)
+    current.set(Helpers(None, 1))
     for module in modules:
         import_module(module)
-    work: Any = None
-    while True:
-        try:
-            message = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            os._exit(0)
-        reply: Any = False if isinstance(message, bytes) else {}
-        if isinstance(message, bytes):
-            with suppress(Exception):
-                work, reply = unpacked(message), True
-        else:
-            for place, item in enumerate(message):
-                with suppress(Exception), warnings.catch_warnings(record=True) as warned:
-                    result = work(item)
-                    if not warned:
-                        reply[place] = cloudpickle.dumps(result)
-        pickle.dump(reply, replies)
-        replies.flush()
+
+
+def _load(parcel: bytes) -> None:
+    global _work
+    _work = unpacked(parcel)
+
+
+def _results(items: bytes) -> dict[int, bytes]:
+    """By position, and without those that raised or warned."""
+    found = {}
+    for place, item in pickle.loads(items).items():
+        with suppress(Exception), warnings.catch_warnings(record=True) as warned:
+            result = _work(item)
+            if not warned:
+                found[place] = pickled(result)
+    return found

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sweep184.analysis.reading.points import Array
-from sweep184.protocol.quantity import ratio
 from sweep184.statistics.jackknife import jackknife
+from sweep184.statistics.tally import Array
 
 _VARIED_BLOCKS = 8
 """With fewer blocks than this away from the typical value, their scatter is no guide."""
@@ -150,7 +149,7 @@ class Cells:
 
 def _summary(rings: Array, totals: Array, counts: Array) -> list[Array]:
     """What `Cells` needs of the totals."""
-    value, error = jackknife(ratio, rings, [totals, counts])
+    value, error = jackknife(np.divide, rings, [totals, counts])
     residuals = totals - value * counts
     squares = np.square(residuals)
     skew = np.nan_to_num((squares * residuals).sum(axis=0) / squares.sum(axis=0) ** 1.5)

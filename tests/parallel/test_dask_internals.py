@@ -11,7 +11,7 @@ import pytest
 from toys import assert_same, run, spec
 
 import sweep184
-from sweep184.execution.driver.worker_health import Member
+from sweep184.execution.driver.worker_health import WorkerHealth
 from sweep184.parallel import dask_internals as internals
 
 PACKAGE = Path(sweep184.__file__).parent
@@ -66,7 +66,7 @@ def test_cores_are_counted_with_affinity_and_as_on_macos(monkeypatch, methods, c
 
 
 def test_a_worker_of_which_the_scheduler_says_nothing_is_not_taken_for_stalled():
-    member = Member(1, None, checked=True)
+    member = WorkerHealth(1, None, checked=True)
     for _ in range(100):
         member.hear({}, 1.0, 1)
     assert member.trouble is None

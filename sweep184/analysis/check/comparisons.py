@@ -16,7 +16,7 @@ from sweep184.analysis.reading.points import Array
 from sweep184.statistics.significance import Cells
 
 
-class Trial(NamedTuple):
+class Comparison(NamedTuple):
     """The arguments of `Cells` and its `p_values`. From `size` on, one number may serve for all."""
 
     rings: Array
@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
     """Only where the cell has varied."""
 
 
-def outcomes(trials: Sequence[Trial]) -> list[Outcome]:
+def outcomes(trials: Sequence[Comparison]) -> list[Outcome]:
     alike: dict[bytes, list[int]] = {}
     for place, trial in enumerate(trials):
         alike.setdefault(trial.rings.tobytes(), []).append(place)
@@ -56,10 +56,10 @@ def outcomes(trials: Sequence[Trial]) -> list[Outcome]:
     return [found[place] for place in range(len(trials))]
 
 
-def _side_by_side(trials: Sequence[Trial]) -> list[Outcome]:
+def _side_by_side(trials: Sequence[Comparison]) -> list[Outcome]:
     widths = [trial.totals.shape[1] for trial in trials]
     cuts = [slice(*ends) for ends in pairwise(accumulate(widths, initial=0))]
-    columns = list(np.empty((len(Trial._fields) - 3, sum(widths))))
+    columns = list(np.empty((len(Comparison._fields) - 3, sum(widths))))
     owners, taken = np.empty(sum(widths), dtype=int), 0
     for trial, cut in zip(trials, cuts, strict=True):
         for column, given in zip(columns, trial[3:], strict=True):

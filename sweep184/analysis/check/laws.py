@@ -19,7 +19,7 @@ from sweep184.analysis.check.cells import (
     is_whole,
     observed,
 )
-from sweep184.analysis.check.comparisons import Outcome, Trial, outcomes
+from sweep184.analysis.check.comparisons import Comparison, Outcome, outcomes
 from sweep184.analysis.check.point_data import Measured
 from sweep184.analysis.reading.points import Array
 from sweep184.errors import InputError
@@ -89,7 +89,7 @@ class _Case:
         self, measured: Measured, model: Model, law: Prediction, sample: Observed, greatest: float
     ) -> None:
         self.law, self.sample, self.noun = law, sample, noun_of(model)
-        self.trials: dict[str, Trial] = {}
+        self.trials: dict[str, Comparison] = {}
         rings, dynamics = int(sample.rings.sum()), tests_dynamics(law, is_ring(model))
         self.finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
         mean, variance, infinite, _ = table = aligned(measured, sample, law)
@@ -121,7 +121,7 @@ class _Case:
         size = measured.point.get("lattice_size", 1)
         if not is_ring(model):  # only the skewness says how rare and large a value may be
             size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
-        self.trials["cells"] = cells = Trial(
+        self.trials["cells"] = cells = Comparison(
             sample.rings,
             totals[:, cut],
             counts[:, cut] if counts.shape[1] > 1 else counts,
@@ -185,7 +185,7 @@ class _Case:
             **changes | self._against_the_infinite(trial, cells),
         )
 
-    def _against_the_infinite(self, trial: Trial, cells: Outcome) -> dict[str, Any]:
+    def _against_the_infinite(self, trial: Comparison, cells: Outcome) -> dict[str, Any]:
         known = self.known
         if self.law.infinite is None:
             return {}
@@ -213,7 +213,7 @@ class _Case:
         return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
 
 
-def _comparison(where: str, found: Outcome, trial: Trial, cell: Any) -> str:
+def _comparison(where: str, found: Outcome, trial: Comparison, cell: Any) -> str:
     value, error, mean = found.value.item(cell), found.error.item(cell), trial.mean.item(cell)
     spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
     return (
@@ -221,7 +221,7 @@ def _comparison(where: str, found: Outcome, trial: Trial, cell: Any) -> str:
     )
 
 
-def _pooled(bins: Trial, known: Array, labels: Array) -> tuple[Trial, Array]:
+def _pooled(bins: Comparison, known: Array, labels: Array) -> tuple[Comparison, Array]:
     """Each octave of a histogram, and each tail from an octave on: rare bins count only here.
 
     With them come their first and last labels.
@@ -252,11 +252,13 @@ def _octaves(content: bytes, dtype: str) -> tuple[Array, Array, Array]:
     return pools, starts, labels[[starts, stops - 1]]
 
 
-def _of_variance(mean: Trial, values: Array, variance: float) -> Trial:
+def _of_variance(mean: Comparison, values: Array, variance: float) -> Comparison:
     rings = in_blocks(np.ones(len(values)))
     squares = in_blocks(np.square(values - mean.mean[0]))[:, None]
     # A square is far more skewed than the value itself.
-    return Trial(rings, squares, rings[:, None], mean.size, 3 * mean.skewness, np.array([variance]))
+    return Comparison(
+        rings, squares, rings[:, None], mean.size, 3 * mean.skewness, np.array([variance])
+    )
 
 
 def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Array]:

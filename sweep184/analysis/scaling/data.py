@@ -35,7 +35,7 @@ Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Samples:
+class FitPoints:
     """The points that can be fitted."""
 
     label: Floats
@@ -57,7 +57,7 @@ class Samples:
     def __len__(self) -> int:
         return len(self.value)
 
-    def __getitem__(self, mask: Mask) -> Samples:
+    def __getitem__(self, mask: Mask) -> FitPoints:
         arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **{name: array[mask] for name, array in arrays.items()})
 
@@ -117,7 +117,7 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
     return np.array([floor(Fraction(repr(p)) * int(n) + Fraction(1, 2)) / n for p, n in pairs])
 
 
-def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> Samples:
+def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> FitPoints:
     """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
     plane = (control, SIZE)
     if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
@@ -148,11 +148,11 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control:
         raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
     position = realised_density(label, size, ensemble)
     return _usable(
-        Samples(label, position, size, seeds[where], value[where], error[where], control)
+        FitPoints(label, position, size, seeds[where], value[where], error[where], control)
     )
 
 
-def _usable(samples: Samples) -> Samples:
+def _usable(samples: FitPoints) -> FitPoints:
     rows = np.column_stack([samples.position, samples.size, samples.value, samples.error])
     first = np.isin(np.arange(len(rows)), np.unique(rows, axis=0, return_index=True)[1])
     faults = {

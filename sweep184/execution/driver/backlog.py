@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 
-from sweep184.execution.driver.task_cutter import Planner
+from sweep184.execution.driver.task_cutter import TaskCutter
 from sweep184.execution.worker.task import Segment
 from sweep184.store.format.manifest import Place
 
@@ -19,7 +19,7 @@ _ATTEMPTS = 3
 class Backlog:
     def __init__(
         self,
-        planner: Planner,
+        planner: TaskCutter,
         on_failure: Callable[[Place, str], None],
         on_drop: Callable[[Segment], None],
     ) -> None:

@@ -18,11 +18,11 @@ from sweep184.execution.driver.backlog import Backlog
 from sweep184.execution.driver.display import Display
 from sweep184.execution.driver.relay import Inbox
 from sweep184.execution.driver.signals import Stop
-from sweep184.execution.driver.task_cutter import TASK_SECONDS, Planner
+from sweep184.execution.driver.task_cutter import TASK_SECONDS, TaskCutter
 from sweep184.execution.driver.waits import Locks, Wait
 from sweep184.execution.driver.worker_health import STORE_SECONDS
 from sweep184.execution.driver.worker_monitor import Roll, WorkerMonitor
-from sweep184.execution.work.survey import Progress
+from sweep184.execution.work.survey import PointNeed
 from sweep184.execution.worker.heartbeat import Activity, seconds_at_store
 from sweep184.execution.worker.job import Job, Parcel
 from sweep184.execution.worker.kernel_call import describe_work
@@ -62,7 +62,7 @@ class Driver:
         cluster: Cluster,
         job: Job,
         parcel: Parcel,
-        planner: Planner,
+        planner: TaskCutter,
         stop: Stop,
         display: Display,
     ) -> None:
@@ -71,7 +71,7 @@ class Driver:
         self.rings = 0
         self._client, self._cluster, self._job, self._parcel = client, cluster, job, parcel
         self._planner, self._stop, self._display = planner, stop, display
-        self._crew = WorkerMonitor(client, Admission(client, job, parcel))
+        self._monitor = WorkerMonitor(client, Admission(client, job, parcel))
         self._inbox = Inbox(client, job)
         self._flights: dict[Future, _Flight] = {}
         self._parked: dict[str, list[Busy]] = {}
@@ -85,19 +85,19 @@ class Driver:
     @property
     def relays(self) -> bool:
         """Whether any worker could not use the store."""
-        return self._crew.relays
+        return self._monitor.relays
 
-    def drive(self, points: list[Progress]) -> None:
+    def drive(self, points: list[PointNeed]) -> None:
         """Compute what the points lack, until that is done or a stop is requested."""
         self._planner.add(points)
         self._display.expect(sum(point.lacking for point in points), self._planner.left)
         while not self._stop.requested:
-            self._crew.raise_if_cut_off()
-            counted = self._crew.counted.wait(_TICK_SECONDS)
+            self._monitor.raise_if_cut_off()
+            counted = self._monitor.counted.wait(_TICK_SECONDS)
             self._pass_on_news()
             if counted:
                 self._review_flights()
-                self._review_crew()
+                self._review_monitor()
                 self._fill()
                 if not self._flights and not self._backlog:
                     return
@@ -110,22 +110,22 @@ class Driver:
         self._job.stopping.set()
         deadline = time.monotonic() + _GRACE_SECONDS
         with suppress(SweepError):
-            while self._flights and self._crew.roll.fit and self._stop.signals < 2:
-                self._crew.raise_if_cut_off()
+            while self._flights and self._monitor.roll.fit and self._stop.signals < 2:
+                self._monitor.raise_if_cut_off()
                 if time.monotonic() > deadline:
                     break
                 self._collect()
         self._pass_on_news()
-        self._crew.close()
+        self._monitor.close()
         self._inbox.close()
 
     def _pass_on_news(self) -> None:
-        while self._crew.news:
-            self._display.say(self._crew.news.popleft())
-        self._display.compiling(any(m.activity.compiling for m in self._crew.roll.fit.values()))
+        while self._monitor.news:
+            self._display.say(self._monitor.news.popleft())
+        self._display.compiling(any(m.activity.compiling for m in self._monitor.roll.fit.values()))
 
-    def _review_crew(self) -> None:
-        roll, unfit = self._crew.roll, self._crew.unfit
+    def _review_monitor(self) -> None:
+        roll, unfit = self._monitor.roll, self._monitor.unfit
         remind = self._unstaffed.is_worth_a_word(not roll.fit)
         if roll.fit:
             return
@@ -150,11 +150,11 @@ class Driver:
 
     def _review_flights(self) -> None:
         """Take back the tasks that would wait for ever, or be started again for ever."""
-        if (roll := self._crew.roll) is self._reviewed:
+        if (roll := self._monitor.roll) is self._reviewed:
             return
         self._reviewed = roll
-        while self._crew.departed:
-            address, activity = self._crew.departed.popleft()
+        while self._monitor.departed:
+            address, activity = self._monitor.departed.popleft()
             for future in [future for future in self._flights if future.key in activity.running]:
                 if future in self._flights and not future.done():
                     self._cut_short(future, address, activity)
@@ -167,7 +167,7 @@ class Driver:
                 self._put_back(self._recall(future))
 
     def _is_idle(self, future: Future) -> bool:
-        members = (self._crew.roll.fit | self._crew.roll.stalled).values()
+        members = (self._monitor.roll.fit | self._monitor.roll.stalled).values()
         return not (future.done() or any(future.key in m.activity.running for m in members))
 
     def _cut_short(self, future: Future, address: str, activity: Activity) -> None:
@@ -213,11 +213,11 @@ class Driver:
 
     def _fill(self) -> None:
         """Keep a task running on each thread, and another ready."""
-        roll = self._crew.roll
-        self._planner.relayed = self._crew.relays
+        roll = self._monitor.roll
+        self._planner.relayed = self._monitor.relays
         threads = max(sum(m.threads for m in roll.fit.values()), self._cluster.threads, 1)
         while len(self._flights) < 2 * threads and not self._stop.requested:
-            if not self._crew.counted.is_set() or (roll.present and not roll.fit):
+            if not self._monitor.counted.is_set() or (roll.present and not roll.fit):
                 return
             if segments := self._backlog.next_task(threads):
                 self._submit(segments)
@@ -227,7 +227,7 @@ class Driver:
             return
 
     def _submit(self, segments: list[Segment], alone: bool = False) -> None:
-        costs, roll = self._planner.costs, self._crew.roll
+        costs, roll = self._planner.costs, self._monitor.roll
         memory = max(costs.ring_bytes(s.place.point, s.work.groups) for s in segments)
         able = frozenset(name for name, member in roll.fit.items() if member.room >= memory)
         able = able or frozenset(roll.fit)  # an estimate that fits none may be too cautious
@@ -266,7 +266,7 @@ class Driver:
             if flight is None:
                 self._unpark(segments[0])
             return
-        self._crew.raise_if_cut_off()
+        self._monitor.raise_if_cut_off()
         if "deserialization of the task graph" in str(outcome):
             raise SweepError(
                 "the Dask scheduler cannot read our tasks: install the same sweep184 for it"
@@ -288,11 +288,11 @@ class Driver:
             else:
                 self._backlog.put_back(segment)
         if receipt.unfit:
-            self._crew.turn_away(*receipt.unfit)
+            self._monitor.turn_away(*receipt.unfit)
         if receipt.fatal:
             raise SweepError(receipt.fatal)
         if receipt.relays:
-            self._crew.note_relay(*receipt.relays)
+            self._monitor.note_relay(*receipt.relays)
 
     def _unpark(self, segment: Segment) -> None:
         self._parked[segment.place.name].pop()
@@ -314,7 +314,7 @@ class Driver:
 
     def _lose(self, flight: _Flight, reason: str) -> None:
         # The next task must not go to a worker that is dead, or that turns out to have no sweep184.
-        self._crew.recount()
+        self._monitor.recount()
         for segment in flight.segments:
             where = describe_work(self._job.model, segment.place.point, segment.work)
             self._backlog.lost(segment, f"{where}: {reason}", flight.alone)

@@ -1,6 +1,6 @@
 """Fetches the tasks' receipts, and writes the results that workers could not write themselves.
 
-A result stays on its worker until one of a few clerks is free for it. That bounds the driver's
+A result stays on its worker until one of a few threads is free for it. That bounds the driver's
 memory, however many workers there are and however slow the store is.
 """
 
@@ -24,7 +24,7 @@ from sweep184.store.backends.retry import Busy
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-_CLERKS = 4
+_FETCHERS = 4
 _PARKED_BYTES = 2**26
 """Of results that wait for a lock. Beyond this, no more are fetched."""
 _LITTER_BYTES = 2**25
@@ -52,7 +52,7 @@ class Inbox:
         self._starting = threading.Lock()
         self._litter = 0
         self._closed = False
-        for work in (*[self._clerk] * _CLERKS, self._porter):
+        for work in (*[self._fetch_and_write] * _FETCHERS, self._write_once_unlocked):
             threading.Thread(target=work, name="sweep184-inbox", daemon=True).start()
 
     def expect(self, future: Future, segments: list[Segment]) -> None:
@@ -82,10 +82,10 @@ class Inbox:
         for future in list(self._expected):
             self.abandon(future)
         self._parked.put(None)
-        for _ in range(_CLERKS):
+        for _ in range(_FETCHERS):
             self._finished.put(None)
 
-    def _clerk(self) -> None:
+    def _fetch_and_write(self) -> None:
         while future := self._finished.get():
             while self.is_full and not self._closed:
                 time.sleep(_REST_SECONDS)
@@ -129,7 +129,7 @@ class Inbox:
             finally:
                 del self._fetches[future]
 
-    def _porter(self) -> None:
+    def _write_once_unlocked(self) -> None:
         while entry := self._parked.get():
             segment, receipt = entry
             self._write([segment], receipt, even_if_busy=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from sweep184.execution.work.cost import Costs
-from sweep184.execution.work.survey import Progress
+from sweep184.execution.work.survey import PointNeed
 from sweep184.execution.worker.task import Segment
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import Work
@@ -38,7 +38,7 @@ class _Cursor:
 
 
 @dataclass
-class Planner:
+class TaskCutter:
     costs: Costs
     left: float = 0.0
     """Expected seconds of the work not yet handed out."""
@@ -50,7 +50,7 @@ class Planner:
     def __bool__(self) -> bool:
         return bool(self._turns)
 
-    def add(self, points: Iterable[Progress]) -> None:
+    def add(self, points: Iterable[PointNeed]) -> None:
         for progress in points:
             for work in progress.missing:
                 self.put_back(Segment(progress.place, work))

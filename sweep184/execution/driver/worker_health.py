@@ -20,7 +20,7 @@ STORE_SECONDS = 60.0
 
 
 @dataclass
-class Member:
+class WorkerHealth:
     threads: int
     memory_limit: float | None
     checked: bool = False

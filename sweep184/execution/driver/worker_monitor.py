@@ -11,7 +11,7 @@ from sweep184.errors import SweepError
 from sweep184.execution.clusters.base import identity
 from sweep184.execution.driver.admission import Admission, Verdict
 from sweep184.execution.driver.waits import Stopwatch
-from sweep184.execution.driver.worker_health import SILENCE_SECONDS, Member
+from sweep184.execution.driver.worker_health import SILENCE_SECONDS, WorkerHealth
 from sweep184.execution.worker.heartbeat import Activity
 
 if TYPE_CHECKING:
@@ -28,9 +28,9 @@ class Roll(NamedTuple):
     """One count of the workers, by their addresses."""
 
     present: frozenset[str]
-    fit: dict[str, Member]
+    fit: dict[str, WorkerHealth]
     """Those that may have tasks. One that is still being checked may, since a task checks too."""
-    stalled: dict[str, Member]
+    stalled: dict[str, WorkerHealth]
     stranded: frozenset[str]
     """The keys of the tasks that wait on stalled workers."""
 
@@ -49,7 +49,7 @@ class WorkerMonitor:
         self.counted = threading.Event()
         """Set once the workers have been checked, at the start and after `recount`."""
         self._client, self._admission = client, admission
-        self._members: dict[str, Member] = {}
+        self._members: dict[str, WorkerHealth] = {}
         self._verdicts: deque[tuple[str, Verdict]] = deque()
         self._checks = threading.Semaphore(_CHECKS_AT_ONCE)
         self._named: set[tuple[str, bool]] = set()
@@ -58,7 +58,7 @@ class WorkerMonitor:
         self._scheduler_named = self._outdated = self._closed = False
         self._unheard, self._unheard_seconds = Stopwatch(), 0.0
         self._wake, self._changing = threading.Event(), threading.Lock()
-        threading.Thread(target=self._watch, name="sweep184-crew", daemon=True).start()
+        threading.Thread(target=self._watch, name="sweep184-monitor", daemon=True).start()
 
     def close(self) -> None:
         self._closed = True
@@ -128,7 +128,7 @@ class WorkerMonitor:
             self.departed.append((address, members.pop(address).activity))
         for address, entry in entries.items():
             if address not in members:
-                members[address] = Member(entry["nthreads"], entry.get("memory_limit"))
+                members[address] = WorkerHealth(entry["nthreads"], entry.get("memory_limit"))
                 check = (address, members[address])
                 threading.Thread(target=self._check, args=check, daemon=True).start()
             members[address].hear(entry, elapsed, len(entries))
@@ -151,7 +151,7 @@ class WorkerMonitor:
     def _publish(self, roll: Roll) -> None:
         self.roll = roll._replace(fit={n: m for n, m in roll.fit.items() if n not in self.unfit})
 
-    def _stranded(self, stalled: dict[str, Member]) -> frozenset[str]:
+    def _stranded(self, stalled: dict[str, WorkerHealth]) -> frozenset[str]:
         if not stalled:
             return frozenset()
         keys: set[str] = set()
@@ -163,7 +163,7 @@ class WorkerMonitor:
             keys.update(*self._client.has_what(mute).values())
         return frozenset(keys)
 
-    def _check(self, address: str, member: Member) -> None:
+    def _check(self, address: str, member: WorkerHealth) -> None:
         while not self._closed and self._members.get(address) is member:
             try:
                 with self._checks:

@@ -41,7 +41,7 @@ class Need:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Progress(Need):
+class PointNeed(Need):
     place: Place
 
 
@@ -54,10 +54,10 @@ def whole(points: Mapping[Values, Demand]) -> dict[Values, Share]:
 
 def survey(
     manifest: Manifest, shares: Mapping[Values, Share], store: Store | None
-) -> list[Progress]:
+) -> list[PointNeed]:
     """Compare the shares with a store, which may have an earlier manifest, or not exist."""
     return [
-        Progress(need.wanted, need.most, need.missing, need.capped, manifest.place(values))
+        PointNeed(need.wanted, need.most, need.missing, need.capped, manifest.place(values))
         for values, need in needs(manifest, shares, store)
     ]
 
@@ -104,12 +104,12 @@ def _need(
 
 
 @stage("Reading the records")
-def survey_store(store: Store) -> list[Progress]:
+def survey_store(store: Store) -> list[PointNeed]:
     """Every point of a store, against all that it has been asked for."""
     return survey(store.manifest, whole(store.manifest.points), store)
 
 
-def totals(points: Sequence[Progress]) -> tuple[int, int]:
+def totals(points: Sequence[PointNeed]) -> tuple[int, int]:
     """The samples that are done, and those that are missing."""
     missing = sum(point.lacking for point in points)
     return sum(point.wanted for point in points) - missing, missing

@@ -27,7 +27,7 @@ _CHUNK_NAME = re.compile(r"c(\.[0-9]+)+")
 
 
 @dataclass(frozen=True)
-class Points:
+class LedgerReader:
     folder: Folder
     store_id: str
     identity: bytes

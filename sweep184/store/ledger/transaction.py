@@ -22,7 +22,7 @@ from sweep184.store.format.codec import stamp
 from sweep184.store.format.keys import FAILURES, LEDGER
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import ChunkId, Record
-from sweep184.store.ledger.reader import Points
+from sweep184.store.ledger.reader import LedgerReader
 
 OVERWRITTEN = "a run that stalled may have overwritten newer results"
 OLD_LOCKS = [f"{LEDGER}/locks/{number}" for number in range(128)]
@@ -38,7 +38,7 @@ Replaced = tuple[ChunkId, Seen, Seen]
 class Draft:
     """A point during a change. New chunks go into `record.pending`."""
 
-    ledger: Points
+    ledger: LedgerReader
     place: Place
     record: Record
     is_sound: bool
@@ -54,7 +54,7 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Ledger(Points):
+class Ledger(LedgerReader):
     """All that a worker needs to know of a store."""
 
     def change(

@@ -14,7 +14,7 @@ import sweep184
 from sweep184 import SweepError
 from sweep184.execution.driver import loop as driver
 from sweep184.execution.driver import worker_health as member
-from sweep184.execution.driver import worker_monitor as crew
+from sweep184.execution.driver import worker_monitor as monitor
 
 pytestmark = [pytest.mark.slow, posix_only]
 GRID = {"density": [0.1, 0.2, 0.3, 0.4]}
@@ -84,7 +84,7 @@ def test_a_worker_whose_store_hangs_is_named_and_done_without(
     dask, store, tmp_path, capsys, monkeypatch
 ):
     monkeypatch.setattr(member, "STORE_SECONDS", 3.0)
-    monkeypatch.setattr(crew, "_JOIN_SECONDS", 90.0)  # so both write from the start
+    monkeypatch.setattr(monitor, "_JOIN_SECONDS", 90.0)  # so both write from the start
     begun = str(tmp_path / "begun")
 
     class Unmounting(Dice):

@@ -11,7 +11,6 @@ from platforms import posix_only
 from toys import DICE, Dice, assert_as_local, dice_flags, run, spec, start, wait_until
 
 import sweep184
-from sweep184.execution.driver import signals as stop
 from sweep184.execution.driver import waits
 from sweep184.store.backends import retry as waiting
 
@@ -121,7 +120,7 @@ def test_ctrl_c_ends_the_wait_for_a_lock(store):
 
 
 def test_the_drivers_own_suspension_is_not_counted_as_waiting(monkeypatch):
-    stopwatch = stop.Stopwatch()
-    later = stop.perf_counter() + 3600
-    monkeypatch.setattr(stop, "perf_counter", lambda: later)
+    stopwatch = waits.Stopwatch()
+    later = waits.perf_counter() + 3600
+    monkeypatch.setattr(waits, "perf_counter", lambda: later)
     assert stopwatch.lap() == 2

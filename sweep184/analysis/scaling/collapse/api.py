@@ -12,7 +12,7 @@ import xarray as xr
 
 from sweep184.analysis.scaling.collapse.errors import fit_collapse, held_values
 from sweep184.analysis.scaling.control import NO_CONTROL, ensemble_for, find_control, with_control
-from sweep184.analysis.scaling.data import Samples, read_samples
+from sweep184.analysis.scaling.data import FitPoints, read_samples
 from sweep184.analysis.scaling.fitted import TooLittleData
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.compiled.ensembles import ENSEMBLES
@@ -121,7 +121,7 @@ def prepared(
 
 
 def _fitted(
-    samples: Samples, held: Mapping[str, float], corrections: bool, variable: str | None
+    samples: FitPoints, held: Mapping[str, float], corrections: bool, variable: str | None
 ) -> Scaling:
     refit = partial(_of_sizes, samples, held, corrections)
     with stage("Fitting the collapse"):
@@ -142,7 +142,7 @@ def _of_size_alone(result: Scaling) -> Scaling:
 
 
 def _of_sizes(
-    samples: Samples,
+    samples: FitPoints,
     held: Mapping[str, float],
     corrections: bool,
     sizes: Sequence[float],

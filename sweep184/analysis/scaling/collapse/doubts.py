@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from sweep184.analysis.scaling.collapse.corrections import NARROW, SLOW, USUAL, Hypothesis
 from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
-from sweep184.analysis.scaling.collapse.search import Survey, Trial
+from sweep184.analysis.scaling.collapse.search import Candidate, Survey
 from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Fitted, Floats, left_open
 from sweep184.protocol.ring import DENSITY
 
@@ -140,7 +140,7 @@ def _misfit(survey: Survey) -> Iterator[str]:
         yield "the fit does not settle on one collapse. Add seeds, and points closer to p_c"
 
 
-def _pattern(trial: Trial) -> float:
+def _pattern(trial: Candidate) -> float:
     """The chance of so much of χ² lying in a smooth trend at each size (an F test)."""
     solution, size = trial.solution, trial.samples.size
     u = trial.collapse.u

@@ -13,7 +13,7 @@ import xarray as xr
 from sweep184.analysis.scaling.collapse import doubts
 from sweep184.analysis.scaling.collapse.form import INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.collapse.search import Search, Survey
-from sweep184.analysis.scaling.data import RESAMPLES, Mask, Samples
+from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import covering, shortest_bar
 from sweep184.analysis.scaling.result import Scaling
@@ -42,7 +42,7 @@ def held_values(**values: float | None) -> dict[str, float]:
 
 
 def fit_collapse(
-    samples: Samples,
+    samples: FitPoints,
     held: Mapping[str, float],
     corrections: bool = True,
     alone: bool = True,
@@ -108,7 +108,7 @@ def resting_on(critical: Fitted, fitted: Fitted) -> Fitted:
 
 
 def _power_law(
-    samples: Samples, held: Mapping[str, float], corrections: bool, whole: Survey | None = None
+    samples: FitPoints, held: Mapping[str, float], corrections: bool, whole: Survey | None = None
 ) -> tuple[dict[str, Fitted], tuple[str, ...]]:
     """z and ω from one value of the control, and what was left out."""
     held = {**held, "critical_point": float(samples.label[0])}

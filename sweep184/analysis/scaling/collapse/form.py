@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erf
 
-from sweep184.analysis.scaling.data import Mask, Samples
+from sweep184.analysis.scaling.data import FitPoints, Mask
 from sweep184.analysis.scaling.fitted import Floats
 
 CENTRE, INVERSE_NU, Z = range(3)
@@ -42,10 +42,10 @@ class Form(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Collapse:
+class Placement:
     """Where one collapse puts the points."""
 
-    samples: Samples
+    samples: FitPoints
     pivot: float
     knee: float
     form: Form
@@ -59,10 +59,10 @@ class Collapse:
     shared: float = 0.0
     """The share of a point's variance that it has in common with its neighbours at that size."""
 
-    def __getitem__(self, mask: Mask) -> Collapse:
+    def __getitem__(self, mask: Mask) -> Placement:
         return replace(self, samples=self.samples[mask], moves=self.moves[:, mask])
 
-    def with_numbers(self, numbers: Floats) -> Collapse:
+    def with_numbers(self, numbers: Floats) -> Placement:
         """With every point where it is, so that the difference goes into the moves."""
         moves = self.moves + (self.numbers - numbers)[:, None] * self.levers
         return replace(self, numbers=numbers, moves=moves)

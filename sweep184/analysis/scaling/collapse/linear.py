@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
 from sweep184.analysis.scaling.collapse.corrections import LOGARITHM, Hypothesis, widths
-from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, Collapse, Curve, Form, Z
+from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, Curve, Form, Placement, Z
 from sweep184.analysis.scaling.data import Mask
 from sweep184.analysis.scaling.fitted import Floats
 
@@ -43,7 +43,7 @@ class Solution:
     """One hypothesis, solved in full."""
 
     hypothesis: Hypothesis
-    collapse: Collapse
+    collapse: Placement
     """Moved to the solution."""
     errors: Floats
     deviance: float
@@ -74,7 +74,7 @@ class Ansatz:
     Its columns are those of f, the analytic corrections, a hypothesis, and the three numbers.
     """
 
-    def __init__(self, collapse: Collapse, free: Mask) -> None:
+    def __init__(self, collapse: Placement, free: Mask) -> None:
         self.collapse, self.free = collapse, free
         samples, x, stretch = collapse.samples, collapse.x, collapse.stretch
         height, error = collapse.heights()

@@ -15,12 +15,12 @@ from sweep184.analysis.scaling.collapse.form import (
     CENTRE,
     INVERSE_NU,
     INVERSE_NU_RANGE,
-    Collapse,
     Form,
+    Placement,
 )
 from sweep184.analysis.scaling.collapse.linear import Ansatz, Solution, Verdicts
 from sweep184.analysis.scaling.collapse.start import starts
-from sweep184.analysis.scaling.data import Mask, Samples
+from sweep184.analysis.scaling.data import FitPoints, Mask
 from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.goodness_of_fit import plausible
 
@@ -34,7 +34,7 @@ _LEAST_POINTS = 24
 
 
 @dataclass(frozen=True)
-class Trial:
+class Candidate:
     """One choice of points, form and corrections, fitted."""
 
     ansatz: Ansatz
@@ -42,11 +42,11 @@ class Trial:
     settled: bool
 
     @property
-    def collapse(self) -> Collapse:
+    def collapse(self) -> Placement:
         return self.solution.collapse
 
     @property
-    def samples(self) -> Samples:
+    def samples(self) -> FitPoints:
         return self.collapse.samples
 
     def fits(self, level: float) -> bool:
@@ -58,7 +58,7 @@ class Survey:
     """The trial under the best hypothesis, and what every hypothesis gives."""
 
     search: Search
-    trial: Trial
+    trial: Candidate
     hypotheses: list[Hypothesis]
     verdicts: Verdicts
     omegas: Floats
@@ -74,7 +74,9 @@ class Survey:
 class Search:
     """Fits of one set of samples, with the same numbers held."""
 
-    def __init__(self, samples: Samples, held: Mapping[str, float], corrected: bool = True) -> None:
+    def __init__(
+        self, samples: FitPoints, held: Mapping[str, float], corrected: bool = True
+    ) -> None:
         self.samples, self.held, self.corrected = samples, held, corrected
         self.narrow = bool(samples.size.max() < NARROW * samples.size.min())
         self.omegas = [held["omega"]] if "omega" in held else corrections.exponents(self.narrow)
@@ -84,7 +86,7 @@ class Search:
         self.rivals: list[float] = []
         """Other values of p_c at which the data collapse as well."""
 
-    def _first(self) -> Trial:
+    def _first(self) -> Candidate:
         """The best collapse of all the points, from any of the starts."""
         first = Hypothesis(self.held.get("omega", 0.8), USUAL, 0.1, 0.05)
         trials = []
@@ -131,7 +133,7 @@ class Search:
         )
         return replace(whole, hypotheses=whole.hypotheses + inner.hypotheses, verdicts=verdicts)
 
-    def _ends(self, trial: Trial) -> Iterator[float]:
+    def _ends(self, trial: Candidate) -> Iterator[float]:
         """The ends of the grid that the largest size rises to, and at which p_c could lie too.
 
         Values that only rise can have a critical point on the way, so the lack of a peak is no
@@ -148,7 +150,7 @@ class Search:
                 if Search(samples, held, self.corrected)._first().fits(0.002):
                     yield there
 
-    def _agreeing(self, trial: Trial) -> Survey:
+    def _agreeing(self, trial: Candidate) -> Survey:
         """Of the most points that agree with each other. A plain collapse gives none of them up."""
         while True:
             # A gross misfit needs no survey to show that no other correction would explain it.
@@ -160,7 +162,7 @@ class Search:
                     return survey
             trial = self._tuned(self.settle(trial.collapse[keep], trial.solution.hypothesis, 3))
 
-    def _survey(self, trial: Trial) -> Survey:
+    def _survey(self, trial: Candidate) -> Survey:
         hypotheses = [NONE]
         for _ in range(3):
             hypotheses = self._hypotheses() if self.corrected else hypotheses
@@ -228,7 +230,7 @@ class Search:
             for one in dict.fromkeys(kinds)
         ]
 
-    def settle(self, collapse: Collapse, hypothesis: Hypothesis, steps: int = _STEPS) -> Trial:
+    def settle(self, collapse: Placement, hypothesis: Hypothesis, steps: int = _STEPS) -> Candidate:
         """Gauss–Newton, in steps that move no point far."""
         share, last = 1.0, np.zeros(2 * len(collapse.samples))
         for _ in range(steps):
@@ -247,7 +249,7 @@ class Search:
                 and np.abs(step).max() * share < 0.02
                 and abs(noise / collapse.noise - 1) < 0.03
             ):
-                return Trial(ansatz, solution, True)
+                return Candidate(ansatz, solution, True)
             # A cusp puts a kink in χ², which full steps would cross for ever.
             share = share / 2 if step @ last < -0.5 * (last @ last) else min(1, 1.3 * share)
             part, last = min(share, 0.4 / max(np.abs(step).max(), 1e-9)), step
@@ -256,9 +258,9 @@ class Search:
                 numbers[INVERSE_NU] = np.clip(numbers[INVERSE_NU], *INVERSE_NU_RANGE)
             moves = collapse.moves + part * (goal.moves - collapse.moves)
             collapse = replace(goal, numbers=numbers, moves=moves, noise=noise)
-        return Trial(ansatz, replace(solution, collapse=collapse), False)
+        return Candidate(ansatz, replace(solution, collapse=collapse), False)
 
-    def _tuned(self, trial: Trial) -> Trial:
+    def _tuned(self, trial: Candidate) -> Candidate:
         """With the form and the corrections that have the most evidence, each in turn."""
         for _ in range(3):
             before, hypothesis = trial.solution.deviance, trial.solution.hypothesis
@@ -271,7 +273,7 @@ class Search:
                 break
         return trial
 
-    def _best_form(self, collapse: Collapse, hypothesis: Hypothesis) -> Collapse:
+    def _best_form(self, collapse: Placement, hypothesis: Hypothesis) -> Placement:
         form, edge = collapse.form, np.abs(collapse.x).max()
         if np.ptp(collapse.x) == 0:
             return replace(collapse, form=form._replace(cusp=False))
@@ -289,7 +291,7 @@ class Search:
             found[forms[deviances.argmin()]] = deviances.min()
         return replace(collapse, form=min(found, key=lambda form: found[form]))
 
-    def _cut(self, trial: Trial) -> Mask | None:
+    def _cut(self, trial: Candidate) -> Mask | None:
         """The points to keep, if the smallest size or some outer points disagree with the rest."""
         solution, count = trial.solution, len(trial.samples)
         masks = [mask for mask in self._windows(trial.collapse) if self._enough(trial, mask)]
@@ -305,11 +307,11 @@ class Search:
             return None
         return masks[chances.argmin()]
 
-    def _enough(self, trial: Trial, mask: Mask) -> bool:
+    def _enough(self, trial: Candidate, mask: Mask) -> bool:
         sizes, least = len(trial.samples.sizes), _LEAST_POINTS * (np.ptp(trial.collapse.x) > 0)
         return least <= mask.sum() < len(mask) and len(trial.samples[mask].sizes) >= min(sizes, 4)
 
-    def _windows(self, collapse: Collapse) -> Iterator[Mask]:
+    def _windows(self, collapse: Placement) -> Iterator[Mask]:
         """Without the smallest size, or the points farthest from p_c: in p, or in x on a side."""
         samples, x = collapse.samples, collapse.x
         yield samples.size > samples.size.min()
@@ -320,7 +322,7 @@ class Search:
                 yield distance <= edge * 1.001
 
 
-def _shared(trial: Trial) -> float:
+def _shared(trial: Candidate) -> float:
     """How much of their variance neighbours share, as after reweighting, or with common seeds.
 
     Their residuals are then alike. So they are under a form that does not fit, but only shared

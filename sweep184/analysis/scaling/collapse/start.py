@@ -11,11 +11,11 @@ from sweep184.analysis.scaling.collapse.form import (
     CENTRE,
     INVERSE_NU,
     INVERSE_NU_RANGE,
-    Collapse,
     Form,
+    Placement,
     Z,
 )
-from sweep184.analysis.scaling.data import Mask, Samples
+from sweep184.analysis.scaling.data import FitPoints, Mask
 from sweep184.analysis.scaling.fitted import Floats
 
 _CLEAR = 4
@@ -25,7 +25,7 @@ _ROUGH = 0.01
 _MOST_POINTS = 300
 
 
-def starts(samples: Samples, held: Floats) -> list[Collapse]:
+def starts(samples: FitPoints, held: Floats) -> list[Placement]:
     """The best one, and up to two with another p_c that are nearly as good.
 
     `held` has the three numbers, with NaN for those that are free.
@@ -55,7 +55,7 @@ def starts(samples: Samples, held: Floats) -> list[Collapse]:
     chosen = np.unique([*np.argsort(chi2.min(axis=1))[:8], 0, len(centres) - 1])
     places, chi2, shifts = rough.descend(places[chosen], ends)
 
-    found: list[Collapse] = []
+    found: list[Placement] = []
     for i in np.argsort(chi2):
         centre, inverse_nu, log_width = places[i]
         one = _collapse(samples, np.array([centre, inverse_nu, z + shifts[i]]), np.exp(log_width))
@@ -67,7 +67,7 @@ def starts(samples: Samples, held: Floats) -> list[Collapse]:
     return found[:3]
 
 
-def _centres(samples: Samples) -> Floats:
+def _centres(samples: FitPoints) -> Floats:
     """All over the grid, and closely where the largest size has its peak or its steepest part."""
     largest = samples[samples.size == samples.size.max()]
     order = np.argsort(largest.position)
@@ -78,9 +78,9 @@ def _centres(samples: Samples) -> Floats:
     return np.unique([*steep, *everywhere, position[np.abs(value).argmax()]])
 
 
-def _collapse(samples: Samples, numbers: Floats, width: float) -> Collapse:
+def _collapse(samples: FitPoints, numbers: Floats, width: float) -> Placement:
     pivot = float(np.exp(np.log(samples.sizes).mean()))
-    plain = Collapse(samples, pivot, 1.0, Form(width), numbers, np.zeros((3, len(samples))))
+    plain = Placement(samples, pivot, 1.0, Form(width), numbers, np.zeros((3, len(samples))))
     value, error = samples.value / plain.unit, samples.error / plain.unit
     clear = np.abs(value) > _CLEAR * error
     if len(np.unique(np.sign(value[clear]))) != 1:
@@ -97,7 +97,7 @@ def _collapse(samples: Samples, numbers: Floats, width: float) -> Collapse:
 class _Rough:
     """Polynomials on each side of u = 0, fitted at many (p_c, 1/ν, ln width) at once."""
 
-    def __init__(self, collapse: Collapse, free: Mask) -> None:
+    def __init__(self, collapse: Placement, free: Mask) -> None:
         height, self.stated = collapse.heights()
         self.position, self.log_size = collapse.samples.position, collapse.log_size
         self.weight = 1 / np.hypot(self.stated, _ROUGH * min(np.ptp(height), 5))
