@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeVar
@@ -108,10 +108,6 @@ class Folder:
     def lock(self, key: str) -> AbstractContextManager[Swap]:
         """Do what it takes to make `swap` atomic among those who name this key, or raise `Busy`."""
         raise self._read_only()
-
-    def shared_lock(self, key: str) -> AbstractContextManager[None]:
-        """Keep out whoever would lock this file, if it exists, or raise `Busy`."""
-        return nullcontext()
 
     def refuse_if_unwritable(self) -> None:
         """Raise unless results can be written safely, for those who have computed none yet."""

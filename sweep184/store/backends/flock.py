@@ -15,22 +15,22 @@ from sweep184.store.backends.retry import Busy
 _UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, 45, 524}
 
 
-def file_lock(descriptor: int, shared: bool = False) -> bool:
+def file_lock(descriptor: int, location: str, key: str) -> bool:
     """Lock an open file until it is closed. False if the file system has no such locks.
 
-    Raises `BlockingIOError` if another has it.
+    Raises `Busy` if another has it.
     """
     try:
         import fcntl
 
-        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except ImportError:
         return False
     except OSError as error:
         if error.errno in _UNSUPPORTED:
             return False
-        if error.errno == errno.EACCES:  # as SMB says it
-            raise BlockingIOError from None
+        if error.errno in (errno.EWOULDBLOCK, errno.EACCES):  # SMB says the second
+            raise _held(location, key, descriptor) from None
         raise
     return True
 
@@ -53,7 +53,7 @@ def signer(note: bytes) -> str:
     return name or "a process that has left no name, perhaps on another machine"
 
 
-def held(location: str, key: str, descriptor: int) -> Busy:
+def _held(location: str, key: str, descriptor: int) -> Busy:
     """The error for a file lock that another has."""
     note = b""
     with suppress(OSError):

@@ -15,7 +15,7 @@ from typing import ClassVar, TypeVar
 
 from sweep184.errors import InputError
 from sweep184.store.backends.base import AccessError, Folder, Seen, Swap
-from sweep184.store.backends.flock import file_lock, held, signature, unlock
+from sweep184.store.backends.flock import file_lock, signature, unlock
 from sweep184.store.backends.lease import lease
 from sweep184.store.backends.portable_names import windows_path
 from sweep184.store.backends.retry import Busy
@@ -90,26 +90,11 @@ class LocalFolder(Folder):
             with self._explained("write to"):
                 descriptor = _open(self._path(key), os.O_RDWR)
                 stack.callback(os.close, descriptor)
-                if has_lock := self._take(key, descriptor, shared=False):
+                if has_lock := file_lock(descriptor, self.location, key):
                     stack.callback(unlock, descriptor)
                     _sign(descriptor, signature())
                     stack.callback(_sign, descriptor, b"")
             yield self.swap if has_lock else stack.enter_context(lease(self, key + ".lease"))
-
-    @contextmanager
-    def shared_lock(self, key: str) -> Iterator[None]:
-        with ExitStack() as stack:
-            with self._explained("read"), suppress(FileNotFoundError):
-                descriptor = _retried(lambda: os.open(self._path(key), os.O_RDONLY))
-                stack.callback(os.close, descriptor)
-                self._take(key, descriptor, shared=True)
-            yield
-
-    def _take(self, key: str, descriptor: int, shared: bool) -> bool:
-        try:
-            return file_lock(descriptor, shared)
-        except BlockingIOError:
-            raise held(self.location, key, descriptor) from None
 
     @contextmanager
     def _staged(self, key: str, data: bytes, durable: bool) -> Iterator[str]:

@@ -20,7 +20,7 @@ from sweep184.store.format.record import Record
 from sweep184.store.format.zarr_metadata import Document, attributes_in, children_in, parsed
 from sweep184.store.growth.state import State
 from sweep184.store.growth.user_content import guests, says_the_same, with_notes
-from sweep184.store.ledger.transaction import OLD_LOCKS, Ledger
+from sweep184.store.ledger.transaction import Ledger
 
 
 def publish(folder: Folder, swap: Swap, state: State) -> None:
@@ -98,9 +98,6 @@ def _warn_of_unlisted(folder: Folder, names: list[str]) -> None:
 
 def _move_chunks(folder: Folder, swap: Swap, old: Manifest, new: Manifest) -> None:
     """A parameter has become a dimension: every chunk keeps its bytes, and gets a longer key."""
-    for key in OLD_LOCKS:  # a writer of the first release looks at the identity only once
-        with folder.shared_lock(key):
-            pass
     before, after = Ledger.of(folder, old), Ledger.of(folder, new)
     strays = {
         (name, index, number)

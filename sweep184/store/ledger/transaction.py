@@ -25,8 +25,6 @@ from sweep184.store.format.record import ChunkId, Record
 from sweep184.store.ledger.reader import LedgerReader
 
 OVERWRITTEN = "a run that stalled may have overwritten newer results"
-OLD_LOCKS = [f"{LEDGER}/locks/{number}" for number in range(128)]
-"""The first release dealt these out among the points. They are honoured where they exist."""
 _DURABLE_SECONDS = 10.0
 """A point that holds more work than this is synced to disk, to outlast a power cut."""
 
@@ -80,10 +78,7 @@ class Ledger(LedgerReader):
 
     @contextmanager
     def locked(self, place: Place) -> Iterator[Swap]:
-        with (
-            self.folder.shared_lock(OLD_LOCKS[int(place.name, 16) % len(OLD_LOCKS)]),
-            self.folder.lock(f"{LEDGER}/locks/{place.name}") as swap,
-        ):
+        with self.folder.lock(f"{LEDGER}/locks/{place.name}") as swap:
             try:
                 yield swap
             except StaleWrite:

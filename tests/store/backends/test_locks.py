@@ -11,7 +11,6 @@ from platforms import linux_only, posix_only
 from stalls import spins, write
 from toys import contents, wait_until
 
-import sweep184
 from sweep184.errors import SweepWarning
 from sweep184.spec.reader import read_sweep
 from sweep184.store.backends import lease
@@ -74,23 +73,6 @@ def test_no_two_points_share_a_lock(store):
     with ExitStack() as stack:
         swaps = [stack.enter_context(opened.ledger.locked(place)) for place in opened.places()]
     assert len(swaps) == 200
-
-
-def test_the_locks_of_the_first_release_keep_out_only_its_writers(store):
-    write(store, TWO)
-    opened = open_store(store)
-    place = opened.places()[0]
-    old = store / "_ledger/locks" / str(int(place.name, 16) % 128)
-    with ExitStack() as stack:
-        hold(stack, old, shared=True)  # as one of ours does, at another point
-        opened.ledger.settle(place, give_up)
-    with ExitStack() as stack:
-        hold(stack, old)
-        with pytest.raises(Busy, match=f"{old}, held by"):
-            opened.ledger.settle(place, give_up)
-        with pytest.raises(Busy, match=f"{old}, held by"):
-            prepare_store(store, read_sweep(spins({"x": 0.4, "y": 1, "seeds": 5})), give_up)
-    assert sweep184.open_sweep(store).value.count() == 10
 
 
 def test_a_growth_that_gives_up_has_changed_nothing(store):

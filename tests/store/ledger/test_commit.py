@@ -53,7 +53,7 @@ def test_seeds_delivered_twice_count_once(store):
 def test_writers_of_one_chunk_lose_nothing(store, fresh, monkeypatch, has_file_locks):
     run(SWEEP, fresh)
     if not has_file_locks:
-        monkeypatch.setattr(local, "file_lock", lambda descriptor, shared: False)
+        monkeypatch.setattr(local, "file_lock", lambda *lock: False)
     opened = prepare_store(store, read_sweep(SWEEP))
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda span: deliver(opened, *span), pairwise(range(0, 201, 5))))
