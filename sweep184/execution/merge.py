@@ -27,8 +27,8 @@ from sweep184.spec.numerals import DIGITS
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.format import zarr_metadata
+from sweep184.store.format.spans import Seeds, size
 from sweep184.store.growth.from_sweep import refuse_other_model
-from sweep184.store.merge.overlapping_sums import Seeds, size
 from sweep184.store.merge.stores import Merge, open_all
 from sweep184.store.store import Store, grow_store
 

@@ -14,7 +14,7 @@ from sweep184.store.format import zarr_metadata
 from sweep184.store.format.keys import COPY, IDENTITY, LEDGER, MANIFEST, ROOT
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import ChunkId, Record
-from sweep184.store.format.spans import without_span
+from sweep184.store.format.spans import less
 from sweep184.store.growth.state import read_state
 from sweep184.store.growth.user_content import says_the_same
 from sweep184.store.ledger.failures import read_failures
@@ -152,7 +152,7 @@ def _forget(ledger: Ledger, record: Record, name: str, number: int) -> None:
             record.pending.pop(chunk, None)
             record.residues.pop(chunk[0], None)
     lost = (number * rows, (number + 1) * rows)
-    record.done[group] = without_span(record.done[group], lost) if by_chunk else []
+    record.done[group] = less(record.done[group], [lost]) if by_chunk else []
 
 
 def _metadata_faults(store: Store) -> Iterator[Damage]:

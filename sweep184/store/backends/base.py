@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -43,6 +44,7 @@ class Folder:
 
     address: str = field(repr=False)
     """Its absolute path, or its URL, which may hold a password or a token."""
+    threads: ClassVar[int] = 1
     can_list: ClassVar[bool] = True
     is_on_disk: ClassVar[bool] = False
     """Whether its keys are paths on this machine, and so follow this system's rules."""
@@ -65,7 +67,10 @@ class Folder:
 
     def map(self, function: Callable[[A], B], items: Iterable[A]) -> list[B]:
         """Side by side, where that hides the delay of a network."""
-        return [function(item) for item in items]
+        if self.threads == 1:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(function, items))
 
     def read_many(self, keys: Sequence[str]) -> list[bytes | None]:
         return self.map(self.read, keys)

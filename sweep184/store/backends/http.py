@@ -6,8 +6,7 @@ import base64
 import gzip
 import time
 import uuid
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from http.client import HTTPException
@@ -19,14 +18,12 @@ from urllib.request import Request, urlopen
 from sweep184._version import __version__
 from sweep184.console import without_secrets
 from sweep184.progress import awaited
-from sweep184.store.backends.base import A, AccessError, B, Folder
+from sweep184.store.backends.base import A, AccessError, Folder
 
 _PATIENCE_SECONDS = 30.0
 _PAUSES = (0.2, 1.0, 3.0)
 _PASSING = (408, 429, 500, 502, 503, 504)
 _A_PAGE = "with a web page (it may want a login, or offer a download under another link)"
-_THREADS = 4
-"""Python's own web server queues five connections, and drops the rest for a second."""
 
 
 class StatusError(AccessError):
@@ -78,6 +75,8 @@ def _request(url: str, key: str) -> Request:
 
 @dataclass(frozen=True)
 class WebFolder(Folder):
+    threads = 4
+    """Python's own web server queues five connections, and drops the rest for a second."""
     can_list = False
 
     def read(self, key: str) -> bytes | None:
@@ -87,10 +86,6 @@ class WebFolder(Folder):
             if error.status in (404, 410) or (error.status == 403 and self._forbids_absent_files):
                 return None
             raise
-
-    def map(self, function: Callable[[A], B], items: Iterable[A]) -> list[B]:
-        with ThreadPoolExecutor(_THREADS) as pool:
-            return list(pool.map(function, items))
 
     def names(self, key: str = "") -> list[str]:
         return []

@@ -10,10 +10,11 @@ from urllib.parse import unquote
 
 from sweep184.errors import InputError
 from sweep184.store.backends.base import Folder
+from sweep184.store.backends.download import NETCDF, is_web, packed_at
 from sweep184.store.backends.local import LocalFolder
-from sweep184.store.backends.readonly import readonly_folder
 from sweep184.store.backends.remote import RemoteFolder
 from sweep184.store.backends.s3 import S3Folder
+from sweep184.store.backends.saved_results import UnverifiedError
 
 Location = str | os.PathLike[str]
 
@@ -49,16 +50,32 @@ def folder_at(location: Location | Folder) -> Folder:
                 f"the password in the {scheme[1]}:// URL has a space, /, ? or #. "
                 "Write those as %20, %2F, %3F and %23"
             )
-        return readonly_folder(url) or kind(url)
+        return _read_only(url) or kind(url)
     elif (scheme := re.match(r"[a-zA-Z][\w+.:-]+:[/\\]", text)) and not os.path.isdir(scheme[0]):
         # as pathlib leaves a URL
         raise InputError(f"{text} looks like a URL. Give it as a string, like s3://bucket/a.zarr")
     path = os.path.expanduser(text)
     # After a symbolic link, ".." is not the folder that the text suggests.
     path = (os.path.realpath if ".." in PurePath(path).parts else os.path.abspath)(path)
-    return readonly_folder(path) or LocalFolder(path)
+    return _read_only(path) or LocalFolder(path)
 
 
 def is_litter(name: str) -> bool:
     """Whether a file manager, a file system or a tool that copies leaves such files unasked."""
     return bool(_LITTER.fullmatch(name))
+
+
+def _read_only(location: str) -> Folder | None:
+    """For an absolute path or a URL. None if it is an ordinary folder, or may become one."""
+    packed = packed_at(location)
+    if packed and packed.kind == NETCDF:
+        raise UnverifiedError(location, NETCDF, packed.path)
+    if packed:
+        from sweep184.store.backends.zip import ZipFolder
+
+        return ZipFolder.of(location, packed)
+    if is_web(location):
+        from sweep184.store.backends.http import WebFolder
+
+        return WebFolder(location)
+    return None

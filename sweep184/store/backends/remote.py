@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +10,7 @@ from typing import Any
 
 from sweep184.errors import InputError, SweepError, import_extra
 from sweep184.progress import awaited
-from sweep184.store.backends.base import A, AccessError, B, Folder, Swap
+from sweep184.store.backends.base import AccessError, Folder, Swap
 from sweep184.store.backends.lease import lease
 from sweep184.store.backends.probe import fault_of
 
@@ -22,6 +21,8 @@ LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
 class RemoteFolder(Folder):
     """Any backend of fsspec. It has no conditional writes, so writers take leases."""
 
+    threads = 16
+
     def read(self, key: str) -> bytes | None:
         with self._explained("read"), suppress(FileNotFoundError):
             return self._fs.cat_file(self._path(key))
@@ -29,10 +30,6 @@ class RemoteFolder(Folder):
 
     def names(self, key: str = "") -> list[str]:
         return list(self._listing(key))
-
-    def map(self, function: Callable[[A], B], items: Iterable[A]) -> list[B]:
-        with ThreadPoolExecutor(16) as pool:
-            return list(pool.map(function, items))
 
     def sizes(self, keys: Sequence[str]) -> dict[str, int]:
         found = {

@@ -15,9 +15,8 @@ from sweep184.store.format import zarr_metadata
 from sweep184.store.format.codec import seal, stamp
 from sweep184.store.format.keys import COPY, FAILURES, IDENTITY, LEDGER, MANIFEST, ROOT
 from sweep184.store.growth.user_content import guests, with_notes
-from sweep184.store.ledger.copying import sealed_chunk, steadied
 from sweep184.store.ledger.failures import read_failures
-from sweep184.store.ledger.snapshot import Snapshot
+from sweep184.store.ledger.snapshot import Snapshot, sealed_chunk, steadied
 from sweep184.store.store import Store
 
 

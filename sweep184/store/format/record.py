@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sweep184.store.format.codec import seal, unseal
-from sweep184.store.format.spans import Span, gaps
+from sweep184.store.format.spans import Span, common, less
 
 ChunkId = tuple[str, int]
 """A variable's name, and the chunk's number along `seed`."""
@@ -37,7 +37,7 @@ class Record:
     """New chunks, carried here until they are all in their own files."""
 
     def missing(self, span: Span, groups: Iterable[str]) -> list[Work]:
-        lacking = {group: gaps(self.done.get(group, []), span) for group in groups}
+        lacking = {group: less([span], self.done.get(group, [])) for group in groups}
         edges = sorted({edge for spans in lacking.values() for span in spans for edge in span})
         pieces = (
             Work(a, b, frozenset(g for g, s in lacking.items() if any(x <= a < y for x, y in s)))
@@ -48,7 +48,7 @@ class Record:
     def has_all_of(self, earlier: Record, group: str, span: Span) -> bool:
         """Whether it still has each seed of the span that the earlier record had."""
         had = earlier.done.get(group, [])
-        return all(gaps(had, gap) == [gap] for gap in gaps(self.done.get(group, []), span))
+        return not common(had, less([span], self.done.get(group, [])))
 
     def to_bytes(self, store_id: str) -> bytes:
         header = {

@@ -1,28 +1,33 @@
 """Sets of seeds, as sorted lists of disjoint [start, stop) pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 Span = tuple[int, int]
+Seeds = list[Span]
 
 
-def with_span(spans: Sequence[Span], added: Span) -> list[Span]:
-    merged: list[Span] = []
-    for start, stop in sorted([*spans, added]):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(stop, merged[-1][1]))
+def size(seeds: Iterable[Span]) -> int:
+    return sum(stop - start for start, stop in seeds)
+
+
+def joined(sets: Iterable[Iterable[Span]]) -> Seeds:
+    found: Seeds = []
+    for start, stop in sorted(span for seeds in sets for span in seeds):
+        if found and start <= found[-1][1]:
+            found[-1] = (found[-1][0], max(stop, found[-1][1]))
         else:
-            merged.append((start, stop))
-    return merged
+            found.append((start, stop))
+    return found
 
 
-def without_span(spans: Sequence[Span], removed: Span) -> list[Span]:
-    sides = (((a, min(b, removed[0])), (max(a, removed[1]), b)) for a, b in spans)
-    return [(a, b) for pair in sides for a, b in pair if a < b]
+def common(one: Iterable[Span], other: Sequence[Span]) -> Seeds:
+    pairs = ((max(a, c), min(b, d)) for a, b in one for c, d in other)
+    return [(start, stop) for start, stop in pairs if start < stop]
 
 
-def gaps(spans: Sequence[Span], within: Span) -> list[Span]:
-    """The parts of `within` that the spans leave out."""
-    left = [within] if within[0] < within[1] else []
-    for span in spans:
-        left = without_span(left, span)
+def less(one: Iterable[Span], other: Iterable[Span]) -> Seeds:
+    left = [(a, b) for a, b in one if a < b]
+    for start, stop in other:
+        sides = (((a, min(b, start)), (max(a, stop), b)) for a, b in left)
+        left = [(a, b) for pair in sides for a, b in pair if a < b]
     return left

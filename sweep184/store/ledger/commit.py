@@ -13,7 +13,7 @@ from sweep184.store.backends.retry import Waiting
 from sweep184.store.format.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.format.manifest import Array, Place
 from sweep184.store.format.record import Record, Work
-from sweep184.store.format.spans import gaps, with_span
+from sweep184.store.format.spans import common, joined
 from sweep184.store.ledger.transaction import Draft, Ledger
 
 _EXACT = 2**53
@@ -36,9 +36,9 @@ def commit(
 
     def add(draft: Draft) -> None:
         record = draft.record
-        groups = sorted(g for g in work.groups if gaps(record.done.get(g, []), span) == [span])
+        groups = sorted(g for g in work.groups if not common([span], record.done.get(g, [])))
         for group in groups:
-            record.done[group] = with_span(record.done.get(group, []), span)
+            record.done[group] = joined([record.done.get(group, []), [span]])
         for array in ledger.arrays.values():
             if array.group in groups:
                 merge = _add_sums if array.summed else _put_rows

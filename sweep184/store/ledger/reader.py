@@ -19,7 +19,7 @@ from sweep184.store.format.codec import decode, decode_corner, stamp, unseal
 from sweep184.store.format.keys import IDENTITY, RECORDS
 from sweep184.store.format.manifest import Array, Manifest, Place
 from sweep184.store.format.record import ChunkId, Record
-from sweep184.store.format.spans import gaps
+from sweep184.store.format.spans import less
 
 BAD_RECORD = "fails its checksum, or is from another store"
 HOLES = "has no value for a seed that counts as done"
@@ -116,7 +116,7 @@ class LedgerReader:
         holes = np.isnan(values[:, *[slice(1)] * (values.ndim - 1)]).ravel()
         if not array.summed:
             start, _ = span = array.seeds(chunk[1])
-            for low, high in gaps(record.done.get(array.group, []), span):
+            for low, high in less([span], record.done.get(array.group, [])):
                 holes[low - start : high - start] = False
         if holes.any():
             raise self.damage(place, f"the chunk {self.chunk_key(place, chunk)} {HOLES}")

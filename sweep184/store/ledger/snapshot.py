@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +12,11 @@ from numpy.typing import NDArray
 from sweep184.errors import DamageError, SweepError
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import AccessError
-from sweep184.store.format.codec import decode, decode_corner
+from sweep184.store.format.codec import decode, decode_corner, encode
 from sweep184.store.format.keys import IDENTITY
 from sweep184.store.format.manifest import Array, Place
 from sweep184.store.format.record import Record
-from sweep184.store.format.spans import gaps
+from sweep184.store.format.spans import less
 from sweep184.store.ledger.transaction import Ledger
 
 
@@ -49,7 +50,7 @@ class Snapshot:
                 low, high = max(start, number * size), min(stop, (number + 1) * size)
                 chunk = self._values(record, array, number, decode)
                 rows[low - start : high - start] = chunk[low - number * size : high - number * size]
-        for low, high in gaps(record.done[array.group], (start, stop)):
+        for low, high in less([(start, stop)], record.done[array.group]):
             rows[low - start : high - start] = np.nan
         return rows
 
@@ -101,3 +102,39 @@ def with_sums(ledger: Ledger, place: Place, record: Record) -> Record:
                 record = found
                 continue
         return record  # any damage is reported if the chunk is ever wanted
+
+
+def steadied(snapshot: Snapshot) -> Snapshot:
+    """A snapshot that carries its sums, so that no run can outdate it. It may be a newer one."""
+    ledger, place = snapshot.ledger, snapshot.place
+    if snapshot.record is None:
+        raise ledger.record_damage(place)
+    record = replace(snapshot.record, pending=dict(snapshot.record.pending))  # ours stays small
+    return Snapshot(ledger, place, with_sums(ledger, place, record))
+
+
+def sealed_chunk(snapshot: Snapshot, array: Array, number: int) -> bytes:
+    """Of a steadied snapshot. A chunk that has gained seeds since is written anew without them."""
+    assert snapshot.record
+    ledger, place, chunk = snapshot.ledger, snapshot.place, (array.name, number)
+    if array.summed:
+        latest, data = snapshot.record, ledger.chunk(place, snapshot.record, chunk)
+    else:
+        latest, data = ledger.latest(place, snapshot.record, chunk)
+    if latest is snapshot.record:
+        return ledger.whole(place, latest, chunk, data)
+    rows = snapshot.read(array, *array.seeds(number))
+    assert rows is not None
+    return encode(rows)
+
+
+def carrying(snapshot: Snapshot, array: Array) -> Snapshot:
+    """A snapshot that reads this variable without the store, as far as that can be read here."""
+    if not (record := snapshot.record):
+        return snapshot
+    chunks = {}
+    for name, number in record.stamps:
+        if name == array.name:
+            with suppress(SweepError):  # which whoever wants the chunk will hear
+                chunks[name, number] = sealed_chunk(snapshot, array, number)
+    return replace(snapshot, record=replace(record, pending=chunks))

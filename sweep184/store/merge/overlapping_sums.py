@@ -15,9 +15,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from sweep184.protocol.declarations import BLOCKS
-from sweep184.store.format.spans import Span, gaps
+from sweep184.store.format.spans import Seeds, Span, common, joined, less, size
 
-Seeds = list[Span]
 _Vector = dict[int, Fraction]
 
 
@@ -27,29 +26,6 @@ class Mix(NamedTuple):
     weights: tuple[tuple[int, int], ...]
     """Pairs of a set's position and its weight."""
     divisor: int = 1
-
-
-def size(seeds: Iterable[Span]) -> int:
-    return sum(stop - start for start, stop in seeds)
-
-
-def joined(sets: Iterable[Iterable[Span]]) -> Seeds:
-    found: Seeds = []
-    for start, stop in sorted(span for seeds in sets for span in seeds):
-        if found and start <= found[-1][1]:
-            found[-1] = (found[-1][0], max(stop, found[-1][1]))
-        else:
-            found.append((start, stop))
-    return found
-
-
-def common(one: Iterable[Span], other: Sequence[Span]) -> Seeds:
-    pairs = ((max(a, c), min(b, d)) for a, b in one for c, d in other)
-    return [(start, stop) for start, stop in pairs if start < stop]
-
-
-def less(one: Iterable[Span], other: Sequence[Span]) -> Seeds:
-    return [gap for span in one for gap in gaps(other, span)]
 
 
 def overlap(sets: Sequence[Seeds]) -> bool:

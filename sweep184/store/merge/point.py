@@ -15,20 +15,10 @@ from sweep184.protocol.declarations import BLOCKS, Point, describe
 from sweep184.store.format.codec import encode
 from sweep184.store.format.manifest import Array, Manifest, Place
 from sweep184.store.format.record import Record
-from sweep184.store.format.spans import Span
-from sweep184.store.ledger.copying import sealed_chunk, steadied
-from sweep184.store.ledger.snapshot import Snapshot
+from sweep184.store.format.spans import Seeds, Span, common, joined, less, size
+from sweep184.store.ledger.snapshot import Snapshot, sealed_chunk, steadied
 from sweep184.store.ledger.transaction import Draft, Ledger
-from sweep184.store.merge.overlapping_sums import (
-    Seeds,
-    common,
-    in_block,
-    joined,
-    less,
-    overlap,
-    size,
-    widest,
-)
+from sweep184.store.merge.overlapping_sums import in_block, overlap, widest
 from sweep184.store.merge.variable import (
     Holding,
     difference,

@@ -22,11 +22,11 @@ from sweep184.store.backends.locate import Location
 from sweep184.store.damage import drop_strays, mend_point
 from sweep184.store.format.manifest import Manifest
 from sweep184.store.format.record import Record
+from sweep184.store.format.spans import Seeds, joined, less
 from sweep184.store.growth.compatibility import refuse_differences
 from sweep184.store.growth.union import union
 from sweep184.store.ledger.failures import clear_failure, read_failures
 from sweep184.store.ledger.snapshot import Snapshot
-from sweep184.store.merge.overlapping_sums import Seeds, joined, less
 from sweep184.store.merge.point import Disagreement, PointMerge
 from sweep184.store.store import Store, find_store, grow_store, open_store
 

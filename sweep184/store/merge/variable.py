@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from sweep184.protocol.declarations import BLOCKS
 from sweep184.store.format.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.format.manifest import Array
-from sweep184.store.merge.overlapping_sums import Mix, Seeds, common, overlap, relations
+from sweep184.store.format.spans import Seeds, common
+from sweep184.store.merge.overlapping_sums import Mix, overlap, relations
 
 Residues = list[tuple[int, int]]
 _EXACT = 2**53

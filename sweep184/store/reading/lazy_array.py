@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.store.format.manifest import Array
-from sweep184.store.ledger.copying import carrying
-from sweep184.store.ledger.snapshot import Snapshot
+from sweep184.store.ledger.snapshot import Snapshot, carrying
 
 Index = tuple[int, ...]
 _TASK_VALUES = 2**20

@@ -16,7 +16,7 @@ from sweep184.spec.reader import read_sweep
 from sweep184.store.backends import local
 from sweep184.store.damage import find_damage
 from sweep184.store.format.record import Record, Work
-from sweep184.store.format.spans import gaps, with_span
+from sweep184.store.format.spans import joined, less
 from sweep184.store.ledger.commit import commit
 from sweep184.store.store import prepare_store
 
@@ -83,14 +83,14 @@ def test_missing_work_is_the_set_difference(a, b, asked):
     record, seeds = Record(), {"a": set(), "b": set()}
     for group, added in (("a", a), ("b", b)):
         for span in added:
-            record.done[group] = with_span(record.done.get(group, []), span)
+            record.done[group] = joined([record.done.get(group, []), [span]])
             seeds[group] |= set(range(*span))
     missing = record.missing(asked, "ab")
     for group in "ab":
         expected = sorted(set(range(*asked)) - seeds[group])
         assert [s for w in missing if group in w.groups for s in range(*w[:2])] == expected
         assert [
-            s for gap in gaps(record.done.get(group, []), asked) for s in range(*gap)
+            s for gap in less([asked], record.done.get(group, [])) for s in range(*gap)
         ] == expected
 
 

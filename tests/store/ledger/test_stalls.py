@@ -24,7 +24,7 @@ from stalls import (
 import sweep184
 from sweep184.store.backends import lease
 from sweep184.store.damage import find_damage
-from sweep184.store.format.spans import gaps
+from sweep184.store.format.spans import less
 from sweep184.store.growth.state import read_state
 from sweep184.store.merge.stores import Merge, open_all
 from sweep184.store.store import find_store, open_store
@@ -176,7 +176,7 @@ class Crowd(RuleBasedStateMachine):
                 if chunk[0] in store.ledger.arrays:
                     store.ledger.chunk(place, record, chunk)
         for key, spans in self.finished.items():
-            assert not any(gaps(now.get(key, []), span) for span in spans)
+            assert not less(spans, now.get(key, []))
         self.finished = now
 
     def teardown(self):

@@ -3,7 +3,8 @@ from collections import Counter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sweep184.store.merge.overlapping_sums import joined, relations, widest
+from sweep184.store.format.spans import joined
+from sweep184.store.merge.overlapping_sums import relations, widest
 
 spans = st.tuples(st.integers(0, 7), st.integers(1, 4)).map(lambda s: (20 * s[0], 20 * sum(s)))
 sets = st.lists(

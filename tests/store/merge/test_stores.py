@@ -18,7 +18,7 @@ from sweep184.store.backends.locate import folder_at
 from sweep184.store.damage import find_damage
 from sweep184.store.format.codec import encode, padded
 from sweep184.store.ledger import commit
-from sweep184.store.ledger.copying import sealed_chunk, steadied
+from sweep184.store.ledger.snapshot import sealed_chunk, steadied
 from sweep184.store.merge import point as points
 from sweep184.store.merge.stores import Merge
 from sweep184.store.store import open_store, take_snapshots
