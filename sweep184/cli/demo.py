@@ -8,10 +8,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from sweep184.cli.output_file import unwritable, write_whole
 from sweep184.cli.results import analysing, open_results
 from sweep184.console import without_secrets
 from sweep184.errors import InputError
+from sweep184.output_file import unwritable, write_whole
 
 EXAMPLE = "sweep184 demo"
 

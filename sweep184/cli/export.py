@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from sweep184.store.export.output_file import export
+    from sweep184.store.export.api import export
 
     wanted = [name for names in args.variable for name in names.split(",")]
     print(f"Wrote {args.output}, with {', '.join(export(args.store, args.output, wanted))}.")

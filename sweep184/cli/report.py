@@ -10,7 +10,7 @@ from __future__ import annotations
 import argparse
 
 from sweep184.cli import cluster_flags, results, selection
-from sweep184.cli.output_file import output_path, write_whole
+from sweep184.output_file import output_path, write_whole
 
 EXAMPLE = "sweep184 report sweep.zarr -o report.html"
 

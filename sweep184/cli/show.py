@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
-from sweep184.cli.output_file import output_path, write_whole
 from sweep184.cli.results import open_results
 from sweep184.errors import InputError, SweepError
+from sweep184.output_file import output_path, write_whole
 from sweep184.progress import stage
 from sweep184.protocol.declarations import Parameter, Point
 from sweep184.spec.numerals import read_value

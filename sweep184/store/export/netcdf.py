@@ -92,11 +92,8 @@ def write_netcdf(
                 )
 
     used = {name for array in arrays for name in zarr_metadata.dimensions(manifest, array)}
-    coordinates = {
-        name: c._replace(values=sorted(c.values)) if name in manifest.coordinates else c
-        for name, c in zarr_metadata.coordinates(manifest).items()
-        if c.dimension in used
-    }
+    described = zarr_metadata.coordinates(manifest, in_order=True)
+    coordinates = {name: c for name, c in described.items() if c.dimension in used}
     ranks = {
         name: {value: rank for rank, value in enumerate(coordinates[name].values)}
         for name in manifest.coordinates

@@ -35,7 +35,9 @@ class Coordinate(NamedTuple):
         return _SEED_CHUNK if self.dimension == "seed" else _COORDINATE_CHUNK
 
 
-def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
+def coordinates(manifest: Manifest, in_order: bool = False) -> dict[str, Coordinate]:
+    """As they are stored, which is in the order of growth, or else sorted."""
+
     def words(entry: dict[str, Any]) -> dict[str, str]:
         return {"long_name": entry["long_name"], "units": entry["units"]}
 
@@ -44,7 +46,9 @@ def coordinates(manifest: Manifest) -> dict[str, Coordinate]:
         parameter = manifest.parameters[name]
         number = "int64" if parameter["integer"] else "float64"
         dtype = "object" if "choices" in parameter else number
-        found[name] = Coordinate(name, values, dtype, words(parameter))
+        found[name] = Coordinate(
+            name, sorted(values) if in_order else values, dtype, words(parameter)
+        )
     about = {"long_name": f"number of the random {manifest.noun}", "units": "1"}
     found["seed"] = Coordinate("seed", range(manifest.seeds), "int64", about)
     if any(array.summed for array in manifest.arrays.values()):

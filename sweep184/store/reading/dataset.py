@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import uuid
-from typing import Any
 
 import dask.array
 import numpy as np
@@ -61,12 +60,10 @@ def dataset_of(opened: Store, carried: int = 0) -> xr.Dataset:
         if snapshot.record is None or snapshot.record.stamps
     }
 
-    coordinates = {}
-    for name, (dimension, values, dtype, about) in zarr_metadata.coordinates(manifest).items():
-        if isinstance(values, range):
-            labels: Any = pd.RangeIndex(len(values))  # takes no memory, however many seeds
-        else:
-            labels = np.array(sorted(values) if name in manifest.coordinates else values, dtype)
+    coordinates, described = {}, zarr_metadata.coordinates(manifest, in_order=True)
+    for name, (dimension, values, dtype, about) in described.items():
+        is_range = isinstance(values, range)  # which takes no memory, however many seeds
+        labels = pd.RangeIndex(len(values)) if is_range else np.array(values, dtype)
         coordinates[name] = xr.Variable(dimension, labels, about)
 
     variables, recent = {}, Recent()

@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
     """With a store that is unfinished, has grown out of order, and has a user's note."""
-    from sweep184.store.export.output_file import export
+    from sweep184.store.export.api import export
 
     home = tmp_path_factory.mktemp("shared")
     for density in (0.5, 0.3):

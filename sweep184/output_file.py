@@ -2,9 +2,12 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
-from sweep184.errors import InputError
+from sweep184.errors import InputError, SweepError
 
 
 def output_path(text: str, *suffixes: str) -> Path:
@@ -23,7 +26,7 @@ def output_path(text: str, *suffixes: str) -> Path:
 
 def unwritable(folder: Path) -> str | None:
     """Why no file can be made here. Only trying tells: permissions miss read-only mounts."""
-    probe = folder / f".sweep184-{uuid.uuid4().hex[:8]}.partial"
+    probe = _beside(folder / "probe")
     try:  # not by `tempfile`, which on Windows tries two billion names in such a folder
         probe.touch(exist_ok=False)
         probe.unlink()
@@ -32,11 +35,26 @@ def unwritable(folder: Path) -> str | None:
     return None
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """An interrupted write leaves any earlier file as it was."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """It gets its name only once it is whole, so an interruption leaves any earlier file alone."""
+    partial = _beside(path)
     try:
-        partial.write_bytes(content)
+        with partial.open("x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise SweepError(f"{path} was not written: {error}") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    with whole_file(path) as file:
+        file.write(content)
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f"sweep184-{uuid.uuid4().hex[:8]}.partial")

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import os
-import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
 
-from sweep184.errors import InputError, SweepError, import_extra
+from sweep184.errors import InputError, import_extra
+from sweep184.output_file import unwritable, whole_file
 from sweep184.progress import stage
 from sweep184.spec.names import choose
 from sweep184.store.backends.locate import Location
@@ -37,12 +35,15 @@ def export(store: Location, output: str, variables: Sequence[str] = ()) -> list[
             import_extra(module, "netcdf", "NetCDF")
     opened = open_store(store)
     arrays = _chosen(opened.manifest, variables, as_table=kind == ".csv")
-    with _new_file(path) as file:
+    if reason := unwritable(path.parent):
+        raise InputError(f"cannot write in {path.parent}: {reason}.")
+    with whole_file(path) as file:
         if kind == ".zip":
             write_zip(file, opened)
         else:
             snapshots = sorted(take_snapshots(opened), key=lambda s: tuple(s.place.point.values()))
             (write_csv if kind == ".csv" else write_netcdf)(file, opened, arrays, snapshots)
+        _refuse_existing(path)  # which may have appeared meanwhile
     return [array.name for array in arrays]
 
 
@@ -60,27 +61,6 @@ def _chosen(manifest: Manifest, variables: Sequence[str], as_table: bool) -> lis
 def _refuse_existing(path: Path) -> None:
     if os.path.lexists(path):
         raise InputError(f"{path} exists, and is left as it is. Remove it, or name another file.")
-
-
-@contextmanager
-def _new_file(path: Path) -> Iterator[BinaryIO]:
-    """The file gets its name only once it is whole."""
-    partial = path.with_name(f"sweep184-{uuid.uuid4().hex[:8]}.partial")
-    try:
-        file = partial.open("x+b")
-    except OSError as error:
-        raise InputError(f"cannot write in {path.parent}: {error.strerror}.") from None
-    try:
-        with file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        _refuse_existing(path)  # which may have appeared meanwhile
-        partial.rename(path)
-    except OSError as error:
-        raise SweepError(f"{path} was not written: {error}") from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _one_table(arrays: list[Array], chosen: bool) -> list[Array]:
