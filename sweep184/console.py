@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 import shlex
 import sys
@@ -12,6 +13,7 @@ PLAIN_ERRORS = "sweep184-plain"
 """For the `errors` of a stream: spells out in ASCII what it cannot encode."""
 _SPELLINGS = """
     − -   – -   — --   × x   · *   … ...   ≤ <=   ≥ >=   ≠ !=   ≈ ~   ∝ ~   ± +/-   → ->   ⟨ <   ⟩ >
+    ━ #
     √ sqrt   ∞ inf   ‘ '   ’ '   “ "   ” "   ′ '   ⁄ /   ⊥ _perp   ∥ _par   ⌊ [   ⌋ ]   ⌈ [   ⌉ ]
 """
 _PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))
@@ -87,3 +89,10 @@ def size(count: float) -> str:
         if count >= length:
             return f"{count / length:,.1f} {unit}"
     return f"{count / 1e3:.0f} kB"
+
+
+def degrade_to_plain() -> None:
+    """From now on, a character that an output stream cannot encode is spelled out in ASCII."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=PLAIN_ERRORS)

@@ -12,13 +12,15 @@ from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import TypeVar
 
+from sweep184.console import without_secrets
+
 Item = TypeVar("Item")
 
 FIRST_REMINDER = 5.0
 """Seconds after which a wait is worth a word."""
 
 _PATIENCE = 1.5
-"""Seconds from the start of a command for which nothing is said."""
+"""Seconds from the start of a command, or of a run, for which nothing is said."""
 _BRIEF = 0.6
 """Nor is anything said of work that has taken less than this."""
 _LINE_SECONDS = 10.0
@@ -38,6 +40,7 @@ class Stage:
 
 
 _stages: list[Stage] = []
+_watchers: list[threading.Event] = []
 _waits: dict[object, tuple[str, float]] = {}
 _reminder: threading.Thread | None = None
 _lock = threading.Lock()
@@ -46,15 +49,15 @@ _width = 0
 
 
 @contextmanager
-def stage(what: str, total: int | None = None) -> Iterator[Stage]:
-    """Print nothing inside it, except after `clear`. Count in its `done`."""
-    _stages.append(current := Stage(what, total))
+def stage(what: str | Stage, total: int | None = None) -> Iterator[Stage]:
+    """Print nothing inside it, except by `say`. Count in its `done`."""
+    _stages.append(current := Stage(what, total) if isinstance(what, str) else what)
     try:
         yield current
     finally:
         _stages.remove(current)
         if not _stages:
-            clear()
+            say()
 
 
 def tracked(items: Iterable[Item], what: str, total: int | None = None) -> Iterator[Item]:
@@ -88,8 +91,7 @@ def _remind() -> None:
             if (seconds := time.monotonic() - since) > due[what]:
                 due[what] = next_reminder(seconds)
                 with suppress(OSError, ValueError):  # standard error may be closed
-                    clear()
-                    print(f"Waiting for {what} ({seconds:.0f} s)", file=sys.stderr, flush=True)
+                    say(f"Waiting for {what} ({seconds:.0f} s)")
 
 
 def next_reminder(seconds: float) -> float:
@@ -97,31 +99,35 @@ def next_reminder(seconds: float) -> float:
     return min(2 * seconds, seconds + 300)
 
 
-def clear() -> None:
-    """Take the line off the terminal, so that something else can be printed."""
+def say(message: str = "") -> None:
+    """Take the line of progress off the terminal, and print any message in its place."""
     with _lock:
         _rewrite("")
+        if message:
+            print(without_secrets(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
-def shown() -> Iterator[None]:
-    over = threading.Event()
-    threading.Thread(target=_watch, args=(over,), name="progress", daemon=True).start()
+def shown(patience: float | None = None) -> Iterator[None]:
+    """The latest stage is shown within this block. Blocks may be nested."""
+    _watchers.append(over := threading.Event())
+    threading.Thread(target=_watch, args=(over, patience), daemon=True).start()
     try:
         yield
     finally:
         over.set()
-        clear()
+        _watchers.remove(over)
+        say()
 
 
-def _watch(over: threading.Event) -> None:
-    pause = _PATIENCE
+def _watch(over: threading.Event, patience: float | None) -> None:
+    pause = _PATIENCE if patience is None else patience
     with suppress(OSError, ValueError, AttributeError):  # standard error may be closed, or absent
         while not over.wait(pause):
             pause = 0.1
             with _lock:
                 lasting = [one for one in [*_stages] if time.monotonic() - one.began >= _BRIEF]
-                if over.is_set() or not lasting:
+                if _watchers[-1:] != [over] or not lasting:
                     continue
                 if sys.stderr.isatty():
                     _rewrite(str(lasting[-1])[: shutil.get_terminal_size().columns - 1])

@@ -18,8 +18,7 @@ from typing import NoReturn
 
 from sweep184 import progress
 from sweep184._version import __version__
-from sweep184.cli.console import degrade_to_plain
-from sweep184.console import without_secrets
+from sweep184.console import degrade_to_plain, without_secrets
 from sweep184.errors import SweepError
 from sweep184.execution.driver.signals import interrupt
 
@@ -80,8 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    progress.clear()
-    print(without_secrets(f"Warning: {message}"), file=sys.stderr)
+    progress.say(f"Warning: {message}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -95,26 +93,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (SweepError, OSError) as error:
-        progress.clear()
-        print(without_secrets(f"sweep184: {error}"), file=sys.stderr)
+        progress.say(f"sweep184: {error}")
         return getattr(error, "exit_status", 1)
     except KeyboardInterrupt:
-        progress.clear()
-        print("sweep184: interrupted", file=sys.stderr)
+        progress.say("sweep184: interrupted")
         return 130
 
 
 def _unforeseen(error: Exception) -> int:
     import traceback
 
-    progress.clear()
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    words = (
+    progress.say(
         f"sweep184: unexpected {type(error).__name__}: {error} "
         f"({os.path.basename(frame.filename)}, line {frame.lineno}). Finished work is kept. "
         "For the details, run the command again with PYTHONDEVMODE=1 in the environment."
     )
-    print(without_secrets(words), file=sys.stderr)
     return 1
 
 

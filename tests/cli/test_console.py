@@ -7,9 +7,8 @@ import sys
 
 import pytest
 
-from sweep184.cli.console import degrade_to_plain
 from sweep184.cli.main import COMMANDS
-from sweep184.console import printable, quoted
+from sweep184.console import degrade_to_plain, printable, quoted
 
 SCRIPT = """
 from contextlib import suppress

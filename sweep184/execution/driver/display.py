@@ -1,37 +1,29 @@
-"""Shows how far a run has come, on standard error."""
+"""How far a run has come, as a stage of `progress`."""
 
 from __future__ import annotations
 
 import sys
 import time
-from typing import Any
+from contextlib import ExitStack
 
+from sweep184 import progress
 from sweep184.console import counted, duration
-from sweep184.progress import clear
 
-_FIRST_LINE_SECONDS = 2.0
-_LINE_SECONDS = 10.0
+_BAR = 20
 
 
-class Display:
-    """A bar on a terminal, and plain lines elsewhere. Both weigh samples by their cost."""
+class Display(progress.Stage):
+    """It weighs samples by their cost. On a terminal its line begins with a bar."""
+
+    say = staticmethod(progress.say)
+    """Printed even when progress is not: the user needs to know it."""
 
     def __init__(self, shown: bool, noun: str) -> None:
-        self._shown, self._noun = shown, noun
+        super().__init__(noun, began=0)
+        self._shown, self._showing = shown, ExitStack()
         self._compiling = self._has_compiled = False
-        self._rings = self._rings_done = 0
         self._cost = self._cost_done = 0.0
         self._first: tuple[float, float] | None = None
-        self._due = 0.0
-        self._bar: Any = None
-
-    def say(self, message: str) -> None:
-        """Printed even when progress is not: the user needs to know it."""
-        if self._bar:
-            self._bar.console.print(message, markup=False, highlight=False, soft_wrap=True)
-        else:
-            clear()
-            print(message, file=sys.stderr, flush=True)
 
     def tell(self, message: str) -> None:
         if self._shown:
@@ -42,45 +34,26 @@ class Display:
             self.tell("The kernel is compiling, once on this machine.")
         self._compiling, self._has_compiled = now, now or self._has_compiled
 
-    def expect(self, rings: int, cost: float) -> None:
-        self._rings += rings
+    def expect(self, samples: int, cost: float) -> None:
+        is_first, self.total = self.total is None, (self.total or 0) + samples
         self._cost += cost
-        self._due = max(self._due, time.monotonic() + _FIRST_LINE_SECONDS)
-        if self._shown and not self._bar and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress
+        if self._shown and is_first:
+            self._showing.enter_context(progress.stage(self))
+            self._showing.enter_context(progress.shown(0 if sys.stderr.isatty() else 2))
 
-            self._bar = Progress(
-                BarColumn(24), "{task.description}", console=Console(stderr=True), transient=True
-            )
-            self._bar.add_task(self._summary(), total=1)
-            self._bar.start()
-
-    def advance(self, rings: int, cost: float) -> None:
-        self._rings_done += rings
+    def advance(self, samples: int, cost: float) -> None:
+        self.done += samples
         self._cost_done += cost
         # The rate is taken from the first result on, since queueing and compiling come only once.
         self._first = self._first or (time.monotonic(), self._cost_done)
 
-    def refresh(self) -> None:
-        if self._bar:
-            task = self._bar.task_ids[0]
-            self._bar.update(task, completed=self._fraction(), description=self._summary())
-        elif self._shown and time.monotonic() >= self._due:
-            self._due = time.monotonic() + _LINE_SECONDS
-            self.say(self._summary())
-
     def close(self) -> None:
-        if self._bar:
-            self._bar.stop()
-            self._bar = None
+        self._showing.close()
 
-    def _fraction(self) -> float:
-        return min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
-
-    def _summary(self) -> str:
-        wanted = counted(self._rings, self._noun)
-        text = f"{self._fraction():4.0%}  {self._rings_done:,} of {wanted}"
+    def __str__(self) -> str:
+        share = min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
+        text = f"{'━' * (1 + int(_BAR * share)):·<{_BAR + 1}} " * sys.stderr.isatty()
+        text += f"{share:4.0%}  {self.done:,} of {counted(self.total or 0, self.what)}"
         if self._compiling:
             return f"{text}, compiling"
         if self._first:

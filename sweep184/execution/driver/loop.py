@@ -103,7 +103,6 @@ class Driver:
                     return
                 self._review_store()
                 self._collect()
-            self._display.refresh()
 
     def close(self) -> None:
         """Give running tasks a moment to finish, and cancel the others."""
