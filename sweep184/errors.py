@@ -1,5 +1,7 @@
 """The errors that users are meant to read, each with its exit status."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -48,6 +50,17 @@ class SweepWarning(UserWarning):
     >>> import sweep184
     >>> warnings.simplefilter("error", sweep184.SweepWarning)
     """
+
+
+@contextmanager
+def users_code(what: str, advice: str = "") -> Iterator[None]:
+    """It may raise anything, which becomes an error that names it."""
+    try:
+        yield
+    except SweepError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what} raised {type(error).__name__}: {error}{advice}") from error
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

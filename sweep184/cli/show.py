@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import selection
 from sweep184.cli.results import open_results
-from sweep184.errors import InputError, SweepError
+from sweep184.errors import InputError, users_code
 from sweep184.output_file import output_path, write_whole
 from sweep184.progress import stage
 from sweep184.protocol.declarations import Parameter, Point
@@ -73,13 +73,9 @@ def execute(args: argparse.Namespace) -> int:
         from sweep184.figures.states import show_state
         from sweep184.protocol.members import optional
 
-        try:
+        with users_code("the model's show"):
             own = optional(model, "show")
             found = own(state, point, kind, args.steps, args.window) if own else None
-        except SweepError:
-            raise
-        except Exception as error:  # a user's code may raise anything
-            raise InputError(f"the model's show raised {type(error).__name__}: {error}") from error
         return show_state(state, kind, args.window) if found is None else found
 
     if path is None:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep184.compiled.ensembles import ENSEMBLES
-from sweep184.errors import InputError, SweepError
+from sweep184.errors import InputError, SweepError, users_code
 from sweep184.protocol import attributes
 from sweep184.protocol.batch import Batch, byte_rings, named_stream_key, stream_key
 from sweep184.protocol.declarations import BLOCKS, Axis, Parameter, Point, Variable
@@ -100,10 +100,8 @@ def stored_state(
     point = completed(model, point) if model else point
     batch = Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key)
     if make := optional(model, "initial_state"):
-        try:
+        with users_code(f"model {attrs['model']!r}: initial_state"):
             return np.asarray(make(batch, seed)), point
-        except Exception as error:  # a user's code may raise anything
-            raise InputError(f"model {attrs['model']!r}: initial_state raised {error!r}") from error
     if attributes.on_ring(attrs) and batch.ensemble in ENSEMBLES:
         return next(byte_rings(batch)), point
     raise InputError(

@@ -25,7 +25,7 @@ from sweep184.analysis.check.point_data import Measured, PointsReadOnce
 from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Gap, Row
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.reading.quantities import Declared
-from sweep184.errors import InputError
+from sweep184.errors import InputError, users_code
 from sweep184.parallel.map import spread, spreading
 from sweep184.protocol.declarations import Parameter, Point, describe, typed
 from sweep184.protocol.members import optional
@@ -190,11 +190,9 @@ def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: In
 
 def _asked(name: str, member: Callable[..., Any] | None, *arguments: Any) -> Any:
     """What a member of the model returns, or a list of what it yields."""
-    try:
+    with users_code(name):
         answer = member(*arguments) if member else None
         return list(answer) if isinstance(answer, Iterator) else answer
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
 
 
 def _listed(answer: Any) -> list[Any]:

@@ -15,7 +15,7 @@ import numpy as np
 from sweep184.analysis.check.point_data import Measured, in_order
 from sweep184.analysis.reading.points import Array
 from sweep184.analysis.reading.quantities import block_terms
-from sweep184.errors import InputError, SweepError
+from sweep184.errors import InputError, users_code
 from sweep184.protocol.declarations import Axis
 from sweep184.protocol.prediction import Prediction
 from sweep184.protocol.quantity import Quantity, ratio
@@ -96,15 +96,11 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         counts = read(law.per or points.counter(law.variable))[used]
         totals = read(law.variable)[used]
         return Observed(law.variable, rings[used], totals, counts, axes, positions, histogram)
-    try:
+    with users_code("its quantity"):
         stops = () if law.mean is None else np.shape(law.mean)
         rings, terms = block_terms(points, measured.declared, quantity, index, stops)
         plain = quantity.formula is ratio
         totals, counts = terms[:2] if plain else _as_ratio(quantity, rings, terms)
-    except SweepError:
-        raise
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(f"its quantity raised {type(error).__name__}: {error}") from error
     positions = [at[:n] for at, n in zip(positions, totals.shape[1:], strict=True)]
     histogram, from_one = quantity.histogram, quantity.from_one
     return Observed(needed[0], rings, totals, counts, axes, positions, histogram, None, from_one)

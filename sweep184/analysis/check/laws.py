@@ -22,7 +22,7 @@ from sweep184.analysis.check.cells import (
 from sweep184.analysis.check.comparisons import Comparison, Outcome, outcomes
 from sweep184.analysis.check.point_data import Measured
 from sweep184.analysis.reading.points import Array
-from sweep184.errors import InputError
+from sweep184.errors import InputError, users_code
 from sweep184.protocol.model import Model, is_ring, noun_of
 from sweep184.protocol.prediction import Prediction, tests_dynamics
 from sweep184.statistics.significance import Evidence, distribution_test, repetition_test
@@ -265,10 +265,8 @@ def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Arra
     given = getattr(law, field)
 
     def function(x: Array) -> Array:
-        try:
+        with users_code(f"its {field}"):
             chances = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
-        except Exception as error:  # a user's code may raise anything
-            raise InputError(f"its {field} raised {type(error).__name__}: {error}") from error
         if chances.shape != x.shape or not ((chances >= -1e-9) & (chances <= most + 1e-9)).all():
             raise InputError(f"its {field} must give a probability for each of {x}, not {chances}")
         return chances

@@ -11,7 +11,7 @@ import numpy as np
 from sweep184.analysis.reading.points import Array, Index, Points
 from sweep184.analysis.reading.quantities import Declared, block_terms
 from sweep184.analysis.reading.ranges import Ranges
-from sweep184.errors import InputError
+from sweep184.errors import InputError, users_code
 from sweep184.protocol.attributes import noun
 from sweep184.protocol.declarations import ring_count
 from sweep184.protocol.quantity import Quantity, ratio
@@ -44,13 +44,9 @@ def of_statistic(
     points: Points, ranges: Ranges, name: str, index: Index, statistic: Statistic
 ) -> Mean:
     rows, limits = _computed(points.read(name, index)), ranges.of(name, index)
-    try:
+    advice = "one number of the moments m(k), as in statistic=lambda m: m(2) / m(1) ** 2"
+    with users_code("the statistic", f". It must make {advice}"):
         cells = [of_moments(statistic, cell, *limits) for cell in rows.reshape(len(rows), -1).T]
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(
-            f"the statistic raised {type(error).__name__}: {error}. It must make one number of the "
-            "moments m(k), as in statistic=lambda m: m(2) / m(1) ** 2"
-        ) from error
     return Mean(*(np.reshape(field, rows.shape[1:]) for field in zip(*cells, strict=True)))
 
 

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from sweep184.analysis.reading.points import Index, Points
-from sweep184.errors import InputError
+from sweep184.errors import users_code
 from sweep184.protocol.declarations import Point, describe
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, completed
+
+_FORM = ". They must give {variable: (least, greatest)}"
 
 
 class Ranges:
@@ -30,14 +32,9 @@ class Ranges:
         if variable:
             ranges.append((variable.minimum, variable.maximum))
         if self._bounds and (point := self._point(index)) is not None:
-            try:
+            with users_code(f"the model's bounds at {describe(point)}", _FORM):
                 bounds = self._bounds_at(index) or {}
                 least, greatest = map(float, bounds.get(name, ranges[0]))
-            except Exception as error:  # a user's code may raise anything
-                raise InputError(
-                    f"the model's bounds at {describe(point)} must give {{variable: (least, "
-                    f"greatest)}}, but raised {type(error).__name__}: {error}"
-                ) from error
             ranges.append((least, greatest))
         return max(least for least, _ in ranges), min(greatest for _, greatest in ranges)
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling.names import LONG_NAMES
-from sweep184.errors import InputError
+from sweep184.errors import InputError, users_code
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import DEFAULT_VARIABLE
 from sweep184.protocol.exponent import FITS, Exponent
@@ -62,10 +62,8 @@ def _point(ds: xr.Dataset, model: Model, control: str) -> dict[str, Any]:
 
 def _ask(model: Model, point: dict[str, Any], ensemble: str) -> list[Exponent]:
     where = f"model {model.name!r}: its exponents"
-    try:
+    with users_code(where):
         found = list(optional(model, "exponents")(_Unknown(point), ensemble) or ())
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
     known = [item.name for item in (*model.variables, *(optional(model, "quantities") or ()))]
     names = list(_TAKEN)
     for one in found:

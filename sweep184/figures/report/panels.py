@@ -15,7 +15,7 @@ from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.reading.points import Points
 from sweep184.analysis.reading.quantities import quantities
 from sweep184.analysis.scaling.result import Scaling
-from sweep184.errors import InputError, SweepError
+from sweep184.errors import InputError, users_code
 from sweep184.figures.canvas import new_figure, png
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fit_diagnostics import (
@@ -93,15 +93,11 @@ def model_panels(ds: xr.Dataset, model: Model | None) -> Iterator[Drawn]:
         yield from curve_panels(ds, model, names[:_MOST_OF_A_KIND])
         return
     where = f"model {model.name!r}: its panels"
-    try:
+    with users_code(where):
         for drawn in optional(model, "panels")(ds) or ():
             if not (isinstance(drawn, tuple) and len(drawn) == 2 and hasattr(drawn[1], "figure")):
                 raise InputError(f"{where} must yield (caption, Figure), not {drawn!r:.60}")
             yield str(drawn[0]), drawn[1].figure
-    except SweepError:
-        raise
-    except Exception as error:  # a user's code may raise anything
-        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
 
 
 def _collapse(fit: Scaling) -> Iterator[Drawn]:
