@@ -6,28 +6,32 @@ The names below, `sweep184.theory` and `sweep184.figures` are public. All else i
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sweep184._version import __version__
+from sweep184._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from sweep184 import figures, theory
-    from sweep184.analysis.check.api import check
-    from sweep184.analysis.check.result import CheckResult
-    from sweep184.analysis.estimate.api import estimate
-    from sweep184.analysis.scaling.api import scaling
-    from sweep184.analysis.scaling.collapse.api import collapse
-    from sweep184.analysis.scaling.result import Scaling
-    from sweep184.errors import SweepError, SweepWarning
-    from sweep184.execution.merge import merge
-    from sweep184.execution.one_sample import initial_state, measure
-    from sweep184.execution.run import run
-    from sweep184.models.rule184.surface import height_profile
-    from sweep184.protocol.batch import Batch
-    from sweep184.protocol.declarations import Axis, Parameter, Variable
-    from sweep184.protocol.exponent import Exponent
-    from sweep184.protocol.model import Model
-    from sweep184.protocol.prediction import Prediction
-    from sweep184.protocol.quantity import Quantity
-    from sweep184.store.reading.dataset import open_sweep
+    from sweep184 import figures as figures, theory as theory
+    from sweep184.analysis.check.api import check as check
+    from sweep184.analysis.check.result import CheckResult as CheckResult
+    from sweep184.analysis.estimate.api import estimate as estimate
+    from sweep184.analysis.scaling.api import scaling as scaling
+    from sweep184.analysis.scaling.collapse.api import collapse as collapse
+    from sweep184.analysis.scaling.result import Scaling as Scaling
+    from sweep184.errors import SweepError as SweepError, SweepWarning as SweepWarning
+    from sweep184.execution.merge import merge as merge
+    from sweep184.execution.one_sample import initial_state as initial_state, measure as measure
+    from sweep184.execution.run import run as run
+    from sweep184.models.rule184.surface import height_profile as height_profile
+    from sweep184.protocol.batch import Batch as Batch
+    from sweep184.protocol.declarations import (
+        Axis as Axis,
+        Parameter as Parameter,
+        Variable as Variable,
+    )
+    from sweep184.protocol.exponent import Exponent as Exponent
+    from sweep184.protocol.model import Model as Model
+    from sweep184.protocol.prediction import Prediction as Prediction
+    from sweep184.protocol.quantity import Quantity as Quantity
+    from sweep184.store.reading.dataset import open_sweep as open_sweep
 
 # Imported on first use, so that `sweep184 --help` waits for neither xarray nor numba.
 _HOMES = {
@@ -55,33 +59,7 @@ _HOMES = {
     "scaling": "analysis.scaling.api",
 }
 
-__all__ = [
-    "Axis",
-    "Batch",
-    "CheckResult",
-    "Exponent",
-    "Model",
-    "Parameter",
-    "Prediction",
-    "Quantity",
-    "Scaling",
-    "SweepError",
-    "SweepWarning",
-    "Variable",
-    "__version__",
-    "check",
-    "collapse",
-    "estimate",
-    "figures",
-    "height_profile",
-    "initial_state",
-    "measure",
-    "merge",
-    "open_sweep",
-    "run",
-    "scaling",
-    "theory",
-]
+__all__ = sorted([*_HOMES, "__version__", "figures", "theory"])
 
 
 def __getattr__(name: str) -> Any:

@@ -4,8 +4,7 @@ import signal
 
 import pytest
 from platforms import linux_only, posix_only
-from toys import assert_as_local, start, wait_for_results
-from toys import dice_flags as flags
+from toys import assert_as_local, dice_flags as flags, start, wait_for_results
 
 import sweep184
 from sweep184.cli.arguments import seconds

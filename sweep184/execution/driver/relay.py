@@ -11,8 +11,7 @@ import gc
 import queue
 import threading
 import time
-from concurrent.futures import CancelledError
-from concurrent.futures import Future as Fetch
+from concurrent.futures import CancelledError, Future as Fetch
 from typing import TYPE_CHECKING, NamedTuple
 
 from sweep184.errors import DamageError

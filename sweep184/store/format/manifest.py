@@ -7,8 +7,7 @@ import json
 import math
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from dataclasses import fields as dataclass_fields
+from dataclasses import dataclass, field, fields as dataclass_fields
 from datetime import UTC, datetime
 from functools import cache, cached_property
 from typing import Any, TypeVar

@@ -12,9 +12,11 @@ from toys import Dice, assert_as_local, dice_flags, run, spec, wait_until
 
 import sweep184
 from sweep184 import SweepError
-from sweep184.execution.driver import loop as driver
-from sweep184.execution.driver import worker_health as member
-from sweep184.execution.driver import worker_monitor as monitor
+from sweep184.execution.driver import (
+    loop as driver,
+    worker_health as member,
+    worker_monitor as monitor,
+)
 
 pytestmark = [pytest.mark.slow, posix_only]
 GRID = {"density": [0.1, 0.2, 0.3, 0.4]}

@@ -2,11 +2,9 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from sweep184.models.biham_middleton_levine import enumeration
-from sweep184.models.biham_middleton_levine import kernel as fates
+from sweep184.models.biham_middleton_levine import enumeration, kernel as fates
 from sweep184.models.biham_middleton_levine.kernel import LAST_STEPS, City
 from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.stepper import distances, observe, step

@@ -4,8 +4,7 @@ from itertools import pairwise
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from road_chain import RATES, stationary
 from scipy import stats
 from toys import assert_same, run

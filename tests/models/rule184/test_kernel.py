@@ -4,8 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from stepped import GROUPS, VARIABLES, kernel_results, sparse, stepped
 
 from sweep184.models.rule184.model import MODEL

@@ -4,8 +4,7 @@ from math import comb
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from planting import assert_faults_are_found
 from toys import run
 

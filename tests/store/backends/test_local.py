@@ -14,8 +14,7 @@ from stalls import Spin, assert_whole, spins, undisturbed, write
 
 import sweep184
 from sweep184 import Variable
-from sweep184.store.backends import local
-from sweep184.store.backends import retry as waiting
+from sweep184.store.backends import local, retry as waiting
 from sweep184.store.backends.base import ABSENT
 from sweep184.store.backends.locate import folder_at
 from sweep184.store.backends.retry import Busy

@@ -13,8 +13,7 @@ from toys import contents, wait_until
 
 from sweep184.errors import SweepWarning
 from sweep184.spec.reader import read_sweep
-from sweep184.store.backends import lease
-from sweep184.store.backends import retry as waiting
+from sweep184.store.backends import lease, retry as waiting
 from sweep184.store.backends.locate import folder_at
 from sweep184.store.backends.retry import Busy, patiently
 from sweep184.store.store import open_store, prepare_store

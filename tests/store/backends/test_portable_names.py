@@ -13,8 +13,7 @@ from sweep184 import Parameter, SweepWarning, Variable
 from sweep184.errors import InputError
 from sweep184.protocol.registry import resolve
 from sweep184.spec.reader import read_sweep
-from sweep184.store.backends import locate as folder
-from sweep184.store.backends import portable_names as portable
+from sweep184.store.backends import locate as folder, portable_names as portable
 from sweep184.store.backends.portable_names import windows_path
 from sweep184.store.store import prepare_store
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numcodecs import Zstd
 
 from sweep184.store.format.codec import decode_corner, encode, encode_corner, padded, unseal

@@ -7,8 +7,7 @@ from unittest import mock
 
 import pytest
 import xarray as xr
-from hypothesis import settings
-from hypothesis import strategies as st
+from hypothesis import settings, strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from toys import DICE, Dice, assert_same, contents, run, spec
 

@@ -1,7 +1,6 @@
 from collections import Counter
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sweep184.store.format.spans import joined
 from sweep184.store.merge.overlapping_sums import relations, widest
