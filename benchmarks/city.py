@@ -12,7 +12,8 @@ from timing import Row, beside_yardstick, per_cell
 from sweep184.models.biham_middleton_levine.kernel import City
 from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.stepper import step
-from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.model import stream_key
 
 _CAP, _NUMPY_STEPS = 50_000, 50
 _CASES = ((512, 512, 0.31, 150, 300), (233, 144, 0.33, 20, 60))

@@ -16,7 +16,8 @@ import numpy as np
 from timing import SIZE, Row, beside_yardstick, per_cell, timed, yardstick
 
 from sweep184.models.rule184.model import MODEL
-from sweep184.protocol.batch import Batch, byte_rings, stream_key
+from sweep184.protocol.batch import Batch, byte_rings
+from sweep184.protocol.model import stream_key
 
 RING, ALL = frozenset({"ring"}), frozenset({"ring", "jams", "stops"})
 NAMES = {RING: "`ring`", ALL: "all groups"}

@@ -12,8 +12,8 @@ from timing import SIZE, Row, beside_yardstick, per_cell
 
 from sweep184.models.fukui_ishibashi.model import MODEL as FUKUI
 from sweep184.models.nagel_schreckenberg.model import MODEL as NAGEL
-from sweep184.protocol.batch import Batch, stream_key
-from sweep184.protocol.model import Model, all_parameters
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.model import Model, all_parameters, stream_key
 
 _RING = frozenset({"ring"})
 _STEPS = 10_000

@@ -24,7 +24,8 @@ import xarray as xr
 from scaling_zoo import SHARP, ZOO
 
 from sweep184 import Scaling, collapse, run, scaling
-from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.model import stream_key
 from sweep184.protocol.registry import resolve
 from sweep184.protocol.ring import DENSITY
 from sweep184.spec.scaled import Window

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import codecs
 import io
+import math
 import re
 import shlex
 import sys
 import unicodedata
+from collections.abc import Container, Sequence
+from typing import Any
 
 PLAIN_ERRORS = "sweep184-plain"
 """For the `errors` of a stream: spells out in ASCII what it cannot encode."""
@@ -96,3 +99,16 @@ def degrade_to_plain() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=PLAIN_ERRORS)
+
+
+def columns(table: Sequence[Sequence[str]], to_the_right: Container[int] = ()) -> str:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    forms = [f"{'<>'[i in to_the_right]}{width}" for i, width in enumerate(widths)]
+    return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in table)
+
+
+def for_json(value: Any) -> Any:
+    """None for what is missing, since strict JSON has no NaN."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return None if value == "" else value

@@ -11,8 +11,8 @@ from itertools import product
 
 import numpy as np
 
-from sweep184.protocol.batch import Batch, stream_key
-from sweep184.protocol.model import all_parameters, completed, ensembles_of, groups_of
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.model import all_parameters, completed, ensembles_of, groups_of, stream_key
 from sweep184.protocol.registry import BUILTINS, builtin
 
 SEEDS = range(3, 14)

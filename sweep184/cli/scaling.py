@@ -86,7 +86,7 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     opened = open_results(args.store, ["sweep184.analysis.scaling.api"])
 
     from sweep184.analysis.scaling.api import scaling
-    from sweep184.analysis.scaling.control import find_control, selections
+    from sweep184.analysis.scaling.data import find_control, selections
     from sweep184.protocol.registry import model_of
 
     ds = selection.select(opened.ds, args.select)
@@ -104,8 +104,7 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
 
 def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
-    from sweep184.analysis.scaling.fitted import TooLittleData
-    from sweep184.analysis.scaling.names import LONG_NAMES
+    from sweep184.analysis.scaling.fitted import LONG_NAMES, TooLittleData
     from sweep184.analysis.scaling.result import Scaling
     from sweep184.analysis.scaling.table_file import read_points
 

@@ -13,10 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError, SweepError, users_code
 from sweep184.protocol import attributes
-from sweep184.protocol.batch import Batch, byte_rings, named_stream_key, stream_key
+from sweep184.protocol.batch import Batch, byte_rings
 from sweep184.protocol.declarations import BLOCKS, Axis, Parameter, Point, Variable
 from sweep184.protocol.members import optional
-from sweep184.protocol.model import Model, all_parameters, completed, default_groups, is_ring
+from sweep184.protocol.model import (
+    Model,
+    all_parameters,
+    completed,
+    default_groups,
+    is_ring,
+    named_stream_key,
+    stream_key,
+)
 from sweep184.protocol.registry import BUILTINS, model_of, resolve
 from sweep184.spec.names import choose
 

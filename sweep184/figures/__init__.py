@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from sweep184.figures.canvas import save
-from sweep184.figures.distribution import plot_distribution
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.fit_diagnostics import (
     plot_crossings,
+    plot_distribution,
     plot_effective_exponents,
     plot_residuals,
     plot_smallest_size,

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from sweep184.analysis.scaling.control import NO_CONTROL
+from sweep184.analysis.scaling.data import NO_CONTROL
 from sweep184.analysis.scaling.formats import quoted
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,8 +12,7 @@ from numpy.typing import NDArray
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.compiled.source import Source, make_source, ring_buffer, unpack
 from sweep184.errors import SweepWarning
-from sweep184.protocol.declarations import Parameter, Point, typed
-from sweep184.protocol.model import Model, all_parameters
+from sweep184.protocol.declarations import Point
 
 _MOST_STARTS = 16
 """A kernel may replay a stream for each of its results, but hardly so often."""
@@ -133,23 +130,3 @@ def byte_rings(batch: Batch) -> Iterator[NDArray[np.uint8]]:
     for index in range(source.rings):
         draw_one(source, index, words)
         yield unpack(words, source.size)
-
-
-def stream_key(model: Model, ensemble: str, entropy: int, point: Point) -> tuple[int, int]:
-    """Hash all that a point's rings may depend on."""
-    return named_stream_key(model.name, all_parameters(model), ensemble, entropy, point)
-
-
-def named_stream_key(
-    name: str, parameters: Sequence[Parameter], ensemble: str, entropy: int, point: Point
-) -> tuple[int, int]:
-    """The same from what a store records of its model.
-
-    Parameters at their default are left out, so a model can gain one and keep its rings.
-    """
-    values = {
-        p.name: typed(point[p.name], p.integer) for p in parameters if point[p.name] != p.default
-    }
-    text = json.dumps([int(entropy), name, ensemble, values], sort_keys=True)
-    digest = hashlib.blake2b(text.encode(), digest_size=16).digest()
-    return int.from_bytes(digest[:8], "little"), int.from_bytes(digest[8:], "little")

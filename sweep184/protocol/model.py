@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sweep184.compiled.ensembles import ENSEMBLES
-from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, Variable, ring_count
+from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, Variable, ring_count, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
 
@@ -149,3 +151,23 @@ def counter(model: Model, group: str) -> Variable:
     unit = f"{noun_of(model)}s"
     long_name = f"{unit} in the sums of {group}"
     return Variable(ring_count(group), long_name, units=unit, group=group, summed=True)
+
+
+def stream_key(model: Model, ensemble: str, entropy: int, point: Point) -> tuple[int, int]:
+    """Hash all that a point's rings may depend on."""
+    return named_stream_key(model.name, all_parameters(model), ensemble, entropy, point)
+
+
+def named_stream_key(
+    name: str, parameters: Sequence[Parameter], ensemble: str, entropy: int, point: Point
+) -> tuple[int, int]:
+    """The same from what a store records of its model.
+
+    Parameters at their default are left out, so a model can gain one and keep its rings.
+    """
+    values = {
+        p.name: typed(point[p.name], p.integer) for p in parameters if point[p.name] != p.default
+    }
+    text = json.dumps([int(entropy), name, ensemble, values], sort_keys=True)
+    digest = hashlib.blake2b(text.encode(), digest_size=16).digest()
+    return int.from_bytes(digest[:8], "little"), int.from_bytes(digest[8:], "little")

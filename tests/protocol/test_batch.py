@@ -6,7 +6,8 @@ import pytest
 
 import sweep184
 from sweep184.models.rule184.model import MODEL
-from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.batch import Batch
+from sweep184.protocol.model import stream_key
 
 POINT = {"density": 0.5, "lattice_size": 100, "correlation": 0}
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -12,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.reading.points import Index
-from sweep184.console import printable
+from sweep184.console import columns, for_json, printable
 from sweep184.protocol import attributes as attrs
 from sweep184.protocol.declarations import Point, describe
 
@@ -185,7 +184,7 @@ class CheckResult:
             "partly_tested": dict(self._partly),
             "checks": [
                 {"point": dict(row.point), "observable": row.observable}
-                | {column: _plain(getattr(row, column)) for column in _COLUMNS}
+                | {column: for_json(getattr(row, column)) for column in _COLUMNS}
                 for row in self._rows
             ],
         }
@@ -204,7 +203,11 @@ class CheckResult:
             table.append([name, *(f"{counts[v]:,}" for v in shown), _infinite_ring(rows)])
         if not any(line[-1] for line in table[1:]):
             table = [line[:-1] for line in table]
-        parts = [aligned(table) if by_name else "", "\n".join(self._notes()), self._summary()]
+        parts = [
+            columns(table, range(1, len(table[0]) - 1)) if by_name else "",
+            "\n".join(self._notes()),
+            self._summary(),
+        ]
         return "\n\n".join(filter(None, parts))
 
     def _notes(self) -> Iterator[str]:
@@ -292,24 +295,7 @@ def _grouped(rows: Sequence[Any], field: str) -> dict[Any, list[Any]]:
     return groups
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return None if value == "" else value
-
-
 def _infinite_ring(rows: Sequence[Row]) -> str:
     counts = Counter(row.infinite_ring for row in rows)
     words = ("agrees", "differs", "shifted")
     return ", ".join(f"{word} at {counts[word]:,}" for word in words if counts[word])
-
-
-def aligned(table: Sequence[Sequence[str]]) -> str:
-    """Rows of text as columns: the first and the last to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join(
-        "  ".join(
-            [row[0].ljust(widths[0]), *map(str.rjust, row[1:-1], widths[1:-1]), row[-1]]
-        ).rstrip()
-        for row in table
-    )

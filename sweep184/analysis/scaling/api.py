@@ -15,15 +15,20 @@ import xarray as xr
 from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
 from sweep184.analysis.scaling.collapse.errors import at_critical_point, fit_collapse, resting_on
-from sweep184.analysis.scaling.control import ensemble_for, find_control, with_control
-from sweep184.analysis.scaling.data import RESAMPLES, on_plane, read_samples
+from sweep184.analysis.scaling.data import (
+    RESAMPLES,
+    ensemble_for,
+    find_control,
+    on_plane,
+    read_samples,
+    with_control,
+)
 from sweep184.analysis.scaling.exponents import declared_exponents
-from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
+from sweep184.analysis.scaling.fitted import LONG_NAMES, Fitted, TooLittleData
 from sweep184.analysis.scaling.histograms.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.histograms.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms.poisson import Histograms
 from sweep184.analysis.scaling.histograms.tail import fit_tail
-from sweep184.analysis.scaling.names import LONG_NAMES
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread, spreading

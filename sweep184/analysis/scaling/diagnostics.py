@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import RESAMPLES
-from sweep184.analysis.scaling.fitted import Floats, TooLittleData, is_held
+from sweep184.analysis.scaling.data import RESAMPLES, on_plane
+from sweep184.analysis.scaling.fitted import Fits, Floats, TooLittleData, is_held
 from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE
-
-if TYPE_CHECKING:
-    from sweep184.analysis.scaling.result import Scaling
 
 _LEAST_SIZES = 3
 _MOST_CUTS = 8
@@ -24,12 +21,12 @@ _CLEAR = 3.0
 """Two curves cross if each lies this many errors above the other somewhere."""
 
 
-def residuals(fit: Scaling) -> xr.Dataset:
+def residuals(fit: Fits) -> xr.Dataset:
     points = _points(fit)
     return points.isel(point=points.used.values)[["x", "residual"]]
 
 
-def effective_exponents(fit: Scaling) -> xr.Dataset:
+def effective_exponents(fit: Fits) -> xr.Dataset:
     pairs = list(pairwise(np.unique(_points(fit)[SIZE])))
     centre = fit["critical_point"].value
     fits = [_again(fit, pair, plain_at=centre) if _overlap(fit, pair) else None for pair in pairs]
@@ -37,14 +34,14 @@ def effective_exponents(fit: Scaling) -> xr.Dataset:
     return table.assign_coords(_between(pairs))
 
 
-def _overlap(fit: Scaling, pair: Sequence[float]) -> bool:
+def _overlap(fit: Fits, pair: Sequence[float]) -> bool:
     """Whether each size has points in the other's range of |x|. Else any exponents would do."""
     points = _points(fit)
     one, other = (abs(points.x.values[points[SIZE].values == size]) for size in pair)
     return bool(one.min() < other.max() and other.min() < one.max())
 
 
-def by_smallest_size(fit: Scaling) -> xr.Dataset:
+def by_smallest_size(fit: Fits) -> xr.Dataset:
     sizes = np.unique(_points(fit)[SIZE])
     smallest = sizes[: max(1, len(sizes) - _LEAST_SIZES + 1)]
     if len(smallest) > _MOST_CUTS:  # each is a whole fit
@@ -56,7 +53,7 @@ def by_smallest_size(fit: Scaling) -> xr.Dataset:
     return table.assign_coords({SIZE: (SIZE, smallest, {"long_name": "smallest size kept"})})
 
 
-def crossings(fit: Scaling) -> xr.Dataset:
+def crossings(fit: Fits) -> xr.Dataset:
     points = _points(fit).sortby(fit.control)
     pairs = list(pairwise(np.unique(points[SIZE])))
     rng, found = np.random.default_rng(0), []  # the same data always give the same errors
@@ -69,7 +66,7 @@ def crossings(fit: Scaling) -> xr.Dataset:
 
 
 def _crossing(
-    fit: Scaling, curves: Sequence[xr.Dataset], rng: np.random.Generator
+    fit: Fits, curves: Sequence[xr.Dataset], rng: np.random.Generator
 ) -> tuple[float, float]:
     """The error allows for the noise, for that of z, and for the choice of interpolation."""
     from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow, and seldom needed
@@ -107,7 +104,7 @@ def _root(nodes: Floats, gap: Floats) -> float:
     return float(nodes[i] + (nodes[i + 1] - nodes[i]) * gap[i] / (gap[i] - gap[i + 1]))
 
 
-def _points(fit: Scaling) -> xr.Dataset:
+def _points(fit: Fits) -> xr.Dataset:
     if fit.points is None:
         raise InputError(
             f"there is no collapse to look at: {fit.skipped.get('nu', 'none was made')}"
@@ -115,7 +112,7 @@ def _points(fit: Scaling) -> xr.Dataset:
     return fit.points
 
 
-def _again(fit: Scaling, sizes: Sequence[float], **options: float) -> Scaling | None:
+def _again(fit: Fits, sizes: Sequence[float], **options: float) -> Fits | None:
     try:
         return fit.refit(sizes, **options) if fit.refit else None
     except TooLittleData:
@@ -123,7 +120,7 @@ def _again(fit: Scaling, sizes: Sequence[float], **options: float) -> Scaling | 
 
 
 def _table(
-    fit: Scaling, fits: Sequence[Scaling | None], names: Sequence[str], columns: dict[str, str]
+    fit: Fits, fits: Sequence[Fits | None], names: Sequence[str], columns: dict[str, str]
 ) -> xr.Dataset:
     names = [name for name in names if not is_held(name, fit[name])]
     table = xr.Dataset(coords={"name": names})
@@ -143,3 +140,36 @@ def _between(pairs: Sequence[tuple[Any, Any]]) -> dict[str, Any]:
         "smaller": (SIZE, smaller),
         "larger": (SIZE, larger),
     }
+
+
+_LEVELS = np.linspace(0.02, 0.98, 25)
+_MOST_SEEDS = 2**20
+
+
+def scaled_distributions(data: xr.DataArray, fit: Fits, x: float) -> xr.Dataset:
+    """At some quantiles `y` of each size: the fraction at or below, as `value` and `error`."""
+    if not (isinstance(data, xr.DataArray) and "seed" in data.dims):
+        raise InputError("a distribution needs each seed's value: give a variable, such as ds.NAME")
+    if not isinstance(fit, Fits) or fit.points is None:
+        raise InputError("a distribution is scaled by a collapse: give what collapse(data) returns")
+    data, rows = on_plane(data, fit.control, "seed"), []
+    for size in np.unique(fit.points[SIZE]):
+        points = fit.points.isel(point=fit.points[SIZE].values == size)
+        nearest = points.isel(point=int(np.abs(points.x.values - x).argmin()))
+        try:
+            seeds = data.sel({fit.control: nearest[fit.control].item(), SIZE: size})
+        except KeyError:
+            raise InputError(
+                "the fit is of other points: give the data that it was made of"
+            ) from None
+        values = np.sort(seeds[:_MOST_SEEDS].compute(scheduler="synchronous").dropna("seed").values)
+        edges = np.quantile(values, _LEVELS, method="inverted_cdf")
+        share = np.searchsorted(values, edges, side="right") / len(values)
+        columns = {
+            "y": edges / float(size) ** fit["z"].value,
+            "value": share,
+            "error": np.sqrt(share * (1 - share) / len(values)),
+        }
+        coordinates = {SIZE: size, "x": float(nearest.x)}
+        rows.append(xr.Dataset({k: ("level", v) for k, v in columns.items()}, coordinates))
+    return xr.concat(rows, SIZE, coords="all")

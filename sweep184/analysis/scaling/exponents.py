@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.names import LONG_NAMES
+from sweep184.analysis.scaling.fitted import LONG_NAMES
 from sweep184.errors import InputError, users_code
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import DEFAULT_VARIABLE

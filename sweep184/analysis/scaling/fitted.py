@@ -1,13 +1,18 @@
-"""One fitted number."""
+"""The numbers of a fit, and what they are called."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
+
+from sweep184.protocol.exponent import Exponent
+from sweep184.protocol.ring import DENSITY
 
 Floats = NDArray[np.float64]
 
@@ -102,3 +107,69 @@ def with_error(value: float, error: float) -> str:
         shown = f"{round(value / 10.0**place) * 10.0 ** (place - power):.{power - place}f}"
         return f"{shown}({digits})e{power}"
     return f"{round(value, -place) + 0.0:.{-place}f}({digits})"
+
+
+LONG_NAMES = {
+    "critical_point": "critical point",
+    "z": "power z of L",
+    "nu": "correlation exponent ν",
+    "omega": "correction exponent ω",
+    "z_critical": "z at the critical point alone",
+}
+"""What a collapse gives."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fits(Mapping[str, Fitted]):
+    """The data of a `Scaling`, which its views and formats work on."""
+
+    fitted: Mapping[str, Fitted]
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    points: xr.Dataset | None = None
+    tau: xr.Dataset | None = None
+    _: KW_ONLY
+    control: str = DENSITY.name
+    left_out: tuple[str, ...] = ()
+    variable: str | None = None
+    declared: Mapping[str, Exponent] = field(default_factory=dict)
+    """What the model says of each number. It is added once the fits are done."""
+    refit: Callable[..., Fits] | None = None
+    """The collapse again, of some sizes. With `plain_at`, a plain one at that critical point."""
+
+    def __post_init__(self) -> None:
+        # Where the control is the density, its critical point goes by that name too.
+        if self.control == DENSITY.name:
+            fitted = {
+                name: replace(one, held=_renamed(one.held)) for name, one in self.fitted.items()
+            }
+            object.__setattr__(self, "fitted", fitted | _renamed(fitted))
+            object.__setattr__(self, "skipped", {**self.skipped, **_renamed(self.skipped)})
+
+    def __getitem__(self, name: str) -> Fitted:
+        if name in self.skipped:
+            raise KeyError(f"{name} was not fitted: {self.skipped[name]}")
+        return self.fitted[name]
+
+    def __iter__(self) -> Iterator[str]:
+        order = dict.fromkeys([DENSITY_NAME, *LONG_NAMES, *self.declared, *self.fitted])
+        return (name for name in order if name in self.fitted)
+
+    def __len__(self) -> int:
+        return len(self.fitted)
+
+
+def _renamed(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {DENSITY_NAME if name == "critical_point" else name: v for name, v in table.items()}
+
+
+def distinct(result: Fits, names: Iterable[str]) -> list[str]:
+    """Without the second name of the critical density."""
+    return [name for name in names if name != "critical_point" or result.control != DENSITY.name]
+
+
+def about(result: Fits, name: str) -> Exponent:
+    """What is declared of a number, with a long name in any case."""
+    key = "critical_point" if name == DENSITY_NAME else name
+    declared = result.declared.get(key, Exponent(key))
+    usual = f"critical {result.control}" if key == "critical_point" else LONG_NAMES.get(key, key)
+    return replace(declared, long_name=declared.long_name or usual)

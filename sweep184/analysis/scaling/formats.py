@@ -8,15 +8,11 @@ import unicodedata
 from collections.abc import Callable
 from html import escape
 from textwrap import fill
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sweep184.analysis.scaling.fitted import is_held, left_open, with_error
-from sweep184.analysis.scaling.names import about, distinct
-
-if TYPE_CHECKING:
-    from sweep184.analysis.scaling.result import Scaling
+from sweep184.analysis.scaling.fitted import Fits, about, distinct, is_held, left_open, with_error
+from sweep184.console import columns
 
 _Form = Callable[[float, float], str]
 _HEADINGS = ("value", "exact", "statistical", "systematic", "χ²/dof", "")
@@ -48,7 +44,7 @@ _SPECIAL = {
 _CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
 
 
-def quoted(result: Scaling, name: str, form: _Form = with_error) -> tuple[str, str]:
+def quoted(result: Fits, name: str, form: _Form = with_error) -> tuple[str, str]:
     """A number as it is printed, and any remark that must go with it."""
     fitted = result[name]
     if is_held(name, fitted):
@@ -58,7 +54,7 @@ def quoted(result: Scaling, name: str, form: _Form = with_error) -> tuple[str, s
     return form(fitted.value, fitted.error), "poor" * fitted.poor
 
 
-def rows(result: Scaling, form: _Form = with_error) -> list[list[str]]:
+def rows(result: Fits, form: _Form = with_error) -> list[list[str]]:
     """The headings, and then a row for each number, which starts with its name."""
     table = [["", *_HEADINGS]]
     for name in distinct(result, result):
@@ -75,7 +71,7 @@ def rows(result: Scaling, form: _Form = with_error) -> list[list[str]]:
     return [row if known else row[:2] + row[3:] for row in table]
 
 
-def notes(result: Scaling) -> list[str]:
+def notes(result: Fits) -> list[str]:
     """What was held, assumed, poor, left out and skipped, each said once."""
     names: dict[tuple[str, str], list[str]] = {}
     for name in distinct(result, result):
@@ -103,14 +99,12 @@ def _plus_minus(value: float, error: float) -> str:
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
 
 
-def text(result: Scaling) -> str:
-    table = rows(result, _plus_minus)
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table] if result else []
+def text(result: Fits) -> str:
+    lines = [columns(rows(result, _plus_minus))] if result else []
     return "\n".join(lines + [fill(note, 100, subsequent_indent="  ") for note in notes(result)])
 
 
-def html(result: Scaling) -> str:
+def html(result: Fits) -> str:
     def line(tag: str, cells: list[str]) -> str:
         inside = "".join(f'<{tag} style="text-align: left">{escape(c)}</{tag}>' for c in cells)
         return f"<tr>{inside}</tr>"
@@ -122,9 +116,9 @@ def html(result: Scaling) -> str:
     return f"<table>{''.join(lines)}</table>" * bool(table) + f'<ul class="note">{listed}</ul>'
 
 
-def dataframe(result: Scaling) -> pd.DataFrame:
+def dataframe(result: Fits, found: dict[str, dict]) -> pd.DataFrame:
     numbers = ("value", "error", "statistical_error", "systematic_error", "chi2_per_dof")
-    names, found = distinct(result, result), result.to_dict()
+    names = distinct(result, result)
     frame = pd.DataFrame(
         [found[name] | {"held": is_held(name, result[name])} for name in names],
         pd.Index(names, name="name"),
@@ -135,7 +129,7 @@ def dataframe(result: Scaling) -> pd.DataFrame:
     return frame.astype(dict.fromkeys([*numbers, "exact"], float))
 
 
-def latex(result: Scaling) -> str:
+def latex(result: Fits) -> str:
     """Only what belongs in a paper. The notes follow as comments."""
     headings, *table = rows(result)
     kept = [i for i in (1, 2, -2, -1) if i != 2 or "exact" in headings]

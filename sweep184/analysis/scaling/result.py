@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from sweep184.analysis.scaling import diagnostics, formats
-from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fitted
-from sweep184.analysis.scaling.names import LONG_NAMES, about
-from sweep184.console import printable
-from sweep184.protocol.exponent import Exponent
-from sweep184.protocol.ring import DENSITY
+from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fits, about
+from sweep184.console import for_json, printable
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Scaling(Mapping[str, Fitted]):
+class Scaling(Fits):
     """What `scaling` and `collapse` return: a mapping from names to fitted numbers.
 
     `fit["nu"]` is a `Fitted`, with a `value` and an `error`. Print the whole result for a table.
@@ -46,40 +39,6 @@ class Scaling(Mapping[str, Fitted]):
     True
     """
 
-    fitted: Mapping[str, Fitted]
-    skipped: Mapping[str, str] = field(default_factory=dict)
-    points: xr.Dataset | None = None
-    tau: xr.Dataset | None = None
-    _: KW_ONLY
-    control: str = DENSITY.name
-    left_out: tuple[str, ...] = ()
-    variable: str | None = None
-    declared: Mapping[str, Exponent] = field(default_factory=dict)
-    """What the model says of each number. It is added once the fits are done."""
-    refit: Callable[..., Scaling] | None = None
-    """The collapse again, of some sizes. With `plain_at`, a plain one at that critical point."""
-
-    def __post_init__(self) -> None:
-        # Where the control is the density, its critical point goes by that name too.
-        if self.control == DENSITY.name:
-            fitted = {
-                name: replace(one, held=_renamed(one.held)) for name, one in self.fitted.items()
-            }
-            object.__setattr__(self, "fitted", fitted | _renamed(fitted))
-            object.__setattr__(self, "skipped", {**self.skipped, **_renamed(self.skipped)})
-
-    def __getitem__(self, name: str) -> Fitted:
-        if name in self.skipped:
-            raise KeyError(f"{name} was not fitted: {self.skipped[name]}")
-        return self.fitted[name]
-
-    def __iter__(self) -> Iterator[str]:
-        order = dict.fromkeys([DENSITY_NAME, *LONG_NAMES, *self.declared, *self.fitted])
-        return (name for name in order if name in self.fitted)
-
-    def __len__(self) -> int:
-        return len(self.fitted)
-
     def to_dict(self) -> dict[str, Any]:
         """The result as plain numbers and strings, fit for strict JSON.
 
@@ -100,7 +59,7 @@ class Scaling(Mapping[str, Fitted]):
         result: dict[str, Any] = {}
         for name, fitted in self.items():
             numbers = ("value", "error", "statistical_error", "systematic_error", "chi2_per_dof")
-            result[name] = {key: _finite(getattr(fitted, key)) for key in numbers} | {
+            result[name] = {key: for_json(getattr(fitted, key)) for key in numbers} | {
                 "held": dict(fitted.held),
                 "poor": fitted.poor,
                 "problems": list(fitted.problems),
@@ -117,7 +76,7 @@ class Scaling(Mapping[str, Fitted]):
                 str(name): array.values.tolist() for name, array in self.tau.variables.items()
             }
             result["tau"] = [
-                {name: _finite(column[i]) for name, column in columns.items()}
+                {name: for_json(column[i]) for name, column in columns.items()}
                 for i in range(self.tau.sizes["point"])
             ]
         return result
@@ -219,7 +178,7 @@ class Scaling(Mapping[str, Fitted]):
         >>> list(fit.to_dataframe().columns[:4])
         ['value', 'error', 'statistical_error', 'systematic_error']
         """
-        return formats.dataframe(self)
+        return formats.dataframe(self, self.to_dict())
 
     def to_latex(self) -> str:
         """The result as a table for a paper.
@@ -247,11 +206,3 @@ class Scaling(Mapping[str, Fitted]):
 
     def __repr__(self) -> str:
         return formats.text(self)
-
-
-def _renamed(table: Mapping[str, Any]) -> dict[str, Any]:
-    return {DENSITY_NAME if name == "critical_point" else name: v for name, v in table.items()}
-
-
-def _finite(number: float) -> float | None:
-    return number if math.isfinite(number) else None

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from sweep184.analysis.scaling.control import NO_CONTROL
+from sweep184.analysis.scaling.data import NO_CONTROL
 from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE
 from sweep184.spec.delimited import Table, read_delimited

@@ -49,6 +49,8 @@ class Display(progress.Stage):
 
     def close(self) -> None:
         self._showing.close()
+        if self.total and sys.stderr.isatty():
+            self.tell(str(self))
 
     def __str__(self) -> str:
         share = min(self._cost_done / self._cost, 1) if self._cost > 0 else 1

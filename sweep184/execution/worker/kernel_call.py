@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sweep184.errors import SweepError
 from sweep184.execution.work.cost import kernel_groups
 from sweep184.execution.worker.libraries import one_blas_thread
-from sweep184.protocol.batch import Batch, stream_key
+from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import (
     BLOCKS,
     Point,
@@ -23,7 +23,7 @@ from sweep184.protocol.declarations import (
     describe,
     ring_count,
 )
-from sweep184.protocol.model import Model, completed
+from sweep184.protocol.model import Model, completed, stream_key
 from sweep184.protocol.registry import is_builtin
 from sweep184.store.format.record import Work
 

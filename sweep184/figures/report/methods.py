@@ -11,9 +11,8 @@ import xarray as xr
 
 from sweep184._version import __version__
 from sweep184.analysis.check.result import CheckResult
-from sweep184.analysis.scaling.fitted import is_held
+from sweep184.analysis.scaling.fitted import about, distinct, is_held
 from sweep184.analysis.scaling.formats import quoted
-from sweep184.analysis.scaling.names import about, distinct
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from sweep184.analysis.scaling.control import find_control, selections
+from sweep184.analysis.scaling.data import find_control, selections
 from sweep184.errors import InputError
 from sweep184.protocol import attributes
 from sweep184.protocol.ring import SIZE

@@ -13,7 +13,7 @@ from toys import DICE, run, spec, throw
 
 import sweep184
 from sweep184.analysis.reading.tracing import stored
-from sweep184.protocol.batch import stream_key
+from sweep184.protocol.model import stream_key
 from sweep184.spec.reader import read_sweep
 
 RAGGED = {

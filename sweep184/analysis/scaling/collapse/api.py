@@ -11,8 +11,14 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling.collapse.errors import fit_collapse, held_values
-from sweep184.analysis.scaling.control import NO_CONTROL, ensemble_for, find_control, with_control
-from sweep184.analysis.scaling.data import FitPoints, read_samples
+from sweep184.analysis.scaling.data import (
+    NO_CONTROL,
+    FitPoints,
+    ensemble_for,
+    find_control,
+    read_samples,
+    with_control,
+)
 from sweep184.analysis.scaling.fitted import TooLittleData
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.compiled.ensembles import ENSEMBLES
