@@ -20,9 +20,9 @@ from sweep184.analysis.check.invariants import (
     limits_of,
     out_of_bounds,
 )
-from sweep184.analysis.check.laws import Finding, examine
+from sweep184.analysis.check.laws import examine
 from sweep184.analysis.check.point_data import Measured, PointsReadOnce
-from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Gap, Row
+from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Finding, Gap
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.reading.quantities import Declared
 from sweep184.errors import InputError, users_code
@@ -35,8 +35,6 @@ from sweep184.protocol.registry import model_of
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_ROW_FIELDS = frozenset(Row._fields)
 
 
 @dataclass(frozen=True)
@@ -111,8 +109,7 @@ def check(
     rows, gaps, noun = [], [], noun_of(model)
     for at in examined:
         here = _with_breaches(at, suspects, level / tests)
-        judged = [(found, _row(at, found, tests, level, noun)) for found in here]
-        rows += [row for _, row in judged]
+        rows += (judged := [_judged(at, found, tests, level, noun) for found in here])
         gaps += _gaps(at, judged)
     grid = points.dims, points.coordinates(), dict(ds.attrs)
     return CheckResult(rows, float(level), *grid, gaps=gaps, strict=bool(strict))
@@ -231,18 +228,18 @@ def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Fi
     return list(findings.values())
 
 
-def _gaps(at: _Examined, judged: list[tuple[Finding, Row]]) -> Iterator[Gap]:
+def _gaps(at: _Examined, judged: list[Finding]) -> Iterator[Gap]:
     """The variables that were not held to a law at this point, or only in some of their bins."""
     for name in at.samples:
-        own = [(found, row) for found, row in judged if found.variable == name]
-        tested = [found for found, row in own if row.verdict in ("pass", "fail")]
+        own = [found for found in judged if found.variable == name]
+        tested = [found for found in own if found.verdict in ("pass", "fail")]
         if name in at.certain or any(found.whole or found.p_value == 0 for found in tested):
             continue
-        why = own[0][1].detail if own else "the model gives no law for it"
+        why = own[0].detail if own else "the model gives no law for it"
         yield Gap(at.place, at.point, name, why, in_part=bool(tested))
 
 
-def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> Row:
+def _judged(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> Finding:
     p_value, detail = min(float(found.p_value) * tests, 1.0), found.detail
     if math.isnan(p_value):
         verdict = "no prediction"
@@ -261,8 +258,5 @@ def _row(at: _Examined, found: Finding, tests: int, level: float, noun: str) -> 
         infinite_ring = "differs"
     else:
         infinite_ring = "agrees" if found.within_error == 1 else "shifted"
-    copied: dict[str, Any] = {
-        key: value for key, value in zip(Finding._fields, found, strict=True) if key in _ROW_FIELDS
-    }
-    decided = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
-    return Row(at.place, at.point, verdict=verdict, **copied | decided)
+    decided: dict[str, Any] = {"p_value": p_value, "detail": detail, "infinite_ring": infinite_ring}
+    return found._replace(place=at.place, point=at.point, verdict=verdict, **decided)

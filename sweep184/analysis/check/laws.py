@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,40 +21,12 @@ from sweep184.analysis.check.cells import (
 )
 from sweep184.analysis.check.comparisons import Comparison, Outcome, outcomes
 from sweep184.analysis.check.point_data import Measured
+from sweep184.analysis.check.result import Finding
 from sweep184.analysis.reading.points import Array
 from sweep184.errors import InputError, users_code
 from sweep184.protocol.model import Model, is_ring, noun_of
 from sweep184.protocol.prediction import Prediction, tests_dynamics
 from sweep184.statistics.significance import Evidence, distribution_test, repetition_test
-
-
-class Finding(NamedTuple):
-    """The p-values allow for all tests of this observable and point, but for no others."""
-
-    observable: str
-    variable: str
-    """The stored variable that is being tested."""
-    rings: int
-    dynamics: bool = True
-    whole: bool = False
-    """The law speaks of every entry of the variable that holds anything."""
-    p_value: float = math.nan
-    """NaN if there is no law to test."""
-    certain: bool = False
-    """The law leaves nothing to chance, so one ring is enough."""
-    telling_rings: float = 0
-    """How many rings the best of the tests rests on."""
-    detail: str = ""
-    at: str = ""
-    measured: float = math.nan
-    error: float = math.nan
-    exact: float = math.nan
-    tolerance: float = 0.0
-    infinite_p_value: float = math.nan
-    within_error: float = math.nan
-    shift: float = math.nan
-    shift_in_errors: float = math.nan
-    shift_at: str = ""
 
 
 def examine(

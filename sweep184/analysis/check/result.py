@@ -22,28 +22,38 @@ _VERDICTS = ("pass", "fail", "inconclusive", "no prediction")
 _LISTED = 8
 
 
-class Row(NamedTuple):
-    """One observable at one point."""
+class Finding(NamedTuple):
+    """One observable at one point. Once it has a verdict, `p_value` allows for the whole check."""
 
-    place: Index
-    point: Point
     observable: str
-    verdict: str
-    p_value: float
+    variable: str
+    """The stored variable that is being tested."""
     rings: int
-    detail: str
-    at: str
-    measured: float
-    error: float
-    exact: float
-    tolerance: float
-    infinite_ring: str
-    within_error: float
-    shift: float
-    shift_in_errors: float
-    shift_at: str
-    dynamics: bool
+    dynamics: bool = True
     """False if the law says nothing of the model's dynamics."""
+    whole: bool = False
+    """The law speaks of every entry of the variable that holds anything."""
+    p_value: float = math.nan
+    """NaN if there is no law to test."""
+    certain: bool = False
+    """The law leaves nothing to chance, so one ring is enough."""
+    telling_rings: float = 0
+    """How many rings the best of the tests rests on."""
+    detail: str = ""
+    at: str = ""
+    measured: float = math.nan
+    error: float = math.nan
+    exact: float = math.nan
+    tolerance: float = 0.0
+    infinite_p_value: float = math.nan
+    within_error: float = math.nan
+    shift: float = math.nan
+    shift_in_errors: float = math.nan
+    shift_at: str = ""
+    place: Index = ()
+    point: Point = {}  # noqa: RUF012
+    verdict: str = ""
+    infinite_ring: str = ""
 
 
 class Gap(NamedTuple):
@@ -100,7 +110,7 @@ class CheckResult:
 
     def __init__(
         self,
-        rows: Sequence[Row],
+        rows: Sequence[Finding],
         level: float,
         dims: Sequence[Any],
         coordinates: xr.Coordinates,
@@ -272,7 +282,7 @@ def _by_points(counts: Mapping[str, int]) -> str:
     )
 
 
-def _verdict_of_point(rows: Sequence[Row]) -> str:
+def _verdict_of_point(rows: Sequence[Finding]) -> str:
     """A rare observable does not hold a point back; too few rings do."""
     verdicts = {row.verdict for row in rows}
     if "fail" in verdicts:
@@ -295,7 +305,7 @@ def _grouped(rows: Sequence[Any], field: str) -> dict[Any, list[Any]]:
     return groups
 
 
-def _infinite_ring(rows: Sequence[Row]) -> str:
+def _infinite_ring(rows: Sequence[Finding]) -> str:
     counts = Counter(row.infinite_ring for row in rows)
     words = ("agrees", "differs", "shifted")
     return ", ".join(f"{word} at {counts[word]:,}" for word in words if counts[word])
