@@ -21,7 +21,7 @@ from sweep184.analysis.check.invariants import (
     out_of_bounds,
 )
 from sweep184.analysis.check.laws import examine
-from sweep184.analysis.check.point_data import Measured, PointsReadOnce
+from sweep184.analysis.check.point_data import Measured, PointsReadOnce, as_declared
 from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Finding, Gap
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.reading.quantities import Declared
@@ -96,8 +96,8 @@ def check(
         raise InputError(
             f"level must be a probability between 0 and 1, such as 0.01, not {level!r}"
         )
-    points = PointsReadOnce(ds)
-    model = _model_of(ds, model)
+    model = _model_of(Points(ds).ds, model)
+    points = PointsReadOnce(as_declared(ds, model))
     with spreading(client, workers):
         work = partial(_examine, points, model, Declared(model))
         examined = spread(work, _occupied(points, model), "Checking points")

@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
-from sweep184.analysis.check.point_data import Measured, in_order
+from sweep184.analysis.check.point_data import Measured
 from sweep184.analysis.reading.points import Array
 from sweep184.analysis.reading.quantities import block_terms
 from sweep184.errors import InputError, users_code
@@ -32,8 +31,6 @@ class Observed:
     totals: Array
     counts: Array
     axes: Sequence[Axis]
-    positions: Sequence[Array]
-    """For each axis, which of its labels the cells have."""
     histogram: bool
     values: Array | None = None
     """Each seed's, if it has one number."""
@@ -68,10 +65,9 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
     if any(name not in points.variables for name in needed):
         return None
-    positions = [points.positions(axis) for axis in axes]
 
     def read(name: str) -> Array:
-        rows = in_order(points, index, name, [axis.name for axis in declared[name].axes])
+        rows = points.read(name, index)
         return rows.reshape(rows.shape + (1,) * (1 + len(axes) - rows.ndim))
 
     histogram = bool(axes) and all(axis.reach for axis in axes)
@@ -87,7 +83,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         rows[~present[used]] = 0
         values = None if axes or law.per else rows
         rings, totals = in_blocks(used[used]), in_blocks(rows)
-        return Observed(law.variable, rings, totals, counts, axes, positions, histogram, values)
+        return Observed(law.variable, rings, totals, counts, axes, histogram, values)
     rings = points.read(points.counter(needed[0]), index)
     used = rings > 0
     if not np.count_nonzero(used):
@@ -95,15 +91,14 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
     if variable or not quantity:
         counts = read(law.per or points.counter(law.variable))[used]
         totals = read(law.variable)[used]
-        return Observed(law.variable, rings[used], totals, counts, axes, positions, histogram)
+        return Observed(law.variable, rings[used], totals, counts, axes, histogram)
     with users_code("its quantity"):
         stops = () if law.mean is None else np.shape(law.mean)
         rings, terms = block_terms(points, measured.declared, quantity, index, stops)
         plain = quantity.formula is ratio
         totals, counts = terms[:2] if plain else _as_ratio(quantity, rings, terms)
-    positions = [at[:n] for at, n in zip(positions, totals.shape[1:], strict=True)]
     histogram, from_one = quantity.histogram, quantity.from_one
-    return Observed(needed[0], rings, totals, counts, axes, positions, histogram, None, from_one)
+    return Observed(needed[0], rings, totals, counts, axes, histogram, None, from_one)
 
 
 def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple[Array, Array]:
@@ -116,7 +111,7 @@ def _as_ratio(quantity: Quantity, rings: Array, terms: Sequence[Array]) -> tuple
     return np.where(defined, totals, 0), counts * defined
 
 
-def aligned(measured: Measured, sample: Observed, law: Prediction) -> Array:
+def by_cell(sample: Observed, law: Prediction) -> Array:
     """A row for each of `FIELDS`, with its value in each of the sample's cells."""
     shape = sample.totals.shape[1:]
     table = np.empty((len(FIELDS), *shape))
@@ -137,19 +132,9 @@ def aligned(measured: Measured, sample: Observed, law: Prediction) -> Array:
         if array.ndim != len(full) or any(map(operator.gt, array.shape, full)):
             wanted = f"a number, or an array of shape {full} or shorter" if full else "one number"
             raise InputError(f"its {field} has the shape {array.shape}, but must be {wanted}")
-        if _is_in_place(measured, sample):
-            common = tuple(map(slice, map(min, shape, array.shape)))
-            table[row][common] = array[common]
-        else:
-            padded = np.pad(array, (0, 1), constant_values=np.nan)
-            table[row] = padded[np.ix_(*map(np.minimum, sample.positions, array.shape))]
+        common = tuple(map(slice, map(min, shape, array.shape)))
+        table[row][common] = array[common]
     return table.reshape(len(FIELDS), -1)
-
-
-def _is_in_place(measured: Measured, sample: Observed) -> bool:
-    """Whether the cells are the first of each axis, as they are unless bins have been selected."""
-    in_place = map(measured.points.in_place, sample.axes)
-    return all(map(operator.ge, in_place, sample.totals.shape[1:]))
 
 
 def in_blocks(rows: Array) -> Array:
@@ -165,9 +150,9 @@ def _block_starts(seeds: int) -> Array:
 def existing(measured: Measured, sample: Observed) -> Array:
     """Which cells are not beyond the end of an axis of sites."""
     exists = np.ones((), dtype=bool)
-    for axis, at in zip(sample.axes, sample.positions, strict=True):
+    for axis, n in zip(sample.axes, sample.totals.shape[1:], strict=True):
         exists = exists[..., None] & (
-            at < (axis.entries(measured.point) if axis.length else np.inf)
+            np.arange(n) < (axis.entries(measured.point) if axis.length else n)
         )
     return exists.ravel()
 
@@ -180,10 +165,7 @@ def is_whole(measured: Measured, sample: Observed, mean: Array) -> bool:
     if list(variable.axes) != list(sample.axes):
         return False
     rows = measured.values[variable.name]
-    if _is_in_place(measured, sample):
-        cells: Any = tuple(map(slice, sample.totals.shape[1:]))
-    else:
-        cells = np.ix_(*sample.positions)
+    cells = tuple(map(slice, sample.totals.shape[1:]))
     unknown = np.ones([len(axis.labels) for axis in sample.axes], dtype=bool)
     unknown[cells] = ~np.isfinite(mean).reshape(sample.totals.shape[1:])
     for i, axis in enumerate(sample.axes):
@@ -194,6 +176,6 @@ def is_whole(measured: Measured, sample: Observed, mean: Array) -> bool:
 
 
 def bin_widths(measured: Measured, sample: Observed) -> Array:
-    pairs = zip(sample.axes, sample.positions, strict=True)
-    widths = [measured.declared.widths[axis.name][at] for axis, at in pairs]
+    pairs = zip(sample.axes, sample.totals.shape[1:], strict=True)
+    widths = [measured.declared.widths[axis.name][:n] for axis, n in pairs]
     return reduce(np.multiply.outer, widths or [np.ones(1)]).ravel()

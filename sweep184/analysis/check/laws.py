@@ -12,8 +12,8 @@ import numpy as np
 
 from sweep184.analysis.check.cells import (
     Observed,
-    aligned,
     bin_widths,
+    by_cell,
     existing,
     in_blocks,
     is_whole,
@@ -64,7 +64,7 @@ class _Case:
         self.trials: dict[str, Comparison] = {}
         rings, dynamics = int(sample.rings.sum()), tests_dynamics(law, is_ring(model))
         self.finding = Finding(law.variable, sample.variable, rings, dynamics, detail=law.reason)
-        mean, variance, infinite, _ = table = aligned(measured, sample, law)
+        mean, variance, infinite, _ = table = by_cell(sample, law)
         if law.per:  # a ratio has no variance for one sample, unless that is 0
             variance[variance != 0] = np.nan
         totals = sample.totals.reshape(len(sample.rings), -1)
@@ -72,7 +72,7 @@ class _Case:
         if counts.size > len(counts):  # else one column serves for all
             counts = np.broadcast_to(counts, sample.totals.shape)
         counts = counts.reshape(len(totals), -1)
-        spoken_of = np.logical_or.reduce(counts)
+        spoken_of = np.logical_or.reduce(counts) & ~np.isnan(totals[0] + counts[0])
         if sample.axes:
             spoken_of = spoken_of & (np.isfinite(mean) | np.isfinite(infinite))
         if any(axis.length for axis in sample.axes):
@@ -110,7 +110,7 @@ class _Case:
         self.count = count = np.count_nonzero(known)
         self.certain = bool(count and not np.count_nonzero(variance[known]))
         if sample.histogram and len(sample.axes) == 1 and count > 2:
-            labels = measured.declared.labels[sample.axes[0].name][sample.positions[0]]
+            labels = measured.declared.labels[sample.axes[0].name]
             self.trials["pools"], self.pools = _pooled(cells, known, labels[chosen[known]])
         if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
             self.trials["variance"] = _of_variance(cells, sample.values, variance[0])
@@ -181,8 +181,8 @@ class _Case:
         if not (sample := self.sample).axes:
             return ""
         position = np.unravel_index(int(self.chosen[cell]), sample.totals.shape[1:])
-        pairs = zip(sample.axes, sample.positions, position, strict=True)
-        return ", ".join(f"{axis.name}={axis.labels[at[i]]}" for axis, at, i in pairs)
+        pairs = zip(sample.axes, position, strict=True)
+        return ", ".join(f"{axis.name}={axis.labels[int(i)]}" for axis, i in pairs)
 
 
 def _comparison(where: str, found: Outcome, trial: Comparison, cell: Any) -> str:

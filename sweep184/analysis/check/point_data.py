@@ -8,11 +8,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from sweep184.analysis.reading.points import Array, Index, Points
 from sweep184.analysis.reading.quantities import Declared
 from sweep184.errors import InputError
-from sweep184.protocol.declarations import BLOCKS, Axis, Point, Variable
+from sweep184.protocol.declarations import BLOCKS, Point, Variable
 from sweep184.protocol.model import Model
 
 
@@ -29,21 +30,18 @@ class Measured:
         """
         self.samples: dict[str, Array] = {}
         """How many samples each row holds."""
-        counted: dict[str, Array] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
         for name, variable in self.variables.items():
             if name not in points.variables:
                 continue
+            points.refuse_other_axes(name, [axis.name for axis in variable.axes])
             if variable.summed:
-                if (counter := points.counter(name)) not in counted:
-                    counted[counter] = np.fmax(points.read(counter, index), 0)
-                if np.count_nonzero(samples := counted[counter]):
-                    self.values[name], self.samples[name] = self._read(variable), samples
+                samples = np.fmax(points.read(points.counter(name), index), 0)
             else:
-                rows = self._read(variable)
+                rows = points.read(name, index)
                 samples = np.where(np.isnan(rows).reshape(len(rows), -1).all(axis=1), 0, 1)
-                if samples.any():
-                    self.values[name], self.samples[name] = rows, samples
+            if np.count_nonzero(samples):
+                self.values[name], self.samples[name] = self._read(variable), samples
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         if variable.name not in self._shapes:
@@ -56,40 +54,38 @@ class Measured:
         return row if labels is None else labels[row].values.item()
 
     def _read(self, variable: Variable) -> Array:
-        wanted, shape = [axis.name for axis in variable.axes], self.shape(variable)
-        all_there = all(
-            self.points.in_place(axis) >= n for axis, n in zip(variable.axes, shape, strict=True)
-        )
-        corner: tuple[int, ...] = ()
-        if all_there and len(shape) > 1:  # it may be large, and a small point fills only its corner
-            is_joint = variable.summed and all(axis.reach for axis in variable.axes)
-            if is_joint and (ends := self.points.extent(variable.name, self.index)):
-                filled = dict(zip(self.points.axes(variable.name), ends[1:], strict=True))
-                shape = tuple(
-                    min(n, filled.get(a, n) + 1) for a, n in zip(wanted, shape, strict=True)
-                )
-            corner = shape
-        rows = in_order(self.points, self.index, variable.name, wanted, corner)
-        if all_there:
-            return rows[(slice(None), *map(slice, shape))]
-        # Bins have been selected. Those beyond the point's reach go to a spare place at the end.
-        pairs = list(zip(map(self.points.positions, variable.axes), shape, strict=True))
-        whole = np.full((len(rows), *(n + 1 for n in shape)), np.nan)
-        whole[np.ix_(np.arange(len(rows)), *(np.minimum(place, n) for place, n in pairs))] = rows
-        return whole[(slice(None), *map(slice, shape))]
+        name, shape = variable.name, self.shape(variable)
+        is_joint = len(shape) > 1 and variable.summed and all(axis.reach for axis in variable.axes)
+        held = [len(self.points.labels(axis.name)) for axis in variable.axes]
+        is_cut = any(map(operator.gt, shape, held))
+        if is_joint and not is_cut and (ends := self.points.extent(name, self.index)):
+            shape = tuple(map(min, shape, np.add(ends[1:], 1).tolist()))  # its corner is enough
+        rows = self.points.read(name, self.index, shape if len(shape) > 1 else ())
+        rows = rows[:, *map(slice, shape)]
+        if not is_cut:
+            return rows
+        missing = [(0, n) for n in np.subtract(shape, rows.shape[1:])]
+        return np.pad(rows.astype(float), [(0, 0), *missing], constant_values=np.nan)
 
 
-def in_order(
-    points: Points, index: Index, name: str, axes: Sequence[str], stops: Sequence[int] = ()
-) -> Array:
-    """A variable's rows, with its axes in this order, and any that was selected from put back."""
-    points.refuse_other_axes(name, axes)
-    present = points.axes(name)
-    rows = points.read(name, index, [stops[axes.index(axis)] for axis in present] if stops else ())
-    if present == tuple(axes):
-        return rows
-    rows = rows.transpose(0, *(1 + present.index(axis) for axis in axes if axis in present))
-    return np.expand_dims(rows, [1 + i for i, axis in enumerate(axes) if axis not in present])
+def as_declared(ds: xr.Dataset, model: Model) -> xr.Dataset:
+    """With the axes in their order, and each bin in its place. Those selected away are NaN."""
+    present = [variable for variable in model.variables if variable.name in ds]
+    for name, axis in {axis.name: axis for one in present for axis in one.axes}.items():
+        if name not in ds.coords:
+            raise InputError(f"the dataset has no coordinate {name}: select without drop=True")
+        places = {label: i for i, label in enumerate(axis.labels)}
+        labels = np.atleast_1d(ds[name].values).tolist()
+        if unknown := [label for label in labels if label not in places]:
+            raise InputError(f"the model's axis {name} has no label {unknown[0]!r}")
+        if name not in ds.dims:
+            along = {v.name: ds[v.name].expand_dims(name) for v in present if axis in v.axes}
+            ds = ds.drop_vars([name, *along]).assign(along)
+        declared = list(places)[: max((places[label] for label in labels), default=0) + 1]
+        if labels != declared:
+            ds = ds.drop_duplicates(name).reindex({name: declared})
+    orders = {v.name: [axis.name for axis in v.axes] for v in present if len(v.axes) > 1}
+    return ds.assign({name: ds[name].transpose(..., *axes) for name, axes in orders.items()})
 
 
 class PointsReadOnce(Points):
@@ -97,8 +93,6 @@ class PointsReadOnce(Points):
 
     def __init__(self, ds: Any) -> None:
         super().__init__(ds)
-        self._positions: dict[str, Array] = {}
-        self._in_place: dict[str, int] = {}
         self._latest: dict[str, tuple[Index, Sequence[int], Array]] = {}
 
     def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
@@ -121,24 +115,3 @@ class PointsReadOnce(Points):
         index = seeds.to_index()
         is_whole = index.is_unique and (index.min(), index.max()) == (0, len(index) - 1)
         return blocks.values if is_whole else None
-
-    def in_place(self, axis: Axis) -> int:
-        """How many of the first labels are where they were declared."""
-        if axis.name not in self._in_place:
-            moved = (places := self.positions(axis)) != np.arange(len(places))
-            self._in_place[axis.name] = int(np.append(moved, True).argmax())
-        return self._in_place[axis.name]
-
-    def positions(self, axis: Axis) -> Array:
-        """Where the dataset's labels are among the declared ones."""
-        if axis.name not in self._positions:
-            if axis.name not in self.variables:
-                raise InputError(
-                    f"the dataset has no coordinate {axis.name}: select without drop=True"
-                )
-            declared = {label: i for i, label in enumerate(axis.labels)}
-            labels = np.atleast_1d(self.variables[axis.name].values).tolist()
-            if unknown := [label for label in labels if label not in declared]:
-                raise InputError(f"the model's axis {axis.name} has no label {unknown[0]!r}")
-            self._positions[axis.name] = np.array([declared[label] for label in labels], dtype=int)
-        return self._positions[axis.name]

@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial, reduce
+from functools import partial
 from itertools import product
 from math import floor
-from operator import add
 from typing import Any, TypeVar
 
-import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep184.analysis.reading.repeats import refuse_repeats
-from sweep184.analysis.reading.tracing import Index, Stored, stored
+from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread
@@ -83,7 +80,6 @@ def selections(ds: xr.Dataset, *varied: str | None) -> Iterator[dict[str, Any]]:
 
 RESAMPLES = 200
 
-_AT_ONCE = 2**20
 _TYPICAL_SEEDS = 10
 """A point's variance is pooled with this many seeds of typical variance. A few seeds often show
 too little of it, and would then get far too much weight."""
@@ -188,7 +184,6 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control:
                 "the points that are not complete"
             )
         data = on_plane(data, control, "seed")
-        refuse_repeats(data, ["seed", *plane])
         seeds, value, error = _from_seeds(data)
     elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
         data = on_plane(data[["value", "error"]], control).compute(scheduler="synchronous")
@@ -235,7 +230,11 @@ def _usable(samples: FitPoints) -> FitPoints:
 def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     """The seeds, the mean and its error, on the plane."""
     seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
-    for where, mean in _means(data).items():
+    points = Points(data.to_dataset(name="y"), list(map(str, data.dims[:2])))
+    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
+    filled = list(points.occupied("y"))
+    means = spread(partial(_mean, points, ends), filled, f"Reading {data.name}")
+    for where, mean in zip(filled, means, strict=True):
         seeds[where], value[where], plain[where], error[where] = mean
     some = (seeds > 1) & (plain > 0)
     if not some.any():
@@ -249,48 +248,8 @@ def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
 
 
-def _means(data: xr.DataArray) -> dict[Any, tuple[float, ...]]:
-    """Of each point that has data."""
-    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
-    if source := stored(data.variable, data.dims[:2], ["seed"]):
-        points = list(source.occupied())
-        found = spread(partial(_stored_mean, source, ends), points, f"Reading {data.name}")
-        return dict(zip(points, found, strict=True))
-    return {where: _mean(tally, ends) for where, tally in _tallies(data).items()}
-
-
-def _mean(tally: Tally, ends: tuple[float, float]) -> tuple[float, ...]:
-    mean = mean_of(tally, *ends)
-    return tuple(map(float, (mean.samples, mean.value, mean.plain, mean.error)))
-
-
-def _stored_mean(source: Stored, ends: tuple[float, float], index: Index) -> tuple[float, ...]:
-    seeds = source.extent(index)[0]
-    cuts = (slice(start, min(start + _AT_ONCE, seeds)) for start in range(0, seeds, _AT_ONCE))
-    return _mean(reduce(add, (Tally.of(source.read(index, [cut])) for cut in cuts)), ends)
-
-
-def _tallies(data: xr.DataArray) -> dict[tuple[int, int], Tally]:
-    """Of each point that has data. Only one chunk is in memory at a time."""
-    if data.chunks is None:
-        return _chunk_tallies(data.values, 0, 0)
-    starts = [np.cumsum((0, *lengths)).tolist() for lengths in data.chunks]
-    tasks = [
-        dask.delayed(_chunk_tallies)(chunk, starts[0][i], starts[1][j])
-        for (i, j, _), chunk in np.ndenumerate(data.data.to_delayed())
-    ]
-    tallies: dict[tuple[int, int], Tally] = {}
-    for part in dask.compute(*tasks, scheduler="synchronous"):
-        for where, tally in part.items():
-            tallies[where] = tallies[where] + tally if where in tallies else tally
-    return tallies
-
-
-def _chunk_tallies(chunk: Floats, row: int, column: int) -> dict[tuple[int, int], Tally]:
-    if np.isinf(chunk).any():
+def _mean(points: Points, ends: tuple[float, float], index: Index) -> tuple[float, ...]:
+    if np.isinf(rows := points.read("y", index)).any():
         raise InputError("some seeds have an infinite value, so there is no mean to fit")
-    present = ~np.isnan(chunk)
-    return {
-        (row + i, column + j): Tally.of(chunk[i, j, present[i, j]].astype(float))
-        for i, j in np.argwhere(present.any(axis=2)).tolist()
-    }
+    mean = mean_of(Tally.of(rows[~np.isnan(rows)]), *ends)
+    return tuple(map(float, (mean.samples, mean.value, mean.plain, mean.error)))
