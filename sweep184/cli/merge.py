@@ -10,7 +10,7 @@ import glob
 import os
 import sys
 
-from sweep184.cli import arguments
+from sweep184.cli import arguments, selection
 
 EXAMPLE = """\
 sweep184 merge laptop.zarr cluster.zip --store all.zarr
@@ -20,9 +20,7 @@ sweep184 merge part-*.zarr --store sweep.zarr"""
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sources", nargs="+", metavar="SOURCE", help="a folder, a .zip or a URL")
     parser.add_argument("--store", required=True, metavar="PATH", help="new, or one to add to")
-    parser.add_argument(
-        "--model", metavar="MODULE:ATTRIBUTE", help="the stores' model, if it is your own"
-    )
+    selection.add_model_argument(parser)
     parser.add_argument(
         "--workers", type=arguments.count, metavar="N", help="cores for what is computed again"
     )

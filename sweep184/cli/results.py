@@ -63,10 +63,11 @@ def open_results(location: str, modules: Sequence[str] = ()) -> Results:
             count = len(store.manifest.points) // _POINTS_A_HELPER
             helpers.start(count, ["sweep184.store.reading.dataset", *modules])
 
-        from sweep184.execution.work.survey import count_rings
+        from sweep184.execution.work.survey import survey_store, totals
         from sweep184.store.reading.dataset import dataset_of
 
-        return Results(dataset_of(store), _name(store.folder.location), *count_rings(store))
+        name = _name(store.folder.location)
+        return Results(dataset_of(store), name, *totals(survey_store(store)))
 
 
 def _as_a_grid(ds: xr.Dataset) -> xr.Dataset:

@@ -3,16 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from sweep184.console import counted
 from sweep184.execution.work.survey import PointNeed
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import Folder
-
-if TYPE_CHECKING:
-    pass
-
 
 _LISTED_FAILURES = 5
 

@@ -47,7 +47,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
-
 _CARRIED_BYTES = {False: 2**23, True: 2**29}
 """For each variable: what Dask sends without a thought, and where that is known to be needed."""
 

@@ -17,24 +17,13 @@ from sweep184.figures.fits import plot_collapse, plot_tau
 if TYPE_CHECKING:
     from sweep184.models.traffic.diagram_plots import plot_height, plot_spacetime
 
-__all__ = [
-    "plot_collapse",
-    "plot_crossings",
-    "plot_distribution",
-    "plot_effective_exponents",
-    "plot_estimate",
-    "plot_height",
-    "plot_residuals",
-    "plot_smallest_size",
-    "plot_spacetime",
-    "plot_tau",
-    "save",
-]
+_OF_RULE_184 = ("plot_height", "plot_spacetime")
+__all__ = sorted([*(name for name in globals() if name.startswith("plot_")), *_OF_RULE_184, "save"])
 
 
 def __getattr__(name: str) -> Any:
     """Two plots of one model are public under this package's name."""
-    if name in ("plot_height", "plot_spacetime"):
+    if name in _OF_RULE_184:
         return getattr(import_module("sweep184.models.traffic.diagram_plots"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
-
 _CHANGED = (ImportError, AttributeError, TypeError, KeyError)
 """What a part raises that has moved, gone, or changed its arguments."""
 

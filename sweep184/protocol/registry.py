@@ -27,13 +27,7 @@ BUILTINS = (
     "biham_middleton_levine",
 )
 """Each is a folder of `sweep184.models`, whose `model.py` holds MODEL. The first is the default."""
-
-
-_RESERVED_NAMES = (
-    "rule184",
-    "fukui_ishibashi",
-    "nagel_schreckenberg",
-)
+_RESERVED_NAMES = BUILTINS[:3]
 """A user's model has always been free to take any other name, even if it is a built-in's now."""
 
 

@@ -24,5 +24,4 @@ CORRELATION = Parameter(
     maximum=1,
 )
 
-
 SIZE = LATTICE_SIZE.name

@@ -5,16 +5,16 @@ M is the speed limit and b the chance of slowing down. `cars` is None in the `be
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from sweep184.errors import InputError
 from sweep184.theory.numerics.any_ring import around, log_fixing, on_rings
 from sweep184.theory.numerics.arguments import broadcast
-from sweep184.theory.numerics.binomial import log_binomial
+from sweep184.theory.numerics.binomial import Real, log_binomial
 
 EARLY_STEPS = 4
 """`early_flow` enumerates histories, and each further step takes ten times as long."""
@@ -46,8 +46,6 @@ def tasep_flow(p: Any = None, *, slowdown: Any, lattice_size: Any = None, cars: 
     """
 
     def flow(p: float, size: float, cars: float | None, b: float) -> float:
-        if b > 1:
-            raise InputError(f"slowdown must be a number from 0 to 1, not {b:g}")
         if size == math.inf:
             return (1 - b) * _free_fraction(p, b)
         if cars is not None:
@@ -124,17 +122,17 @@ def _free_fraction(p: float, b: float) -> float:
     return 2 * pq / (1 + math.sqrt((1 - 2 * p) ** 2 + 4 * b * pq))
 
 
-def _free_cars(size: float, cars: float, b: float) -> float:
-    """⟨k⟩ under the weights B(N, k) B(L − N − 1, k − 1) b^(−k)."""
-    most = min(cars, size - cars)
-    if most == 0 or b == 0:
-        return most
-    mode = size * _free_fraction(cars / size, b)
-    k = around(mode, math.sqrt(max(0, min(mode, most - mode))), most)
-    k = k[k > 0]
-    ratios = (cars - k[:-1]) * (size - cars - k[:-1]) / (k[:-1] * k[1:])
-    logs = np.cumsum(np.r_[0, np.log(ratios) - math.log(b)])
-    return float(np.average(k, weights=np.exp(logs - logs.max())))
+def _free_cars(size: float, cars: float, b: float, of: Callable[[Real], Real] = abs) -> float:
+    """⟨k⟩, or the mean of a function of k, under the weights B(N, k) B(L − N − 1, k − 1) b^(−k)."""
+    holes = float(size - cars)
+    if not (most := min(cars, holes)) or b == 0:
+        return of(most)
+    mode = 2 * cars * holes / (size + math.sqrt((cars - holes) ** 2 + 4 * b * cars * holes))
+    margin = 10 * math.sqrt(most) + 30
+    k = np.arange(max(1, math.floor(mode - margin)), min(most, mode + margin) + 0.5)
+    growth = np.log((cars - k[:-1]) * (holes - k[:-1]) / (k[:-1] * k[1:])) - math.log(b)
+    logs = np.append(0, np.cumsum(growth))
+    return float(np.average(of(k), weights=np.exp(logs - logs.max())))
 
 
 def tasep_width(*, slowdown: Any, lattice_size: Any, cars: Any) -> Any:
@@ -168,22 +166,10 @@ def tasep_width(*, slowdown: Any, lattice_size: Any, cars: Any) -> Any:
 
 
 def steady_width(b: float, size: float, cars: float) -> float:
-    if b > 1:
-        raise InputError(f"slowdown must be a number from 0 to 1, not {b:g}")
-    if cars > size:
-        raise InputError(f"{cars:.0f} cars do not fit on lattice_size={size:.0f}")
     holes = float(size - cars)
     if cars < 2 or not holes:
         return 0.0
-    most = min(cars, holes)
-    mode = 2 * cars * holes / (size + math.sqrt((cars - holes) ** 2 + 4 * b * cars * holes))
-    margin = 10 * math.sqrt(most) + 30
-    k = np.arange(max(1, math.floor(mode - margin)), min(most, mode + margin) + 0.5)
-    if b == 0:
-        k = k[-1:]
-    growth = np.log((cars - k[:-1]) * (holes - k[:-1]) / (k[:-1] * k[1:])) - math.log(b or 1)
-    logs = np.append(0, np.cumsum(growth))
-    squares = np.average(holes * (2 * holes - k + 1) / (k + 1), weights=np.exp(logs - logs.max()))
+    squares = _free_cars(size, cars, b, lambda k: holes * (2 * holes - k + 1) / (k + 1))
     return max(0.0, (cars + 1) / 12 * (squares / cars - (holes / cars) ** 2))
 
 

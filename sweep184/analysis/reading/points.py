@@ -6,20 +6,16 @@ import json
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from sweep184.analysis.reading.repeats import refuse_repeats
-from sweep184.analysis.reading.tracing import Stored, stored
+from sweep184.analysis.reading.tracing import Array, Index, Stored, stored
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Point, ring_count
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
-
-Array: TypeAlias = NDArray[Any]
-Index: TypeAlias = tuple[int, ...]
 
 _SLAB_VALUES = 2**21
 """A call to Dask costs more than a small point does, so neighbours are read together."""

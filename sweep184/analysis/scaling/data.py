@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import partial
 from itertools import product
-from math import floor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +14,7 @@ from numpy.typing import NDArray
 
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
+from sweep184.compiled.ensembles import fixed_cars
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread
 from sweep184.protocol import attributes
@@ -168,7 +167,7 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
     if ensemble != "fixed":
         return density
     pairs = zip(density.tolist(), size.tolist(), strict=True)
-    return np.array([floor(Fraction(repr(p)) * int(n) + Fraction(1, 2)) / n for p, n in pairs])
+    return np.array([fixed_cars(p, n) / n for p, n in pairs])
 
 
 def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> FitPoints:

@@ -15,7 +15,6 @@ from sweep184.parallel import dask_internals
 if TYPE_CHECKING:
     from distributed import Client
 
-
 _ANSWER_SECONDS = 60
 
 

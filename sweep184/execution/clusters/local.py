@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
     from distributed import Client
 
-
 _MOST_THREADS = 8
 """More threads than this in one process start to queue for the GIL between kernels."""
 

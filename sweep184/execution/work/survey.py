@@ -113,7 +113,3 @@ def totals(points: Sequence[PointNeed]) -> tuple[int, int]:
     """The samples that are done, and those that are missing."""
     missing = sum(point.lacking for point in points)
     return sum(point.wanted for point in points) - missing, missing
-
-
-def count_rings(store: Store) -> tuple[int, int]:
-    return totals(survey_store(store))

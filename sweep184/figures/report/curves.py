@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from sweep184.analysis.reading.points import Points
 from sweep184.analysis.reading.quantities import Declared, quantities
 from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
-from sweep184.figures.report.sections import MOST_SECTIONS, layout
+from sweep184.figures.report.sections import plane_of, sections
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, completed
 from sweep184.protocol.ring import SIZE
@@ -37,18 +36,18 @@ def curve_panels(
 
     `tidy(curves, name, axis)` may change what is drawn, and `style(ax, name)` how.
     """
-    plan, derived, declared = layout(ds), quantities(model), model and Declared(model)
+    plane, derived, declared = plane_of(ds), quantities(model), model and Declared(model)
     laws = cache(partial(_exact_means, model, ds.attrs.get("ensemble", "")))
-    for at in islice(plan.sections(ds), MOST_SECTIONS):
+    for at in sections(ds, plane):
         section = ds.sel(at)
         for name in names:
             sources = declared.inputs(derived[name]) if declared and name in derived else [name]
             if not all(source in ds for source in sources):
                 continue
-            if (few := _few_points(section, sources[0], plan.plane)) is None:
+            if (few := _few_points(section, sources[0], plane)) is None:
                 continue
             data = estimate(few, name, model=model)
-            (axis,) = set(map(str, data.dims)) - set(plan.plane)
+            (axis,) = set(map(str, data.dims)) - set(plane)
             data["exact"] = _exact(few, model, name, axis, laws)
             data = tidy(data, name, axis) if tidy else data
             if data.value.isnull().all():
@@ -57,17 +56,10 @@ def curve_panels(
             ax = plot_estimate(data, lines, x=axis, ax=figure.subplots())
             if style:
                 style(ax, name)
-            held = {d: few[d].values.item() for d in plan.plane if few[d].size == 1} | at
+            held = {d: few[d].values.item() for d in plane if few[d].size == 1} | at
             where = [f"L = {held.pop(SIZE):,}"] if SIZE in held else []
             place = " and ".join(filter(None, [*where, describe(held)]))
             yield f"{name}{' at ' * bool(place)}{place}. {about_lines(lines)}", figure
-
-
-def curve_panel(
-    ds: xr.Dataset, model: Model | None, name: str, **scales: str
-) -> Iterator[tuple[str, Figure]]:
-    """The same for one name, with settings of the axes such as `xscale="log"`."""
-    return curve_panels(ds, model, [name], style=lambda ax, _: ax.set(**scales))
 
 
 def about_lines(exact: xr.DataArray | None) -> str:

@@ -6,7 +6,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +17,12 @@ from sweep184._version import __version__
 from sweep184.analysis.check.api import check
 from sweep184.analysis.check.result import CheckResult
 from sweep184.analysis.scaling.api import scaling
+from sweep184.analysis.scaling.data import selections
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError, SweepWarning
 from sweep184.figures.report import panels
 from sweep184.figures.report.methods import methods
-from sweep184.figures.report.sections import MOST_SECTIONS, Layout, layout
+from sweep184.figures.report.sections import plane_of, sections
 from sweep184.parallel.map import spread
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
@@ -44,7 +45,7 @@ class Analysis(NamedTuple):
     model: Model | None
     check: CheckResult | str
     """Or why there is none."""
-    layout: Layout
+    plane: tuple[str, ...]
     fits: list[tuple[dict[str, Any], Scaling]]
     """For each section: the values of its parameters, and its fits."""
 
@@ -59,15 +60,15 @@ def analyse(
     variable: str | None = None,
     control: str | None = None,
 ) -> Analysis:
-    model, plan = model_of(ds.attrs, model_name), layout(ds, control)
-    sections = list(islice(plan.sections(ds), MOST_SECTIONS))
+    model, plane = model_of(ds.attrs, model_name), plane_of(ds, control)
+    places = sections(ds, plane)
     # A helper makes the fits while this process begins the check, and then joins in.
     jobs: list[Callable[[], Any]] = [
         partial(check, ds, model=model) if model else lambda: _NO_MODEL
     ]
-    jobs += [partial(_fit, ds.sel(at), model, variable, control) for at in sections]
+    jobs += [partial(_fit, ds.sel(at), model, variable, control) for at in places]
     checked, *fits = spread(partial(_done, jobs), range(len(jobs)), "Analysing", few=True)
-    return Analysis(ds, model, checked, plan, list(zip(sections, fits, strict=True)))
+    return Analysis(ds, model, checked, plane, list(zip(places, fits, strict=True)))
 
 
 def _done(jobs: Sequence[Callable[[], Any]], which: int) -> Any:
@@ -91,16 +92,14 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
     drawings: list[_Drawing] = [partial(panels.model_panels, ds, analysis.model)]
     for at, fit in analysis.fits:
         findings = None if isinstance(analysis.check, str) else analysis.check.table.sel(at)
-        means = partial(
-            panels.mean_panels, ds.sel(at), analysis.layout.plane, analysis.model, findings
-        )
+        means = partial(panels.mean_panels, ds.sel(at), analysis.plane, analysis.model, findings)
         drawings += [*(partial(draw, fit) for draw in panels.OF_A_FIT), means]
     work = partial(_drawn, drawings)
     drawn, reservations = zip(*spread(work, range(len(drawings)), "Drawing", few=True), strict=True)
-    each, sections = 1 + len(panels.OF_A_FIT), []
+    each, parts = 1 + len(panels.OF_A_FIT), []
     for i, (at, fit) in enumerate(analysis.fits):
         *of_fit, of_means = drawn[1 + i * each : 1 + (i + 1) * each]
-        sections.append(
+        parts.append(
             {
                 "at": describe(at),
                 "scaled": SIZE in ds.coords,
@@ -129,10 +128,10 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
             )
             for one in json.loads(ds.attrs["libraries"])
         ],
-        sections=sections,
+        sections=parts,
         own=drawn[0],
         reservations=dict.fromkeys(chain(*reservations)),
-        left_out=sum(1 for _ in analysis.layout.sections(ds)) - len(analysis.fits),
+        left_out=sum(1 for _ in selections(ds, *analysis.plane)) - len(analysis.fits),
         methods=methods(ds, done, analysis.check, analysis.fits),
         version=__version__,
     )

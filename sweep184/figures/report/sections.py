@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
 
 import xarray as xr
 
@@ -12,18 +13,11 @@ from sweep184.errors import InputError
 from sweep184.protocol import attributes
 from sweep184.protocol.ring import SIZE
 
-MOST_SECTIONS = 8
+_MOST_SECTIONS = 8
 
 
-class Layout(NamedTuple):
-    plane: tuple[str, ...]
+def plane_of(ds: xr.Dataset, control: str | None = None) -> tuple[str, ...]:
     """At most two dimensions: the control and the size, if the sweep has them."""
-
-    def sections(self, ds: xr.Dataset) -> Iterator[dict[str, Any]]:
-        return selections(ds, *self.plane)
-
-
-def layout(ds: xr.Dataset, control: str | None = None) -> Layout:
     dims = [name for name in attributes.parameters(ds.attrs) if name in ds.dims]
     dims.sort(key=lambda name: -ds.sizes[name])
     try:
@@ -33,4 +27,9 @@ def layout(ds: xr.Dataset, control: str | None = None) -> Layout:
             raise
         control = next(name for name in dims if name != SIZE)
     first = [name for name in (control, SIZE) if name in dims]
-    return Layout(tuple(first if SIZE in dims else list(dict.fromkeys([*first, *dims]))[:2]))
+    return tuple(first if SIZE in dims else list(dict.fromkeys([*first, *dims]))[:2])
+
+
+def sections(ds: xr.Dataset, plane: Sequence[str]) -> list[dict[str, Any]]:
+    """The values of the other parameters, for as many sections as a page can take."""
+    return list(islice(selections(ds, *plane), _MOST_SECTIONS))

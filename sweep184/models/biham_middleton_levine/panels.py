@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -12,22 +11,22 @@ from matplotlib.figure import Figure
 from sweep184.analysis.estimate.api import estimate
 from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
-from sweep184.figures.report.curves import curve_panel, curve_panels
-from sweep184.figures.report.sections import MOST_SECTIONS, layout
+from sweep184.figures.report.curves import curve_panels
+from sweep184.figures.report.sections import plane_of, sections
 from sweep184.models.biham_middleton_levine.model import MODEL
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY
 from sweep184.protocol.declarations import describe
 
 
 def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    plan = layout(ds)
-    for at in islice(plan.sections(ds), MOST_SECTIONS):
+    plane = plane_of(ds)
+    for at in sections(ds, plane):
         section = ds.sel(at)
-        if plan.plane and all(fate in ds for fate in FATES) and section.free.notnull().any():
+        if plane and all(fate in ds for fate in FATES) and section.free.notnull().any():
             place = f" at {describe(at)}" * bool(at)
             caption = f"The share of cities with each fate{place}. Lines only guide the eye."
-            yield caption, _fates(section, plan.plane)
-    yield from curve_panel(ds, MODEL, HISTORY[0], xscale="log")
+            yield caption, _fates(section, plane)
+    yield from curve_panels(ds, MODEL, HISTORY[:1], style=lambda ax, _: ax.set_xscale("log"))
     yield from curve_panels(
         ds,
         MODEL,

@@ -10,10 +10,10 @@ import numpy as np
 from sweep184.models.biham_middleton_levine import enumeration
 from sweep184.models.biham_middleton_levine.start import sides
 from sweep184.models.biham_middleton_levine.variables import FATES, HISTORY, TIME, TIMES
+from sweep184.models.traffic.predictions import binomial
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.biham_middleton_levine import LEAST_SIDE, city_velocity, pairs_after_one_step
-from sweep184.theory.numerics.binomial import binomial_cdf
 
 _UNKNOWN = f"its law is known only for cities of up to {enumeration.MOST_ENUMERATED} cells"
 _ENUMERATED_TIMES = 20
@@ -23,8 +23,8 @@ _ENUMERATED_TIMES = 20
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     shape, p = sides(point), point["density"]
     cells = math.prod(shape)
-    yield _binomial("cars", cells, p)
-    yield _binomial("right_movers", cells, p / 2)
+    yield binomial("cars", cells, p)
+    yield binomial("right_movers", cells, p / 2)
     if p in (0, 1):  # the bounds and identities leave nothing open
         return
     if cells <= enumeration.MOST_ENUMERATED:
@@ -33,16 +33,6 @@ def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     unknown = [*FATES, "relaxation_time", "period", "final_velocity", *HISTORY]
     early = {law.variable: law for law in _early(point, cells)} if min(shape) >= LEAST_SIDE else {}
     yield from (early.get(name, Prediction(name, reason=_UNKNOWN)) for name in unknown)
-
-
-def _binomial(name: str, cells: int, chance: float) -> Prediction:
-    return Prediction(
-        name,
-        cells * chance,
-        variance=cells * chance * (1 - chance),
-        cdf=lambda x: binomial_cdf(np.floor(x), cells, chance),
-        initial=True,
-    )
 
 
 def _early(point: Point, cells: int) -> Iterator[Prediction]:

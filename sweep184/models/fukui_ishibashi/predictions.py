@@ -7,7 +7,7 @@ import numpy as np
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.traffic.bounds import jam_bounds
-from sweep184.models.traffic.predictions import start_predictions
+from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_jams
@@ -29,8 +29,7 @@ _WIDEST = 0.2
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     yield from start_predictions(point, ensemble)
     if point["correlation"]:
-        for name in ("relaxation_time", "total_delay", "flow"):
-            yield Prediction(name, reason="no law is known for a correlated start")
+        yield from unknown_if_correlated("relaxation_time", "total_delay", "flow")
         return
     size, speed, p = point["lattice_size"], point["max_speed"], point["density"]
     cars = fixed_cars(p, size) if ensemble == "fixed" else None

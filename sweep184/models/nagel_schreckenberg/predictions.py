@@ -10,7 +10,7 @@ from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.nagel_schreckenberg.start import EVEN, as_to_cars
 from sweep184.models.nagel_schreckenberg.variables import width_times
-from sweep184.models.traffic.predictions import start_predictions
+from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.nagel_schreckenberg import (
@@ -32,8 +32,7 @@ def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
     ran = np.sign(TIME_STARTS[: bisect_right(TIME_STARTS, point["steps"])])
     yield Prediction("stepped_rings", ran, variance=0, initial=True)
     if point["correlation"]:
-        for name in ("steady_flow", "flow"):
-            yield Prediction(name, reason="no law is known for a correlated start")
+        yield from unknown_if_correlated("steady_flow", "flow")
         return
     size, p = point["lattice_size"], point["density"]
     cars, b = fixed_cars(p, size), point["slowdown"]

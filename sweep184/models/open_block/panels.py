@@ -4,31 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep184.execution.one_sample import stored_state
 from sweep184.models.open_block.model import MODEL
 from sweep184.models.open_block.show import show
-from sweep184.models.traffic.panels import drawable_points, time_panels
+from sweep184.models.traffic.panels import STOP_CURVES, time_panels, typical_start
 
-_CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
 _PAPER_CELLS = 32
+"""As in the paper's Fig. 3."""
 
 
 def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    yield from time_panels(ds, MODEL, _CURVES)
-    if small := drawable_points(ds, "cars"):
-        # The one that is most like the paper's Fig. 3.
-        point = min(small, key=lambda p: (abs(p["density"] - 0.5), _off_size(p["lattice_size"])))
+    yield from time_panels(ds, MODEL, STOP_CURVES)
+    for cells, point in typical_start(ds, _PAPER_CELLS):
         yield (
             f"The block with density {point['density']:g}, L = {point['lattice_size']:,} and seed "
             "0. No car enters, and cars leave on the right. The last car stops once for each new "
             "record of the height ahead of it.",
-            show(*stored_state(ds, 0, point), "figure", None, None),
+            show(cells, point, "figure", None, None),
         )
-
-
-def _off_size(size: int) -> float:
-    return abs(np.log(size / _PAPER_CELLS))

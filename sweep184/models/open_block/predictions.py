@@ -1,14 +1,14 @@
 """What `check` holds the open block to."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
-from sweep184.models.traffic.predictions import start_predictions
+from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.numerics import sums
@@ -32,9 +32,7 @@ def predictions(point: Point, ensemble: str) -> list[Prediction]:
     laws = start_predictions(point, ensemble)
     if point["correlation"]:
         names = ["relaxation_time", "total_delay", "clearing_time", "stopping_probability"]
-        names += ["first_stop", "stop_count"]
-        reason = "no law is known for a correlated start"
-        return [*laws, *(Prediction(name, reason=reason) for name in names)]
+        return [*laws, *unknown_if_correlated(*names, "first_stop", "stop_count")]
     size, p, fixed = point["lattice_size"], point["density"], ensemble == "fixed"
     block = Block(float(size), np.float64(fixed_cars(p, size) / size if fixed else p), fixed)
     return [*laws, *_laws(block)]
@@ -49,25 +47,20 @@ def _laws(block: Block) -> tuple[Prediction, ...]:
 
 
 def _block_laws(block: Block) -> Iterator[Prediction]:
-    def clearing(x: Real) -> Real:
-        with np.errstate(all="ignore"):
-            return block.clearing_cdf(np.floor(x))
-
     delay = block.total_delay
     yield _relaxation_time(block)
     yield Prediction("total_delay", delay, tolerance=_ROUNDING * delay, skewness=4)
-    yield Prediction("clearing_time", cdf=clearing)
+    yield Prediction("clearing_time", cdf=_at_whole_steps(block.clearing_cdf))
+
+
+def _at_whole_steps(cdf: Callable[[Real], Real]) -> Callable[[Real], Real]:
+    return np.errstate(all="ignore")(lambda x: cdf(np.floor(x)))
 
 
 def _relaxation_time(block: Block) -> Prediction:
     law, p = BlockRelaxation(block), block.p
-
-    def cdf(x: Real) -> Real:
-        with np.errstate(all="ignore"):
-            return law.cdf(np.floor(x))
-
     if law.work <= _MOST_WORK:
-        return Prediction("relaxation_time", cdf=cdf, cdf_tolerance=1e-8)
+        return Prediction("relaxation_time", cdf=_at_whole_steps(law.cdf), cdf_tolerance=1e-8)
     if p < 0.5 and (of_ring := _as_on_a_ring(block)):
         return of_ring
     # Above ½, one arch holds all but the few cars that get away at the front.
@@ -86,12 +79,7 @@ def _as_on_a_ring(block: Block) -> Prediction | None:
     tolerance = float(2 * (longest + 1) / block.size + 1 - ring.free_rings)
     if tolerance > _WIDEST_TOLERANCE or law.work > _MOST_WORK:
         return None
-
-    def cdf(x: Real) -> Real:
-        with np.errstate(all="ignore"):
-            return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
-
-    return Prediction("relaxation_time", cdf=cdf, cdf_tolerance=tolerance)
+    return Prediction("relaxation_time", cdf=law.cdf, cdf_tolerance=tolerance)
 
 
 def _car_laws(block: Block) -> Iterator[Prediction]:

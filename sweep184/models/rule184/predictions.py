@@ -12,7 +12,7 @@ import numpy as np
 from sweep184.compiled.bins import TIME_STARTS, UNIT_BINS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.rule184.variables import CHECKPOINT, width_times
-from sweep184.models.traffic.predictions import start_predictions
+from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.fukui_ishibashi.longest_jam import LongestJam
@@ -23,7 +23,6 @@ from sweep184.theory.rule184.relaxation import RelaxationLaw
 from sweep184.theory.rule184.rings import BernoulliRing, FixedRing, Ring
 from sweep184.theory.rule184.surface import variance_excess
 
-_CORRELATED = "no law is known for a correlated start"
 _STARTS = np.array(TIME_STARTS, dtype=float)
 _JOINT_BINS = 32
 """The joint law is tested on this many bins of each axis. Its marginals are tested on all."""
@@ -44,8 +43,7 @@ def _of_jams_and_stops(point: Point, ensemble: str) -> list[Prediction]:
     cars, jam_cars = start_predictions(point, ensemble)
     if point["correlation"]:
         names = ["relaxation_time", "total_delay", "stopping_probability", "first_stop"]
-        names += ["last_stop", "stop_count"]
-        return [cars, jam_cars, *(Prediction(name, reason=_CORRELATED) for name in names)]
+        return [cars, jam_cars, *unknown_if_correlated(*names, "last_stop", "stop_count")]
     size, p = float(point["lattice_size"]), np.float64(point["density"])
     fixed = ensemble == "fixed"
     ring = FixedRing(size, fixed_cars(p, int(size))) if fixed else BernoulliRing(size, p)
@@ -90,19 +88,13 @@ def _ring_laws(ring: Ring) -> Sequence[Prediction]:
         return _near_the_limit(ring), delay
     if law.work > _MOST_FOR_MEAN:
         return Prediction("relaxation_time", cdf=partial(_cdf_of, ring)), delay
-    mean, cdf = law.mean(_MEAN_TOLERANCE), partial(_cdf, law)
-    return Prediction("relaxation_time", mean, cdf=cdf, tolerance=_MEAN_TOLERANCE * mean), delay
+    mean = law.mean(_MEAN_TOLERANCE)
+    return Prediction("relaxation_time", mean, cdf=law.cdf, tolerance=_MEAN_TOLERANCE * mean), delay
 
 
 def _cdf_of(ring: Ring, x: Real) -> Real:
     """For a law that is too large to keep."""
-    with np.errstate(all="ignore"):
-        return _cdf(RelaxationLaw(ring), x)
-
-
-def _cdf(law: RelaxationLaw, x: Real) -> Real:
-    with np.errstate(all="ignore"):
-        return np.where(x < 0, 0, 1 - law.survival(np.floor(np.maximum(x, 0))))
+    return RelaxationLaw(ring).cdf(x)
 
 
 def _near_the_limit(ring: Ring) -> Prediction:
@@ -275,7 +267,7 @@ def width_prediction(point: Point, ensemble: str) -> Prediction:
     """
     size, p = point["lattice_size"], point["density"]
     if point["correlation"]:
-        return Prediction("squared_width", reason="no law is known for a correlated start")
+        return unknown_if_correlated("squared_width")[0]
     p = fixed_cars(p, size) / size if ensemble == "fixed" else p
     times, spread = np.array(width_times(point)), 4 * p * (1 - p)
     early = times[times <= min(size // 8, _LATEST)]

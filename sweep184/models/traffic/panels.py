@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep184.analysis.reading.points import Points
 from sweep184.analysis.reading.quantities import quantities
+from sweep184.execution.one_sample import stored_state
 from sweep184.figures.report.curves import Curves, curve_panels
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.model import Model
 
+STOP_CURVES = ("stopping_probability", "first_stop", "last_stop", "stop_count")
 _LARGEST_DRAWN = 2**24
 
 
-def drawable_points(ds: xr.Dataset, name: str) -> list[Point]:
-    """Those whose first seed has this variable, and that are small enough to draw."""
-    if name not in ds:
-        return []
-    points = Points(ds[[name]].isel(seed=slice(1)))
-    found = (points.point(index) for index in points.occupied(name))
-    return [point for point in found if point["lattice_size"] <= _LARGEST_DRAWN]
+def typical_start(ds: xr.Dataset, size: int) -> Iterator[tuple[Any, Point]]:
+    """Seed 0 of the point that is nearest to density ½ and to this size, if one can be drawn."""
+
+    def dullness(point: Point) -> tuple[float, ...]:
+        misfit = abs(math.log(point["lattice_size"] / size))
+        return abs(point["density"] - 0.5), misfit, abs(point.get("correlation", 0))
+
+    if "cars" in ds:
+        points = Points(ds[["cars"]].isel(seed=slice(1)))
+        found = map(points.point, points.occupied("cars"))
+        if small := [point for point in found if point["lattice_size"] <= _LARGEST_DRAWN]:
+            yield stored_state(ds, 0, min(small, key=dullness))
 
 
 def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[tuple[str, Figure]]:
@@ -47,10 +55,10 @@ def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[
 
 
 def width_panels(ds: xr.Dataset, model: Model) -> Iterator[tuple[str, Figure]]:
-    def positive(data: Curves, name: str, axis: str) -> Curves:
-        return data.where((data.value > 0) & (data[axis] > 0))
-
-    def logarithmic(ax: Axes, name: str) -> None:
-        ax.set(xscale="log", yscale="log")
-
-    return curve_panels(ds, model, ["squared_width"], positive, logarithmic)
+    return curve_panels(
+        ds,
+        model,
+        ["squared_width"],
+        lambda data, name, axis: data.where((data.value > 0) & (data[axis] > 0)),
+        lambda ax, name: ax.set(xscale="log", yscale="log"),
+    )

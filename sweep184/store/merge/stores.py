@@ -155,8 +155,8 @@ class Merge:
         return self.manifest.adopted(by_point, store.manifest.parameters).items()
 
     def _each_point(self, work: Callable[[Values], _T]) -> Iterator[_T]:
-        locations = [self._folder.location, *(source.folder.location for source in self._sources)]
-        if not any("://" in location for location in locations):
+        folders = [self._folder, *(source.folder for source in self._sources)]
+        if all(folder.threads == 1 for folder in folders):
             yield from map(work, self._points)
             return
         with ThreadPoolExecutor(_REMOTE_THREADS) as pool:  # which hides the time of each request

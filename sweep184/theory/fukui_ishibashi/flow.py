@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.errors import InputError
 from sweep184.theory.numerics.any_ring import around, log_fixing, on_rings
 from sweep184.theory.numerics.binomial import Real, log_binomial
 
@@ -40,8 +39,6 @@ def fukui_ishibashi_flow(
     """
 
     def flow(p: float, size: float, cars: float | None, t: float, speed: float) -> float:
-        if not 1 <= speed < math.inf:
-            raise InputError(f"max_speed must be a whole number ≥ 1, not {speed:g}")
         cells = min((speed + 1) * t, size)
         if cells == 0:
             return math.nan

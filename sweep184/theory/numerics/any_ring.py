@@ -39,8 +39,6 @@ def on_rings(law: Callable[..., float], p: Any, size: Any, cars: Any, **others: 
     def one(filling: float, cells: float, *rest: float) -> float:
         if cars is None:
             return law(np.float64(filling), cells, None, *rest)
-        if filling > cells:
-            raise InputError(f"{filling:.0f} cars do not fit on lattice_size={cells:.0f}")
         return law(np.float64(filling) / cells, cells, filling, *rest)
 
     ring = {"p": p} if cars is None else {"cars": cars}

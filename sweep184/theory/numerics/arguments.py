@@ -9,7 +9,8 @@ import numpy as np
 from sweep184.errors import InputError
 from sweep184.theory.numerics.binomial import Real
 
-_DOMAINS = {"p": (0, 1), "lattice_size": (1, 2**53), "cars": (0, 2**53)}
+_DOMAINS = dict.fromkeys(["p", "slowdown"], (0, 1)) | {"cars": (0, 2**53)}
+_DOMAINS |= dict.fromkeys(["lattice_size", "max_speed"], (1, 2**53))
 
 
 def _checked(name: str, value: Any, whole: bool) -> Real:
@@ -45,6 +46,10 @@ def broadcast(function: Callable[..., Real], real: str, /, **arguments: Any) -> 
             raise InputError(
                 f"these shapes do not broadcast: {shapes}. Add an axis, as in t[:, None]"
             ) from None
+        named = dict(zip(arguments, arrays, strict=True))
+        if "cars" in named and (over := named["cars"] > named["lattice_size"]).any():
+            cars, size = named["cars"][over][0], named["lattice_size"][over][0]
+            raise InputError(f"{cars:.0f} cars do not fit on lattice_size={size:.0f}")
         known = ~np.isnan(arrays).any(axis=0)
         result = np.full(known.shape, np.nan)
         if known.any():

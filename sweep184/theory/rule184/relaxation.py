@@ -70,6 +70,11 @@ class RelaxationLaw:
             self._known[cars] = min(max(float(longer(cars)), 0.0), 1.0)
         return np.array([self._known[cars] for cars in most])
 
+    @np.errstate(all="ignore")
+    def cdf(self, x: Real) -> Real:
+        """P(T_R ≤ x), for an array of real x."""
+        return np.where(x < 0, 0, 1 - self.survival(np.floor(np.maximum(x, 0))))
+
     def mean(self, tolerance: float = 1e-9) -> float:
         """⟨T_R⟩ = Σ P(T_R > t), with the terms interpolated to the tolerance."""
         # The law has a kink wherever one more long arch fits on the ring.

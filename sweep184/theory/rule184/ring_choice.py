@@ -17,10 +17,6 @@ def _on_rings(
     law: Callable[..., Real], fixed: bool, size: Real, filling: Real, *rest: Real
 ) -> Real:
     """Apply a finite-ring law to each distinct ring in turn."""
-    if fixed and (over := filling > size).any():
-        raise InputError(
-            f"{filling[over][0]:.0f} cars do not fit on lattice_size={size[over][0]:.0f}"
-        )
     rings, which = np.unique([size, filling], axis=1, return_inverse=True)
     order = np.argsort(which.ravel(), kind="stable")
     members = np.split(order, np.cumsum(np.bincount(which.ravel()))[:-1])
