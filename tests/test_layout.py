@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import sweep184
+from sweep184.models.by_file import METHODS
 from sweep184.protocol.declarations import DEFAULT_VARIABLE
 from sweep184.protocol.registry import BUILTINS, builtin
 
@@ -44,6 +45,19 @@ def test_the_engine_names_no_model_and_none_of_their_variables():
     found = {file.name: names_in(file.read_text(encoding="utf-8")) & owned for file in files}
     assert len(files) > 50
     assert {file: names for file, names in found.items() if names} == {}
+
+
+def test_each_folder_has_few_modules_and_says_what_it_is_for():
+    for init in PACKAGE.rglob("__init__.py"):
+        assert ast.get_docstring(ast.parse(init.read_text("utf-8"))), init
+        assert len([*init.parent.glob("*.py")]) <= 15 or init.parent.name == "cli", init
+
+
+@pytest.mark.parametrize("name", BUILTINS)
+def test_models_have_the_same_names_for_the_same_jobs(name):
+    others = {"__init__", "model", "variables", "start", "stepper", "enumeration", "surface"}
+    files = {file.stem for file in (PACKAGE / "models" / name).glob("*.py")}
+    assert {"model", "kernel", "stepper", "predictions"} <= files <= {*METHODS, *others}
 
 
 @pytest.mark.slow

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import sys
 import tempfile
 import warnings
@@ -13,7 +12,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.console import counted
-from sweep184.errors import InputError, SweepError, SweepWarning
+from sweep184.errors import InputError, SweepWarning
 from sweep184.execution.clusters.base import Cluster
 from sweep184.execution.clusters.local import chosen
 from sweep184.execution.outcome import Outcome
@@ -122,11 +121,8 @@ def merge(
         print(merged.describe(), file=sys.stderr)
     elif merged.left:  # which a user might take for merged, and delete
         warnings.warn(" ".join(merged.describe().splitlines()[1:]), SweepWarning, stacklevel=2)
-    if merged.stopped and merged.stopped.signal:
-        signal.raise_signal(merged.stopped.signal)
-    if merged.stopped and merged.stopped.failures:
-        raise SweepError(merged.stopped.describe_failures())
-
+    if merged.stopped:
+        merged.stopped.raise_if_cut_short()
     return results_of(merged.store.folder, on_cluster=client is not None)
 
 

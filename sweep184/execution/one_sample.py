@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from sweep184.protocol.model import (
 )
 from sweep184.protocol.registry import BUILTINS, model_of, resolve
 from sweep184.spec.names import choose
+from sweep184.spec.numerals import exact, read_value
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -223,23 +223,10 @@ def _refuse_unknown(given: Collection[str], names: Sequence[str], model: str) ->
 
 
 def _read(parameter: Parameter, value: Any) -> Any:
-    """A keyword's value as a word, an int or a float."""
-    name = parameter.name
-    if getattr(value, "ndim", None) == 0:  # a number of NumPy's or xarray's
-        value = value.item()
-    if parameter.choices is not None:
-        return choose(name, value, parameter.choices)
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or not abs(value) < math.inf:
-        raise InputError(f"{name} must be one finite number, not {value!r:.60}")
-    if parameter.integer and value != math.floor(value):
-        raise InputError(f"{name} must be a whole number, not {value}")
-    number = math.floor(value) if parameter.integer else float(value)
-    if number < parameter.minimum:
-        raise InputError(f"{name} must be at least {parameter.minimum}, not {value}")
-    if number > parameter.maximum:
-        raise InputError(f"{name} must be at most {parameter.maximum}, not {value}")
-    return number
+    """As a sweep's value is read, but not rounded."""
+    value = value.item() if getattr(value, "ndim", None) == 0 else value  # as xarray gives it
+    known = read_value(parameter, value)
+    return float(exact(parameter.name, value)) if isinstance(known, float) else known
 
 
 def _coordinate(ds: xr.Dataset, name: str, most: int | None = None) -> list[Any]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from signal import raise_signal
 
 from sweep184.console import counted
+from sweep184.errors import SweepError
 from sweep184.execution.work.survey import PointNeed
 from sweep184.protocol.declarations import describe
 from sweep184.store.backends.base import Folder
@@ -27,6 +29,12 @@ class Outcome:
     @property
     def lacking(self) -> int:
         return sum(point.lacking for point in self.points)
+
+    def raise_if_cut_short(self) -> None:
+        if self.signal:
+            raise_signal(self.signal)  # now that it is safe, let it do what it would have
+        if self.failures:
+            raise SweepError(self.describe_failures())
 
     def describe_failures(self) -> str:
         lines = self.failures[:_LISTED_FAILURES]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 import sys
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -120,11 +119,7 @@ def run(
         print(f"Nothing to compute: the store has all these {outcome.noun}s.", file=sys.stderr)
     if progress and (caps := outcome.describe_caps()):
         print(caps, file=sys.stderr)
-    if outcome.signal:
-        signal.raise_signal(outcome.signal)  # now that it is safe, let it do what it would have
-    if outcome.failures:
-        raise SweepError(outcome.describe_failures())
-
+    outcome.raise_if_cut_short()
     return results_of(outcome.folder, client is not None, outcome.relayed)
 
 
@@ -190,15 +185,9 @@ def _to_add(store: Store, manifest: Manifest, shares: Mapping[Values, Share]) ->
 
 
 def complete(
-    store: Store,
-    model: Model,
-    cluster: Cluster,
-    shares: Mapping[Values, Share] | None = None,
-    *,
-    progress: bool = True,
+    store: Store, model: Model, cluster: Cluster, shares: Mapping[Values, Share], progress: bool
 ) -> Outcome:
-    """Compute what a store lacks of these shares, or of all that it has been asked for."""
-    shares = whole(store.manifest.points) if shares is None else shares
+    """Compute what a store lacks of these shares."""
     with stopping(None) as stop, closing(Display(progress, noun_of(model))) as display:
         return _complete(store, model, shares, cluster, stop, display)
 

@@ -47,7 +47,7 @@ def plot_effective_exponents(fit: Scaling, name: str = "nu", *, ax: Axes | None 
     >>> fit = sweep184.collapse(ds.relaxation_time)
     >>> ax = sweep184.figures.plot_effective_exponents(fit, "z")
     """
-    return draw_effective(fit, require_collapse(fit).effective_exponents(), name, ax)
+    return against_size(fit, require_collapse(fit).effective_exponents(), name, ax)
 
 
 def plot_smallest_size(fit: Scaling, name: str = "nu", *, ax: Axes | None = None) -> Axes:
@@ -76,7 +76,7 @@ def plot_smallest_size(fit: Scaling, name: str = "nu", *, ax: Axes | None = None
     >>> fit = sweep184.collapse(ds.relaxation_time)
     >>> ax = sweep184.figures.plot_smallest_size(fit, "nu")
     """
-    return draw_smallest(fit, require_collapse(fit).by_smallest_size(), name, ax)
+    return against_size(fit, require_collapse(fit).by_smallest_size(), name, ax)
 
 
 def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
@@ -105,7 +105,7 @@ def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     >>> ax = sweep184.figures.plot_crossings(fit)
     """
     table = require_collapse(fit).crossings().expand_dims(name=["critical_point"])
-    ax = _against_size(fit, table, "critical_point", ax, "$L$, between two sizes")
+    ax = against_size(fit, table, "critical_point", ax)
     ax.set_ylabel(f"{plain(fit.control)} at the crossing")
     if table.value.isnull().all():
         ax.text(0.5, 0.85, "No two curves clearly cross", transform=ax.transAxes, ha="center")
@@ -150,17 +150,7 @@ def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def draw_effective(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) -> Axes:
-    ax = _against_size(fit, table, name, ax, "$L$, between two sizes")
-    ax.set_ylabel(f"effective {SYMBOLS[name]}")
-    return ax
-
-
-def draw_smallest(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) -> Axes:
-    return _against_size(fit, table, name, ax, "smallest $L$ kept")
-
-
-def _against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None, size: str) -> Axes:
+def against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) -> Axes:
     if name not in (names := table["name"].values.tolist()):
         raise InputError(f"{name!r} was not fitted in this view. Choose from: {', '.join(names)}")
     row, whole, ax = table.sel(name=name), fit[name], axes(ax)
@@ -173,8 +163,10 @@ def _against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None, s
         if (one := row.isel({SIZE: chosen})).value.notnull().any():
             style = series_style(0, 1) | {"fillstyle": fill, "label": entry}
             ax.errorbar(one[SIZE], one.value, one.error, **style)
-    sizes = row[SIZE].values
-    ax.set(xscale="log", xlabel=size, ylabel=SYMBOLS[name], xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
+    sizes, of_pairs = row[SIZE].values, "smaller" in row.coords
+    size = "$L$, between two sizes" if of_pairs else "smallest $L$ kept"
+    ax.set_ylabel("effective " * of_pairs + SYMBOLS[name])
+    ax.set(xscale="log", xlabel=size, xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
     ax.set_xticks(sizes, [f"{round(size):,}" for size in sizes], rotation=45 * (len(sizes) > 4))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.ticklabel_format(axis="y", useOffset=False)

@@ -1,7 +1,8 @@
-"""A bare initial state, for a model that draws none of its own."""
+"""The window and the steps that `show` draws, and a bare state for a model that draws none."""
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 from sweep184.errors import InputError
 from sweep184.figures.canvas import BLUE, new_figure
 
+Window = tuple[int, int] | None
+
+MOST_CELLS = 4096
+"""And as many steps. No screen or page shows more."""
 _MARKS = ".#o+x*%@=~"
 _TEXT_SIDE = 72
-_PICTURE_SIDE = 4096
 
 
-def show_state(state: NDArray[Any], kind: str, window: tuple[int, int] | None) -> str | Figure:
+def show_state(state: NDArray[Any], kind: str, window: Window) -> str | Figure:
     if kind == "summary":
         return f"The initial state, of shape {' × '.join(map(str, state.shape)) or '1'}"
     if kind == "animation":
@@ -28,7 +32,7 @@ def show_state(state: NDArray[Any], kind: str, window: tuple[int, int] | None) -
             f"a state of shape {state.shape} and type {state.dtype} cannot be drawn. Give the "
             "model the method show, or call sweep184.initial_state() in Python"
         )
-    part, start = _cut(state, window, _PICTURE_SIDE)
+    part, start = _cut(state, window, MOST_CELLS)
     figure = new_figure()
     ax = figure.subplots()
     if state.ndim == 1:
@@ -43,18 +47,13 @@ def show_state(state: NDArray[Any], kind: str, window: tuple[int, int] | None) -
     return figure
 
 
-def _cut(state: NDArray[Any], window: tuple[int, int] | None, most: int) -> tuple[Any, int]:
+def _cut(state: NDArray[Any], window: Window, most: int) -> tuple[Any, int]:
     """The same window along each axis."""
-    start, stop = window or (0, most)
-    if not 0 <= start < min(state.shape) or not 0 < stop - start <= _PICTURE_SIDE:
-        raise InputError(
-            f"the window {start}:{stop} must start from 0 to {min(state.shape) - 1}, and be 1 to "
-            f"{_PICTURE_SIDE} sites wide"
-        )
-    return state[(slice(start, stop),) * state.ndim], start
+    shown = read_window(max(state.shape), window, most)
+    return state[(slice(shown.start, shown.stop),) * state.ndim], shown.start
 
 
-def _text(state: NDArray[Any], window: tuple[int, int] | None) -> str:
+def _text(state: NDArray[Any], window: Window) -> str:
     if not state.ndim or not state.size:
         return str(state)
     part, start = _cut(state, window, _TEXT_SIDE)
@@ -69,3 +68,24 @@ def _text(state: NDArray[Any], window: tuple[int, int] | None) -> str:
         stop = start + max(part.shape)
         lines.append(f"This is the window {start}:{stop}. For more, use --window or -o FILE.png")
     return "\n".join(lines)
+
+
+def read_window(size: int, window: Window, default: int, most: int = MOST_CELLS) -> range:
+    """The cells to show. They may run on past the end, which on a ring is round to its start."""
+    if window is None:
+        return range(min(size, default))
+    if not (np.shape(window) == (2,) and all(isinstance(n, Integral) for n in window)):
+        raise InputError(f"window must be two whole numbers, (start, stop), not {window!r}")
+    start, stop = window
+    if not (0 <= start < size and 0 < stop - start <= min(size, most)):
+        raise InputError(
+            f"the window {start}:{stop} must start from 0 to {size - 1}, and be 1 to "
+            f"{min(size, most)} cells wide"
+        )
+    return range(start, stop)
+
+
+def read_steps(steps: int | None, default: int, most: int = MOST_CELLS) -> int:
+    if steps is not None and not (isinstance(steps, Integral) and 0 <= steps <= most):
+        raise InputError(f"steps must be a whole number from 0 to {most}, not {steps!r}")
+    return default if steps is None else steps

@@ -4,8 +4,6 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from sweep184.protocol.ring import DENSITY
-
 Attributes = Mapping[Any, Any]
 
 
@@ -17,11 +15,6 @@ def on_ring(attrs: Attributes) -> bool:
 def noun(attrs: Attributes) -> str:
     """What messages call the outcome of one seed."""
     return "ring" if on_ring(attrs) else "sample"
-
-
-def control(attrs: Attributes) -> str:
-    """The parameter that is tuned through the transition. The model may have none of this name."""
-    return attrs.get("control", DENSITY.name)
 
 
 def parameters(attrs: Attributes) -> dict[str, dict[str, Any]]:

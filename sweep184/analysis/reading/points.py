@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
@@ -14,6 +13,7 @@ import xarray as xr
 from sweep184.analysis.reading.repeats import refuse_repeats
 from sweep184.analysis.reading.tracing import Array, Index, Stored, stored
 from sweep184.errors import InputError
+from sweep184.protocol import attributes
 from sweep184.protocol.declarations import Point, ring_count
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
 
@@ -35,8 +35,8 @@ class Points:
                 raise InputError(f"the selection has left no {dim}: select at least one")
         ds = _with_rows(ds)
         self.ds, self.variables = ds, dict(ds.variables)
-        self.declared = json.loads(ds.attrs.get("parameters", "{}"))
-        self._defaults = json.loads(ds.attrs.get("defaults", "{}"))
+        self.declared = attributes.parameters(ds.attrs)
+        self._defaults = attributes.defaults(ds.attrs)
         names = self.declared if "parameters" in ds.attrs else [DENSITY.name, LATTICE_SIZE.name]
         self.parameters = [name for name in parameters or names if name in ds.coords]
         refuse_repeats(ds, ["seed", "block", *self.parameters])
@@ -48,7 +48,6 @@ class Points:
         }
         self._latest_seeds: tuple[Index | None, int | None] = None, None
         self._counters: dict[str, str] = {}
-        self._starts_as: dict[str, bool] = {}
         self._labels: dict[str, Array] = {}
         self._axes: dict[str, tuple[str, ...]] = {}
         self._sources: dict[str, Stored | None] = {}
@@ -63,13 +62,6 @@ class Points:
         if axis not in self._labels:
             self._labels[axis] = np.atleast_1d(self.variables.get(axis, np.nan))
         return self._labels[axis]
-
-    def starts_as(self, axis: str, declared: Array) -> bool:
-        """Whether its labels are the first of the declared ones."""
-        if axis not in self._starts_as:
-            labels = self.labels(axis)
-            self._starts_as[axis] = np.array_equal(labels, declared[: len(labels)])
-        return self._starts_as[axis]
 
     def is_summed(self, name: str) -> bool:
         self.axes(name)  # which refuses a variable that is neither kind, or both

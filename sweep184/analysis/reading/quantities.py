@@ -57,7 +57,7 @@ def block_terms(
             count = len(points.labels(axis.name))
             whole = count == len(axis.labels) or count >= axis.entries(point)
             if not (
-                points.starts_as(axis.name, model.labels[axis.name])
+                np.array_equal(points.labels(axis.name), model.labels[axis.name][:count])
                 and axis.name in points.axes(name)
                 and (whole or quantity.cumulative)
             ):

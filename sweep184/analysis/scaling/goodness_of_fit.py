@@ -25,20 +25,3 @@ def systematic_variance(values: Floats, noise: Floats) -> float:
     """The worst such bias of `values[0]`, given the resampling noise of every value."""
     chance = (noise - noise[0]).var(axis=1)
     return float(squared_bias(values - values[0], noise[0].var(), chance).max())
-
-
-def covering(deviance: Floats, values: Floats, errors: Floats) -> Floats:
-    """For k = 1, 2 and 3, the lowest and the highest value that some hypothesis allows at kσ.
-
-    A hypothesis allows θ if (θ − value)²/error², plus its deviance above the best, is under k².
-    """
-    room = np.array([1, 4, 9])[:, None] - (deviance - deviance.min())
-    reach = np.where(room >= 0, errors * np.sqrt(np.abs(room)), -np.inf)
-    return np.array([(values - reach).min(axis=1), (values + reach).max(axis=1)])
-
-
-def shortest_bar(intervals: Floats) -> tuple[float, float]:
-    """The value and the least error such that k errors reach over the kth of those intervals."""
-    (low, high), k = intervals, np.array([1, 2, 3])
-    error = ((high[:, None] - low) / (k[:, None] + k)).max()
-    return float((high - k * error).max()), float(error)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import NamedTuple
 
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep184.analysis.estimate.api import estimate
@@ -18,12 +17,7 @@ from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError, users_code
 from sweep184.figures.canvas import new_figure, png
 from sweep184.figures.estimates import plot_estimate
-from sweep184.figures.fit_diagnostics import (
-    draw_effective,
-    draw_smallest,
-    plot_crossings,
-    plot_residuals,
-)
+from sweep184.figures.fit_diagnostics import against_size, plot_crossings, plot_residuals
 from sweep184.figures.fits import plot_collapse, plot_tau
 from sweep184.figures.report.curves import about_lines, curve_panels
 from sweep184.protocol.members import optional
@@ -124,9 +118,7 @@ def _crossings(fit: Scaling) -> Iterator[Drawn]:
         yield "Where the curves of successive sizes cross. They tend to the critical point.", figure
 
 
-def _refits(
-    view: Callable[[Scaling], xr.Dataset], draw: Callable[..., Axes], caption: str, fit: Scaling
-) -> Iterator[Drawn]:
+def _refits(view: Callable[[Scaling], xr.Dataset], caption: str, fit: Scaling) -> Iterator[Drawn]:
     if fit.points is None:
         return
     table = view(fit)
@@ -134,7 +126,7 @@ def _refits(
         figure = new_figure()
         rows = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for name, ax in zip(names, rows, strict=True):
-            draw(fit, table, name, ax).label_outer()
+            against_size(fit, table, name, ax).label_outer()
             if ax is not rows[0] and (legend := ax.get_legend()):
                 legend.remove()
         yield caption, figure
@@ -150,8 +142,8 @@ def _decay(fit: Scaling) -> Iterator[Drawn]:
 OF_A_FIT: Sequence[Callable[[Scaling], Iterator[Drawn]]] = (
     _collapse,
     _crossings,
-    partial(_refits, Scaling.effective_exponents, draw_effective, _EFFECTIVE),
-    partial(_refits, Scaling.by_smallest_size, draw_smallest, _SMALLEST),
+    partial(_refits, Scaling.effective_exponents, _EFFECTIVE),
+    partial(_refits, Scaling.by_smallest_size, _SMALLEST),
     _decay,
 )
 """In the order of the page. They are apart so that they can be drawn at the same time."""

@@ -13,10 +13,10 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from sweep184.figures.canvas import BLUE, ORANGE
+from sweep184.figures.states import Window, read_steps, read_window
 from sweep184.models.biham_middleton_levine.kernel import LAST_STEPS, City, Outcome
 from sweep184.models.biham_middleton_levine.start import Grid
 from sweep184.models.biham_middleton_levine.variables import MOST_STEPS
-from sweep184.models.traffic.diagram import read_steps, read_window
 from sweep184.protocol.declarations import Point
 
 _DEFAULT_SIDE = {"text": 64, "figure": 1024, "animation": 512}
@@ -24,9 +24,7 @@ _MOST_SIDE = 2048
 _FRAMES = 100
 
 
-def show(
-    state: Any, point: Point, kind: str, steps: int | None, window: tuple[int, int] | None
-) -> Any:
+def show(state: Any, point: Point, kind: str, steps: int | None, window: Window) -> Any:
     """By default up to the relaxation time. A window applies to both the rows and the columns."""
     start = np.ascontiguousarray(state, np.uint8)
     city = City(start.shape)

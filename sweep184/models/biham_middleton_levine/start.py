@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import Point
-
-if TYPE_CHECKING:
-    from sweep184.protocol.batch import Batch
 
 Grid = NDArray[np.uint8]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sweep184.figures.states import Window, read_steps
 from sweep184.models.driven_road.stepper import history
-from sweep184.models.traffic.diagram import Window, read_steps
 from sweep184.models.traffic.show import Cells, show_row
 from sweep184.protocol.declarations import Point
 

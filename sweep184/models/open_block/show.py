@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sweep184.figures.canvas import ORANGE
+from sweep184.figures.states import MOST_CELLS, Window, read_steps
 from sweep184.models.open_block.kernel import measure_cells
-from sweep184.models.traffic.diagram import MOST_CELLS, Window, diagram, heights, read_steps
+from sweep184.models.traffic.diagram import diagram, heights
 from sweep184.models.traffic.diagram_plots import car_marks
 from sweep184.models.traffic.show import Cells, show_row
 from sweep184.protocol.declarations import Point

@@ -3,8 +3,9 @@
 from typing import Any
 
 from sweep184.compiled.source import make_source
+from sweep184.figures.states import Window
 from sweep184.models.rule184.kernels.ring import measure_ring
-from sweep184.models.traffic.diagram import Window, diagram
+from sweep184.models.traffic.diagram import diagram
 from sweep184.models.traffic.show import Cells, show_row
 from sweep184.protocol.declarations import Point
 

@@ -8,33 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError
+from sweep184.figures.states import read_steps
 
 HOLE, MOVING, STOPPED = range(3)
-MOST_CELLS = 4096
-"""And as many steps. No screen or page shows more."""
-
-Window = tuple[int, int] | None
-
-
-def read_window(size: int, window: Window, default: int, most: int = MOST_CELLS) -> range:
-    """The cells to show. They may run on past the end, which on a ring is round to its start."""
-    if window is None:
-        return range(min(size, default))
-    if not (np.shape(window) == (2,) and all(isinstance(n, Integral) for n in window)):
-        raise InputError(f"window must be two whole numbers, (start, stop), not {window!r}")
-    start, stop = window
-    if not (0 <= start < size and 0 < stop - start <= min(size, most)):
-        raise InputError(
-            f"the window {start}:{stop} must start from 0 to {size - 1}, and be 1 to "
-            f"{min(size, most)} cells wide"
-        )
-    return range(start, stop)
-
-
-def read_steps(steps: int | None, default: int, most: int = MOST_CELLS) -> int:
-    if steps is not None and not (isinstance(steps, Integral) and 0 <= steps <= most):
-        raise InputError(f"steps must be a whole number from 0 to {most}, not {steps!r}")
-    return default if steps is None else steps
 
 
 def diagram(

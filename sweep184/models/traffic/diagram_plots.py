@@ -13,14 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep184.execution.one_sample import read_cells
 from sweep184.figures.canvas import BLUE, ORANGE, axes
-from sweep184.models.traffic.diagram import (
-    HOLE,
-    STOPPED,
-    diagram,
-    follow,
-    heights,
-    read_window,
-)
+from sweep184.figures.states import read_window
+from sweep184.models.traffic.diagram import HOLE, STOPPED, diagram, follow, heights
 
 DEFAULT_CELLS = 400
 _MOVING_CAR = "#b9cfdf"

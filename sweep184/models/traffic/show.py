@@ -10,7 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sweep184.models.traffic.diagram import Window, diagram_text, height_text, heights, read_window
+from sweep184.figures.states import Window, read_window
+from sweep184.models.traffic.diagram import diagram_text, height_text, heights
 from sweep184.models.traffic.diagram_plots import DEFAULT_CELLS, plot_diagram, plot_height
 
 Cells = NDArray[np.uint8]

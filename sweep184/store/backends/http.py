@@ -19,10 +19,10 @@ from sweep184._version import __version__
 from sweep184.console import without_secrets
 from sweep184.progress import awaited
 from sweep184.store.backends.base import A, AccessError, Folder
+from sweep184.store.backends.retry import PASSING_STATUSES
 
 _PATIENCE_SECONDS = 30.0
 _PAUSES = (0.2, 1.0, 3.0)
-_PASSING = (408, 429, 500, 502, 503, 504)
 _A_PAGE = "with a web page (it may want a login, or offer a download under another link)"
 
 
@@ -51,7 +51,7 @@ def get(url: str, key: str, take: Callable[[Any], A]) -> A:
                 error.code,
                 error.reason,
             )
-            passing = error.code in _PASSING
+            passing = error.code in PASSING_STATUSES
         except (OSError, HTTPException, ValueError) as error:
             cause = getattr(error, "reason", error)
             fault = AccessError(f"cannot read {url}: {cause}")

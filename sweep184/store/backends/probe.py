@@ -10,9 +10,8 @@ import uuid
 from contextlib import suppress
 
 from sweep184.store.backends.base import ABSENT, AccessError, Folder, Seen, Swap
+from sweep184.store.backends.retry import PASSING_STATUSES
 from sweep184.store.format.keys import LEDGER
-
-_PASSING = (408, 429, 500, 502, 503, 504)
 
 
 class _Fault(Exception):
@@ -64,5 +63,5 @@ def _is_a_refusal(error: BaseException | None) -> bool:
     cause = (error and error.__cause__) or error
     answer = getattr(cause, "response", None)
     if isinstance(answer, dict):
-        return answer.get("ResponseMetadata", {}).get("HTTPStatusCode") not in _PASSING
+        return answer.get("ResponseMetadata", {}).get("HTTPStatusCode") not in PASSING_STATUSES
     return type(cause).__name__ == "ParamValidationError"

@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 QUIET_SECONDS = 2.0
 """A wait for one and the same obstacle is not worth a word before this."""
+PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 _LONGEST_PAUSE = 0.25
 
 

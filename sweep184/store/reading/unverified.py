@@ -34,7 +34,8 @@ def open_unverified(found: UnverifiedError) -> xr.Dataset:
         )
     holders: list[Any] = [ds, *ds.variables.values()]
     for holder in holders:
-        holder.attrs = {name: _plain(value) for name, value in holder.attrs.items()}
+        # NetCDF gives NumPy's numbers, which JSON does not take.
+        holder.attrs |= {k: v.item() for k, v in holder.attrs.items() if isinstance(v, np.generic)}
         holder.encoding = {}  # the file's chunks would not suit a further selection that is saved
     if ds.attrs["sweep184_format"] > FORMAT:
         raise InputError(f"{location} was saved by a newer sweep184. Upgrade sweep184 to open it.")
@@ -51,11 +52,6 @@ def open_unverified(found: UnverifiedError) -> xr.Dataset:
         stacklevel=3,
     )
     return ds
-
-
-def _plain(value: Any) -> Any:
-    """NetCDF gives NumPy's numbers, which JSON does not take."""
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def _open_netcdf(path: str) -> xr.Dataset:

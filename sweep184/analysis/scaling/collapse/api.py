@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.collapse.errors import fit_collapse, held_values
+from sweep184.analysis.scaling.collapse.errors import fit_collapse
 from sweep184.analysis.scaling.data import (
     NO_CONTROL,
     FitPoints,
@@ -107,10 +109,17 @@ def held_numbers(
     critical_point: float | None, critical_density: float | None, **others: float | None
 ) -> dict[str, float]:
     """Those that are given, checked, and under the names that the fits use."""
-    centre = held_values(critical_point=critical_point, critical_density=critical_density)
-    if len(set(centre.values())) > 1:
-        raise InputError("critical_density is another name for critical_point: give one of them")
-    return held_values(critical_point=next(iter(centre.values()), None), **others)
+    given = {"critical_point": critical_point, "critical_density": critical_density, **others}
+    held: dict[str, float] = {}
+    for name, value in ((name, value) for name, value in given.items() if value is not None):
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} is {value!r}: give a finite number, or leave it to be fitted")
+        low, high = {"nu": (0.1, 100), "omega": (0.01, 10)}.get(name, (-math.inf, math.inf))
+        if not low <= value <= high:
+            raise InputError(f"{name} is {value}, but must lie between {low} and {high}")
+        if held.setdefault(name.replace("density", "point"), float(value)) != float(value):
+            raise InputError("critical_density is another name for critical_point: give one")
+    return held
 
 
 def prepared(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import xarray as xr
@@ -15,30 +14,13 @@ from sweep184.analysis.scaling.collapse.form import INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.collapse.search import Search, Survey
 from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
-from sweep184.analysis.scaling.goodness_of_fit import covering, shortest_bar
 from sweep184.analysis.scaling.result import Scaling
-from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE
 
 NAMES = ("critical_point", "nu", "z", "omega")
 
 _ALLOWANCE = 1.05
 """For what the hypotheses take as known: the form, the points, and the stated errors."""
-
-
-def held_values(**values: float | None) -> dict[str, float]:
-    """Those that are given, checked."""
-    held: dict[str, float] = {}
-    for name, value in values.items():
-        if value is None:
-            continue
-        if not isinstance(value, Real) or not math.isfinite(value):
-            raise InputError(f"{name} is {value!r}: give a finite number, or leave it to be fitted")
-        low, high = {"nu": (0.1, 100), "omega": (0.01, 10)}.get(name, (-math.inf, math.inf))
-        if not low <= value <= high:
-            raise InputError(f"{name} is {value}, but must lie between {low} and {high}")
-        held[name] = float(value)
-    return held
 
 
 def fit_collapse(
@@ -213,3 +195,20 @@ def _points(survey: Survey) -> xr.Dataset:
         {samples.control: ("point", samples.label), SIZE: ("point", size)},
         {"critical_point": centre, "nu": 1 / inverse_nu, "z": z},
     )
+
+
+def covering(deviance: Floats, values: Floats, errors: Floats) -> Floats:
+    """For k = 1, 2 and 3, the lowest and the highest value that some hypothesis allows at kσ.
+
+    A hypothesis allows θ if (θ − value)²/error², plus its deviance above the best, is under k².
+    """
+    room = np.array([1, 4, 9])[:, None] - (deviance - deviance.min())
+    reach = np.where(room >= 0, errors * np.sqrt(np.abs(room)), -np.inf)
+    return np.array([(values - reach).min(axis=1), (values + reach).max(axis=1)])
+
+
+def shortest_bar(intervals: Floats) -> tuple[float, float]:
+    """The value and the least error such that k errors reach over the kth of those intervals."""
+    (low, high), k = intervals, np.array([1, 2, 3])
+    error = ((high[:, None] - low) / (k[:, None] + k)).max()
+    return float((high - k * error).max()), float(error)

@@ -102,10 +102,7 @@ class Histograms:
         control, axis = str(array.dims[0]), next(str(d) for d in array.dims[2:] if d != "block")
         if counts is None:
             counts = (array > 0).any(axis)
-        variables = {
-            "bins": array.assign_attrs(count="samples").variable,
-            "samples": counts.variable,
-        }
+        variables = {"bins": array.assign_attrs(count="rows").variable, "rows": counts.variable}
         plane = {name: array[name].values for name in (control, SIZE)}
         self._points = Points(xr.Dataset(variables, plane), list(plane))
         self.labels, self.sizes = plane.values()
