@@ -89,7 +89,7 @@ def run_half(store: str, half: str) -> None:
     sweep = read_sweep({"grid": [{"density": densities, "lattice_size": 256, "seeds": 10**5}]})
     share = Share(Demand(50_000 * (int(half) + 1)), 50_000 * int(half))
     shares = dict.fromkeys(sweep.points, share)
-    complete(prepare_store(store, sweep), sweep.model, local_threads(None), shares)
+    complete(prepare_store(store, sweep), sweep.model, local_threads(None), shares, True)
 
 
 def main() -> None:

@@ -56,9 +56,9 @@ def test_float_noise_and_xarrays_numbers_name_the_same_ring(ds):
     [
         ({"density": 0.31}, "the nearest is density=0.3"),
         ({"density": None}, "which density"),
-        ({"density": [0.3]}, "one finite number"),
+        ({"density": [0.3]}, "is not a number"),
         ({"seed": None}, "which seed"),
-        ({"seed": -1}, "at least 0"),
+        ({"seed": -1}, "least allowed is 0"),
         ({"seed": 1.5}, "whole number"),
         ({"size": 300}, "no parameter 'size'"),
     ],
@@ -100,7 +100,7 @@ def test_a_users_model_measures_a_users_ring():
         ("01", {"density": 0.5}, "the cells themselves give the density"),
         ("01", {"gap": 1}, "no parameter 'gap'"),
         ("01", {"model": PAIRS}, "add the keyword gap="),
-        ("01", {"model": PAIRS, "gap": 0}, "at least 1"),
+        ("01", {"model": PAIRS, "gap": 0}, "least allowed is 1"),
     ],
 )
 def test_measure_refuses_bad_input(cells, keywords, message):

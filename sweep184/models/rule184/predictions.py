@@ -92,6 +92,7 @@ def _ring_laws(ring: Ring) -> Sequence[Prediction]:
     return Prediction("relaxation_time", mean, cdf=law.cdf, tolerance=_MEAN_TOLERANCE * mean), delay
 
 
+@np.errstate(all="ignore")
 def _cdf_of(ring: Ring, x: Real) -> Real:
     """For a law that is too large to keep."""
     return RelaxationLaw(ring).cdf(x)
