@@ -106,7 +106,7 @@ def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
     from sweep184.analysis.scaling.fitted import LONG_NAMES, TooLittleData
     from sweep184.analysis.scaling.result import Scaling
-    from sweep184.analysis.scaling.table_file import read_points
+    from sweep184.analysis.scaling.table_reader import read_points
 
     if args.select or args.model:
         raise InputError("--select and --model are for a store. Leave them out for a table")

@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from sweep184.spec.answers import telling_points
+from sweep184.spec.telling_points import telling_points
 
 NAMES = ("a", "b", "c")
 POINTS = list(product(range(6), repeat=3))

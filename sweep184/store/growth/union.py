@@ -13,8 +13,8 @@ from typing import Any
 from sweep184.protocol.declarations import Axis, Point, declared_group, ring_count, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters
-from sweep184.spec.answers import telling_points
 from sweep184.spec.sweep import Values, unite
+from sweep184.spec.telling_points import telling_points
 from sweep184.store.format.manifest import Array, Manifest
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sweep184 import SweepError
-from sweep184.analysis.scaling.table_file import read_points
+from sweep184.analysis.scaling.table_reader import read_points
 
 ROWS = [(64, 0.25, -1.125, 0.01), (64, 1.5, 2500.5, 0.02), (1024, 0.25, 3e-7, 0.03)]
 
