@@ -27,6 +27,7 @@ _MARKERS = "os^Dv<>ph"
 _POINTS, _COLUMN = 8, 3.375
 _LETTERS_AN_INCH = 10
 """Of the figure's height, for a label beside the axes."""
+_UNRELIABLE = "unreliable error"
 _SIZES = ("fontsize", "markersize", "linewidth")
 
 
@@ -141,3 +142,18 @@ def series_style(index: int, count: int) -> dict[str, Any]:
         "markersize": 4,
         "elinewidth": 0.8,
     }
+
+
+def with_errors(ax: Axes, x: Any, y: Any, error: Any, reliable: Any, style: dict[str, Any]) -> None:
+    """One series of `errorbar`, in which the points that are not reliable are hollow."""
+    ax.errorbar(x, y, error, **style)
+    if (hollow := ~np.broadcast_to(reliable, np.shape(y))).any():
+        face: Any = {"markerfacecolor": "white", "markeredgewidth": 0.8, "zorder": 2.2}
+        kept = {key: style[key] for key in ("color", "marker", "markersize", "linestyle")}
+        ax.plot(np.asarray(x)[hollow], np.asarray(y)[hollow], **kept, **face)
+
+
+def note_unreliable(ax: Axes) -> None:
+    """An entry for the legend, once."""
+    if _UNRELIABLE not in ax.get_legend_handles_labels()[1]:
+        ax.errorbar([], [], **series_style(0, 1) | {"color": "0.3"}, mfc="white", label=_UNRELIABLE)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from sweep184.errors import InputError
-from sweep184.figures.canvas import axes, label, plain, series_style
+from sweep184.figures.canvas import axes, label, note_unreliable, plain, series_style, with_errors
 
 _MOST_IN_LEGEND = 12
 
@@ -22,6 +22,8 @@ def plot_estimate(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot measured values with their error bars, and compare them with exact ones.
+
+    Points whose error is not reliable are hollow.
 
     Parameters
     ----------
@@ -48,7 +50,7 @@ def plot_estimate(
     """
     if not isinstance(estimate, xr.Dataset) or not {"value", "error"} <= set(estimate.data_vars):
         raise InputError("plot_estimate needs a Dataset of `value` and `error`, as from estimate()")
-    data = estimate[["value", "error"]]
+    data = estimate[["value", "error"]].assign(reliable=estimate.get("reliable", 1) != 0)
     data = data.squeeze([dim for dim in data.dims if data.sizes[dim] == 1 and dim != x])
     dims = sorted(map(str, data.dims), key=lambda dim: -data.sizes[dim])
     if x not in (None, *dims):
@@ -79,14 +81,14 @@ def plot_estimate(
         style = series_style(i, len(series))
         named = others and i % -(-len(series) // _MOST_IN_LEGEND) == 0
         entry = _entry(one[others[0]].item()) if named else None
-        ax.errorbar(one[x], one.value, one.error, label=entry, **style)
+        with_errors(ax, one[x], one.value, one.error, one.reliable, style | {"label": entry})
         if below is not None:
             # Joined across a ragged grid's gaps, but not across points that have no exact value.
             known = one.exact[one.exact.notnull() | one.value.notnull()]
             colour = style["color"] if len(series) > 1 else "black"
             ax.plot(known[x], known, color=colour, linewidth=1, zorder=3)
             residual = (one.value - one.exact) / one.error.where(one.error > 0)
-            below.errorbar(one[x], residual, **style | {"markersize": 2.5})
+            with_errors(below, one[x], residual, None, one.reliable, style | {"markersize": 2.5})
     ax.set_ylabel(label(data.value))
     # A bin is drawn at its first value, and its axis is best known by its short name.
     binned = f"{x}_width" in data.coords
@@ -100,8 +102,11 @@ def plot_estimate(
             tick = 10 ** max(1, int(np.log10(limit)))
             below.set_yticks([-tick, -2, 2, tick], [f"−{tick:g}", "−2", "2", f"{tick:g}"])
         below.set_ylim(-limit, limit)
-    if others and series:
-        ax.legend(title=plain(others[0]), fontsize="small", title_fontsize="small", frameon=False)
+    if (data.value.notnull() & ~data.reliable).any():
+        note_unreliable(ax)
+    if ax.get_legend_handles_labels()[0]:
+        title = plain(others[0]) if others else None
+        ax.legend(title=title, fontsize="small", title_fontsize="small", frameon=False)
     return ax
 
 

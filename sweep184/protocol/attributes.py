@@ -25,3 +25,9 @@ def parameters(attrs: Attributes) -> dict[str, dict[str, Any]]:
 def defaults(attrs: Attributes) -> dict[str, Any]:
     """The values of the parameters that are no dimensions."""
     return json.loads(attrs.get("defaults", "{}"))
+
+
+def seeds(attrs: Attributes) -> int:
+    """How many the whole store has room for. 0 if that is not known."""
+    grids = json.loads(attrs.get("sweep", "{}")).get("grid", [])
+    return max((grid.get("max_seeds", grid["seeds"]) for grid in grids), default=0)

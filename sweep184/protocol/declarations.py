@@ -154,7 +154,7 @@ class Variable:
         hold integers, so that its sums are exact in any order. In place of a row for each seed, its
         kernel may return 32 rows, having added the batch's i-th sample to row i % 32.
     minimum, maximum : float
-        The range of one sample's value, at any point. It bounds what a few seeds can have missed.
+        The range of one sample's value, at any point. A run and `check` hold samples to it.
     censored_by : str, optional
         A variable of the same group that is 1 where a cap was reached first, and else 0. Where it
         is 1, this variable's true value is unknown, and at least the one that is stored.

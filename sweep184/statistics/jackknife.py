@@ -1,102 +1,102 @@
-"""Errors of functions of sums over blocks of samples."""
+"""Functions of sums or of means, with errors from leaving out each block or sample in turn."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sweep184.statistics.means import Mean, Rows, mean_of, widened
-from sweep184.statistics.tally import Array, Tally
+from sweep184.statistics.error_rule import Estimate, is_whole, of_influences
+from sweep184.statistics.tally import Array
 
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]
+Column = Callable[[Any], tuple[Array, Array]]
 
-
-def jackknife(formula: Formula, samples: Array, terms: Sequence[Array]) -> tuple[Array, Array]:
-    """A function of sums over blocks, and its plain error from leaving out each block in turn."""
-    value, pulls = _pulls(formula, samples, terms)
-    return value, _length(pulls)
+_ROUNDING = 1e-14
+"""An influence below this share of the value is none."""
+_NUDGE = 2.0**-50
 
 
-def _pulls(formula: Formula, samples: Array, terms: Sequence[Array]) -> tuple[Array, Array]:
-    """The value, and how far each block moves it.
+def jackknife(formula: Formula, samples: Array, terms: Sequence[Array]) -> tuple[Array, ...]:
+    """formula(*sums), how far each block moves it, and the weight of each block's square.
 
-    Each block is weighted by the share of samples that remain, which keeps the variance of a mean
-    unbiased however unequal the blocks are.
+    The weight is the share of samples that remain, which keeps the variance of a mean unbiased
+    however unequal the blocks are.
     """
     sums = [term.sum(axis=0) for term in terms]
-    value = formula(*sums)
+    value = np.asarray(formula(*sums), dtype=float)
     without = formula(*(total - term for total, term in zip(sums, terms, strict=True)))
-    weights = (1 - samples / samples.sum()).reshape(-1, *[1] * np.ndim(value))
-    return value, np.sqrt(weights) * (value - without)
-
-
-def _length(pulls: Array) -> Array:
-    variance = np.square(pulls).sum(axis=0)
-    return np.sqrt(np.where(np.isfinite(variance), variance, np.nan))
+    return value, value - without, (1 - samples / samples.sum()).reshape(-1, *[1] * value.ndim)
 
 
 @np.errstate(all="ignore")
-def of_blocks(
-    formula: Formula,
-    samples: Array,
-    terms: Sequence[Array],
-    minimum: float = -np.inf,
-    maximum: float = np.inf,
-    *,
-    counts: bool = False,
-) -> Mean:
-    """The jackknife, widened for a long tail as a mean is.
+def of_sums(formula: Formula, samples: Array, terms: Sequence[Array]) -> Estimate:
+    """A row of a term is a block of so many samples. A first term that is whole is a count."""
+    value, moves, weights = jackknife(formula, samples, terms)
+    moves = np.where(abs(moves) <= _ROUNDING * abs(value), 0, moves)
+    first, *others = (term.sum(axis=0) for term in terms)
+    count = abs(formula(first + is_whole(terms[0]).all(axis=0), *others) - value)
+    return of_moves(value, moves, weights, count)
 
-    The first term is a total, and the second the count that it is divided by. The range is that of
-    one sample. `counts` says that the total counts events, so that a rare one adds 1 or a few.
+
+@np.errstate(all="ignore")
+def of_means(formula: Formula, column: Column, samples: Array, counted: bool = False) -> Estimate:
+    """formula(mean), where mean(key) is that of the rows which `column(key)` gives.
+
+    A row of a cell is the mean of so many `samples`, which may be 0. With the rows comes an
+    imagined sample. With `counted` that is one count off the mean, which an error must exceed.
     """
-    value, pulls = _pulls(formula, samples, terms)
-    value, plain = np.asarray(value, dtype=float), _length(pulls)
-    divisor = abs(np.broadcast_to(terms[1].sum(axis=0), value.shape))
+    count, present, keys = samples.sum(axis=0), samples > 0, []
 
-    # Most cells of a large histogram are empty, and need no more than this.
-    rooms = (np.where(room >= 0, room, np.inf) for room in (value - minimum, maximum - value))
-    jumps = [np.where(np.isinf(room), 1 / divisor, room / samples.sum()) for room in rooms]
-    error = np.where(plain == 0, widened(plain, np.maximum(*jumps)), np.nan)
-    needed = np.zeros(value.shape)
+    @cache
+    def means(key: Any) -> Array:
+        """Without each row in turn, with the imagined sample, and last as it is."""
+        keys.append(key)
+        values, imagined = column(key)
+        values = np.where(present, values, np.nan)
+        mean, top = (samples * values).sum(axis=0, where=present) / count, np.fmax.reduce(values)
+        mean = np.where(top == np.fmin.reduce(values), top, mean)  # free of rounding
+        without = mean + np.where(present, samples * (mean - values) / (count - samples), 0)
+        return np.concatenate([without, [mean + (imagined - mean) * one_of(count), mean]])
 
-    varied = plain > 0
-    totals, divisors = (np.broadcast_to(term, pulls.shape)[:, varied] for term in terms[:2])
-    blocks = (divisors != 0).sum(axis=0)
-    # Tukey's pseudo-values, which for equal blocks are the blocks' own means.
-    pseudo = value[varied] + pulls[:, varied] * np.sqrt(blocks * (blocks - 1))
-    rows = Rows(blocks / samples.sum(), blocks / divisor[varied], counts)
-    if len(terms) == 2:
-        pseudo, rows = _with_ties(pseudo, rows, totals, divisors)
-    tally = Tally.of(np.where(divisors != 0, pseudo, np.nan))
-    found = mean_of(tally, *_around(tally, minimum, maximum), rows=rows)
-    scaled = found.error * np.where(found.plain > 0, plain[varied] / found.plain, 1)
-    error[varied] = np.where(blocks > 1, np.maximum(scaled, plain[varied]), plain[varied])
-    needed[varied] = found.needed / np.maximum(blocks, 1) * samples.sum()
-    return Mean(value, error, plain, np.full(value.shape, samples.sum()), needed, 0 * needed)
+    found = _evaluated(formula, means, (len(samples) + 2, *count.shape))
+    value, moves = np.where(count, found[-1], np.nan), found[-1] - found[:-1]
 
+    def nudged(key: Any) -> Array:
+        """How far the value moves if one mean is off in its last digits."""
+        moved = _evaluated(formula, lambda k: means(k)[-1] * (1 + _NUDGE * (k == key)), count.shape)
+        return abs(moved - value)
 
-def _around(tally: Tally, minimum: float, maximum: float) -> tuple[ArrayLike, ArrayLike]:
-    """A range that holds for the mean holds for its pseudo-values, which may overshoot it."""
-    holds = (minimum <= tally.average) & (tally.average <= maximum)
-    return (
-        np.where(holds, np.minimum(minimum, tally.lowest[0]), minimum),
-        np.where(holds, np.maximum(maximum, tally.highest[0]), maximum),
-    )
+    rounding = sum(map(nudged, keys[:]), np.spacing(abs(value))) * np.sqrt(len(samples))
+    least = np.fmax(rounding * moves[:-1].any(axis=0), counted * abs(moves[-1]))
+    return of_moves(value, moves[:-1], 1 - samples / count, least, moves[-1])
 
 
-def _with_ties(pseudo: Array, rows: Rows, totals: Array, divisors: Array) -> tuple[Array, Rows]:
-    """Blocks differ in size, which hides the ties among small counts. This brings them back."""
-    ratios = np.where(divisors != 0, totals / divisors, np.nan)
-    middle = (divisors != 0).sum(axis=0, keepdims=True) // 2
-    usual = np.take_along_axis(np.sort(ratios, axis=0), middle, axis=0)
-    tied = ratios == usual
-    pseudo = np.where(tied, pseudo.sum(axis=0, where=tied) / tied.sum(axis=0), pseudo)
-    alike = divisors.max(axis=0) <= 2 * divisors.min(axis=0)
-    pseudo = np.where(alike & (tied.sum(axis=0) < len(tied)), ratios, pseudo)
-    single = np.isclose(abs(totals - usual * divisors), 1).any(axis=0)
-    whole = ((totals == np.round(totals)) & (abs(totals) < 2**53)).all(axis=0)
-    grain = np.gcd.reduce(np.where(whole, totals, 0).astype(np.int64), axis=0)
-    return pseudo, rows._replace(counts=rows.counts | single, blur=grain * rows.step / 2)
+def of_moves(value: Array, moves: Array, weights: Any, least: Any, imagined: Any = 0) -> Estimate:
+    """From how far the value moves if each row is left out."""
+    bias = abs((weights * moves).sum(axis=0))
+    influences = np.sqrt(np.where(weights, weights, np.nan)) * moves  # a lone row has no error
+    return of_influences(value, influences, np.fmax(least, bias), imagined)
+
+
+def one_of(count: Any) -> Any:
+    """The influence on a mean of a sample that lies at a distance of 1 from it."""
+    return 1 / np.sqrt(count * (count - 1.0))
+
+
+def _evaluated(formula: Formula, mean: Callable[[Any], Array], shape: tuple[int, ...]) -> Array:
+    """For all entries at once or, if it takes no arrays, as with math.log or `if`, one by one."""
+    with suppress(TypeError, ValueError):
+        found = np.asarray(formula(mean))
+        if found.dtype.kind in "biuf" and found.shape in (shape, ()):
+            return np.broadcast_to(found.astype(float), shape)
+    found = np.empty(shape)
+    for entry in np.ndindex(shape):
+        try:
+            found[entry] = float(formula(lambda key: mean(key)[entry]))  # noqa: B023
+        except (ArithmeticError, ValueError):  # where NumPy would give NaN, as for math.log(0)
+            found[entry] = np.nan
+    return found

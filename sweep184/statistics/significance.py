@@ -91,8 +91,9 @@ class Cells:
         return np.maximum(abs(measured - mean) - tolerance - rounding, 0)
 
     def telling(self, mean: Array, tolerance: Array) -> Array:
-        """Whether agreement means anything: an empty bin agrees with any small enough mean."""
-        return self.varied | (self._typical != 0) | (self._gap(self.value, mean, tolerance) == 0)
+        """Whether a test that passes is evidence. Samples that hardly vary rule little out."""
+        reach = np.where(self._typical != 0, 3 * np.nan_to_num(self.error), 0)
+        return self.varied | (self._gap(self.value, mean, tolerance) <= reach)
 
     def p_values(
         self, mean: Array, variance: Array, tolerance: Array, histogram: Array | bool
@@ -149,7 +150,9 @@ class Cells:
 
 def _summary(rings: Array, totals: Array, counts: Array) -> list[Array]:
     """What `Cells` needs of the totals."""
-    value, error = jackknife(np.divide, rings, [totals, counts])
+    value, moves, weights = jackknife(np.divide, rings, [totals, counts])
+    error = np.sqrt(np.square(np.sqrt(weights) * moves).sum(axis=0))
+    error[np.isinf(error)] = np.nan
     residuals = totals - value * counts
     squares = np.square(residuals)
     skew = np.nan_to_num((squares * residuals).sum(axis=0) / squares.sum(axis=0) ** 1.5)

@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 
-KEPT = 257
-"""The extreme values that are kept on each side."""
-
 
 @dataclass(frozen=True)
 class Tally:
@@ -21,46 +18,52 @@ class Tally:
     count: Array
     average: Array
     """0 where there is no sample."""
-    squares: Array
-    """The sum of the squared distances from the average."""
-    cubes: Array
+    length: Array
+    """√Σd², where d is a sample's distance from the average."""
+    skew: Array
+    """Σd³ / length³, which is the skewness of the average."""
     highest: Array
-    """In falling order along the first axis, and −inf where the samples run out."""
+    """The two highest distinct values, along the first axis. They are −inf where there are none."""
     lowest: Array
-    """In rising order, and +inf where they run out."""
 
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, values: ArrayLike) -> Tally:
         """From samples along the first axis, for each cell of the others. NaN is no sample."""
         values = np.asarray(values, dtype=float)
-        if not len(values):
-            values = np.full((1, *values.shape[1:]), np.nan)
-        absent = np.isnan(values)
-        count = len(values) - absent.sum(axis=0)
-        ordered = np.sort(values, axis=0)  # NaN comes last
-        lowest = np.where(np.isnan(ordered[:KEPT]), np.inf, ordered[:KEPT])
-        ranks = count - 1 - np.arange(len(lowest)).reshape(-1, *[1] * (values.ndim - 1))
-        highest = np.where(ranks < 0, -np.inf, np.take_along_axis(ordered, ranks, axis=0))
-        average = np.where(absent, 0, values).sum(axis=0) / np.maximum(count, 1)
+        present, highest, lowest = ~np.isnan(values), _top_two(values), -_top_two(-values)
+        count = present.sum(axis=0)
+        average = values.sum(axis=0, where=present) / np.maximum(count, 1)
         average = np.where(lowest[0] == highest[0], lowest[0], average)  # free of rounding
-        distances = np.where(absent, 0, values - average)
-        squares = distances * distances
-        cubes = squares * distances
-        return cls(count, average, squares.sum(axis=0), cubes.sum(axis=0), highest, lowest)
+        shape = length_and_skew(np.where(present, values - average, 0))
+        return cls(count, average, *shape, highest, lowest)
 
     @np.errstate(all="ignore")
     def __add__(self, other: Tally) -> Tally:
-        count = self.count + other.count
-        own, others = self.count / np.maximum(count, 1), other.count / np.maximum(count, 1)
-        gap = other.average - self.average
-        between = gap * gap * self.count * others
-        shift = between * (own - others) + 3 * (own * other.squares - others * self.squares)
+        count, gap = self.count + other.count, other.average - self.average
+        p, q = self.count / np.maximum(count, 1), other.count / np.maximum(count, 1)
+        length = np.hypot(np.hypot(self.length, other.length), gap * np.sqrt(count * p * q))
+        a, b, g = (np.nan_to_num(part / length) for part in (self.length, other.length, gap))
+        between = count * p * q * (p - q) * g**2 + 3 * (p * b**2 - q * a**2)
         return Tally(
             count,
-            self.average + gap * others,
-            self.squares + other.squares + between,
-            self.cubes + other.cubes + gap * shift,
-            -np.sort(-np.concatenate([self.highest, other.highest]), axis=0)[:KEPT],
-            np.sort(np.concatenate([self.lowest, other.lowest]), axis=0)[:KEPT],
+            self.average + gap * q,
+            length,
+            self.skew * a**3 + other.skew * b**3 + np.where(p * q, g * between, 0),
+            _top_two(np.concatenate([self.highest, other.highest])),
+            -_top_two(-np.concatenate([self.lowest, other.lowest])),
         )
+
+
+def length_and_skew(distances: Array) -> tuple[Array, Array]:
+    """In units of the largest distance, so that no power of it overflows."""
+    largest = abs(distances).max(axis=0, initial=0)
+    scaled = distances / np.where(largest, largest, 1)
+    squares = scaled * scaled
+    length = np.sqrt(squares.sum(axis=0))
+    return largest * length, (squares * scaled).sum(axis=0) / np.maximum(length, 1) ** 3
+
+
+def _top_two(values: Array) -> Array:
+    first = np.fmax.reduce(values, axis=0, initial=-np.inf)
+    return np.array([first, np.where(values < first, values, -np.inf).max(axis=0, initial=-np.inf)])

@@ -157,7 +157,7 @@ def test_a_target_error_adds_seeds_where_they_are_needed_up_to_the_cap(store):
     ).squeeze()
     steady, mild, wild = ds.third.count("seed").values
     assert wild == 2000  # a die of 11 sides would need 2,778
-    assert 161 < steady < 200  # fewer ones in a row could hide a zero in a hundred
+    assert 200 <= steady <= 250  # from there on, two zeros would not matter
     assert 1000 < mild < 2000  # a coin needs 1,111
     assert relative_errors(ds).sel(sides=2) <= 0.01
 

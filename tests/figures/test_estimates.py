@@ -45,3 +45,11 @@ def test_a_name_with_dollars_is_drawn_as_it_is():
 def test_what_cannot_be_drawn_is_refused(estimate, exact, message):
     with pytest.raises(InputError, match=message):
         figures.plot_estimate(estimate, exact)
+
+
+def test_points_with_unreliable_errors_are_hollow():
+    marked = ESTIMATE.sel(density=0.4).assign(reliable=EXACT.time != 2)
+    ax = figures.plot_estimate(marked, ax=Figure().subplots())
+    hollow = [line for line in ax.lines if line.get_markerfacecolor() == "white"]
+    assert [x for line in hollow for x in line.get_xdata()] == [2]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["unreliable error"]

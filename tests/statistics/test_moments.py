@@ -33,7 +33,7 @@ def literal(function, values):
 def test_the_value_and_error_are_the_jackknifes(statistic, function, shift):
     found, (value, error) = of_moments(statistic, NOISE + shift), literal(function, NOISE + shift)
     assert found.value == pytest.approx(value, rel=1e-10)
-    assert found.error == pytest.approx(error, rel=1e-3)
+    assert found.plain_error == pytest.approx(error, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -50,12 +50,6 @@ def test_central_moments_do_not_feel_a_mean_far_above_the_spread(statistic):
     assert_allclose([far.value, far.error], [near.value, near.error], rtol=1e-8)
 
 
-def test_a_variance_that_rests_on_an_unseen_tail_has_no_error_or_a_wide_one():
-    rng = np.random.default_rng(0)
-    found = [of_moments(variance, rng.pareto(1, 300)) for _ in range(40)]
-    assert all(one.needed > 300 or one.error > 3 * one.plain for one in found)
-
-
 def test_the_variance_of_a_fair_coin_is_not_taken_for_certain():
     found = of_moments(variance, np.arange(40) % 2)
     assert abs(found.value - 0.25) <= found.error
@@ -65,7 +59,8 @@ def test_one_sample_has_no_variance():
     assert np.isnan(of_moments(variance, np.array([3.0, np.nan])).value)
 
 
-def test_the_error_of_a_binder_cumulant_allows_for_a_gaussian_tail_that_was_missed():
-    found = [of_moments(binder, y) for y in np.random.default_rng(0).normal(size=(300, 100))]
-    value, error, plain = np.array([one[:3] for one in found]).T
-    assert np.mean(abs(value) > 3 * error) <= 0.03 < np.mean(abs(value) > 3 * plain)
+def test_each_cell_has_its_own_samples_and_precision():
+    cells = np.column_stack([NOISE, NOISE + 1e9, np.where(NOISE > 0, NOISE, np.nan)])
+    found = of_moments(lambda m: m(2) - m(1) ** 2, cells)
+    assert_allclose(found.value, np.nanvar(cells, axis=0), rtol=1e-6)
+    assert found.error[2] == pytest.approx(literal(np.var, NOISE[NOISE > 0])[1], rel=1e-3)

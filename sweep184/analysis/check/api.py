@@ -49,6 +49,7 @@ class _Examined:
     """For each variable that has been computed."""
     certain: set[str]
     """Variables whose bounds leave them one value."""
+    left_out: dict[str, str]
 
 
 def check(
@@ -182,6 +183,7 @@ def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: In
             for name, (least, greatest) in limits.items()
             if not np.count_nonzero(least != greatest)
         },
+        measured.left_out,
     )
 
 
@@ -236,6 +238,7 @@ def _gaps(at: _Examined, judged: list[Finding]) -> Iterator[Gap]:
         if name in at.certain or any(found.whole or found.p_value == 0 for found in tested):
             continue
         why = own[0].detail if own else "the model gives no law for it"
+        why = at.left_out.get(name, "").replace(name, "it", 1) or why
         yield Gap(at.place, at.point, name, why, in_part=bool(tested))
 
 
@@ -251,6 +254,8 @@ def _judged(at: _Examined, found: Finding, tests: int, level: float, noun: str) 
         verdict = "inconclusive"
         few = found.rings < LEAST_RINGS
         detail = f"fewer than {LEAST_RINGS} {noun}s" if few else f"too rare on these {noun}s"
+        if not (few or found.at or found.error):
+            detail = f"all {noun}s agree, on another value than the law's. Add seeds"
 
     if math.isnan(found.within_error) or found.rings < LEAST_RINGS:
         infinite_ring = ""

@@ -63,7 +63,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
     by_seed = bool(variable and not variable.summed)
     if law.cdf and (axes or law.per or not by_seed):
         raise InputError("a cdf needs a variable that is one number for each seed: give a mean")
-    if any(name not in points.variables for name in needed):
+    if any(name not in points.variables or name in measured.left_out for name in needed):
         return None
 
     def read(name: str) -> Array:

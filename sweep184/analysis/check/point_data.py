@@ -30,6 +30,8 @@ class Measured:
         """
         self.samples: dict[str, Array] = {}
         """How many samples each row holds."""
+        self.left_out: dict[str, str] = {}
+        """Why no law tests a variable that cannot follow the user's selection."""
         self._shapes: dict[str, tuple[int, ...]] = {}
         for name, variable in self.variables.items():
             if name not in points.variables:
@@ -42,6 +44,8 @@ class Measured:
                 samples = np.where(np.isnan(rows).reshape(len(rows), -1).all(axis=1), 0, 1)
             if np.count_nonzero(samples):
                 self.values[name], self.samples[name] = self._read(variable), samples
+                if reason := points.unselectable(name, index):
+                    self.left_out[name] = reason
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         if variable.name not in self._shapes:
@@ -69,7 +73,9 @@ class Measured:
 
 
 def as_declared(ds: xr.Dataset, model: Model) -> xr.Dataset:
-    """With the axes in their order, and each bin in its place. Those selected away are NaN."""
+    """With the axes in their order, and each seed and bin in its place. Lacking bins are NaN."""
+    if "seed" in ds.indexes and not ds.indexes["seed"].is_monotonic_increasing:
+        ds = ds.sortby("seed")
     present = [variable for variable in model.variables if variable.name in ds]
     for name, axis in {axis.name: axis for one in present for axis in one.axes}.items():
         if name not in ds.coords:

@@ -2,43 +2,58 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sweep184.analysis.estimate import at_point
-from sweep184.analysis.reading.points import Array, Index, Points
+from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.reading.quantities import Declared, quantities
-from sweep184.analysis.reading.ranges import Ranges
 from sweep184.errors import InputError, SweepWarning
 from sweep184.parallel.map import spread, spreading
 from sweep184.protocol.attributes import noun
-from sweep184.protocol.declarations import BLOCKS, describe
+from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.protocol.quantity import Quantity
 from sweep184.protocol.registry import model_of
 from sweep184.statistics import moments
-from sweep184.statistics.exceptions import Exceptions
-from sweep184.statistics.means import Mean
+from sweep184.statistics.error_rule import Estimate
 from sweep184.statistics.moments import Statistic
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_AT_ONCE = 2**25
+_AT_ONCE = 2**23
 """The values of so many cells are held at most, beside the result."""
 _STATISTICS = {"mean": None, "variance": moments.variance, "binder": moments.binder}
+_LONG_NAMES = {
+    "value": "{}",
+    "error": "standard error of {}",
+    "plain_error": "jackknife error of {}",
+    "reliable": "whether the samples vouch for the error of {}",
+}
+
+
+class _Subject(NamedTuple):
+    """What is to be estimated."""
+
+    variables: Sequence[str]
+    axes: Sequence[str]
+    long_name: str
+    units: str
+    at: Callable[[Index], Estimate]
 
 
 def estimate(
     ds: xr.Dataset,
-    name: str,
+    name: str | Callable[..., Any],
     *,
     conditional: bool = False,
     statistic: str | Statistic = "mean",
@@ -46,26 +61,32 @@ def estimate(
     client: Client | None = None,
     workers: int | None = None,
 ) -> xr.Dataset:
-    """Measure a mean, or another statistic, with its standard error at each point of a sweep.
+    """Measure a mean, or a function of means, with its standard error at each point of a sweep.
 
-    The error is widened where the samples may have missed a long tail. Where they cannot tell how
-    far, it is NaN, with a warning.
+    The error is the jackknife's. Where the samples cannot vouch for it, as when a few of them carry
+    the variance, it is widened and marked as not reliable.
 
     Parameters
     ----------
     ds : xarray.Dataset
         What `run` or `open_sweep` returned, or a selection from it.
-    name : str
+    name : str or callable
         A variable of the dataset, or one of the model's derived quantities. A variable gives its
         mean for one sample. The error for a wrong name lists them all.
+
+        Or a function of several means, such as `lambda m2, m4: 1 - m4 / (3 * m2**2)`. Each argument
+        is named after a variable, and gets its mean, or after a parameter or an axis.
     conditional : bool
         Whether to measure the quantity's conditional form, if it has one.
     statistic : str or callable
-        "mean", "variance", "binder", or a function of the moments m(k) = ⟨y^k⟩, such as `lambda m:
-        m(2) / m(1) ** 2`. All but "mean" need a variable that is kept for each seed.
+        "mean", "variance", "binder", or a function of the moments m(k) = ⟨y^k⟩ over the seeds, such
+        as `lambda m: m(2) / m(1) ** 2`. All but "mean" need a variable that is kept for each seed.
+
+        "binder" is 1 − ⟨y⁴⟩ / (3⟨y²⟩²), where y is one seed's value. If a seed is a Markov chain
+        and y its average, that is not the chain's Binder ratio. For that, record the averages m2
+        and m4, and give the function above as `name`.
     model : Model or str, optional
-        A model of your own, as the object or as "module:attribute". It supplies its quantities and
-        bounds.
+        A model of your own, as the object or as "module:attribute". It supplies its quantities.
     client : distributed.Client, optional
         A Dask client whose workers are to read the points. They need the store at the same path.
     workers : int, optional
@@ -74,8 +95,9 @@ def estimate(
     Returns
     -------
     xarray.Dataset
-        `value` and `error`, over the sweep's parameters and any axes of the variable. The value is
-        NaN where there is no data, or where a sample is censored (it reached a cap first). For a
+        `value`, `error`, `plain_error` and `reliable`, over the sweep's parameters and any axes.
+        `plain_error` is the error before any widening, and is 0 where all samples agree. The value
+        is NaN where there is no data, or where a sample is censored (it reached a cap first). For a
         variable that can be censored there is also `censored` and, for a mean, `lower_bound` and
         `lower_bound_error`.
 
@@ -86,37 +108,39 @@ def estimate(
     >>> time = sweep184.estimate(ds, "relaxation_time").sel(density=0.4, lattice_size=256)
     >>> print(f"{time.value:.1f} ± {time.error:.1f}")
     25.6 ± 1.0
+    >>> delay = sweep184.estimate(ds, lambda total_delay, cars: total_delay / cars)
     """
-    points = Points(ds)
+    points, function = Points(ds), _statistic(statistic)
     model = model_of(ds.attrs, model)
-    quantity = _quantity(ds, name, model, conditional)
-    function = _function(statistic)
-    if function and (quantity or points.is_summed(name)):
+    quantity = None if callable(name) else _quantity(ds, name, model, conditional)
+    if callable(name):
+        if function or conditional:
+            raise InputError("a function of means takes neither statistic= nor conditional=")
+        subject = _of_function(points, name)
+    elif function and (quantity or points.is_summed(name)):
         raise InputError(
             f"{name} comes from sums over blocks of seeds, which keep no moments of single "
             f"{noun(ds.attrs)}s. Leave out statistic=, or name a variable of each seed"
         )
-    ranges = Ranges(points, model)
-    if model and quantity:
-        grid = _Grid(points, quantity.axes, quantity.long_name, quantity.units)
-        source = _source(points, model, name, quantity)
-        with spreading(client, workers):
-            grid.fill(
-                source, partial(at_point.of_quantity, points, ranges, Declared(model), quantity)
-            )
-        result = grid.dataset()
-        for axis in quantity.from_one:
-            np.moveaxis(grid.needed, grid.dims.index(axis), 0)[0] = 0
-        result = result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
+    elif model and quantity:
+        axes = Declared(model).labels.keys() & ds.indexes.keys()
+        if unsorted := [axis for axis in axes if not ds.indexes[axis].is_monotonic_increasing]:
+            points = Points(ds.sortby(unsorted))
+        subject = _of_quantity(points, model, quantity)
     else:
-        grid = _Grid(points, points.axes(name), *_words(ds, name, function))
-        with spreading(client, workers):
-            _fill(grid, ranges, name, function)
-        result = grid.dataset()
-        if flag := _censor(ds, name, model):
-            result = _censored(grid, result, name, flag, is_mean=function is None)
-    _warn_of_withheld(grid, name, declarable=not quantity)
-    return result
+        at = partial(at_point.of_variable, points, name, function)
+        subject = _Subject([name], points.axes(name), *_words(ds, name, function), at)
+    filled = list(points.occupied(subject.variables[0]))
+    with spreading(client, workers):
+        result = _gathered(points, subject, filled)
+    if quantity:
+        return result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
+    flags = {one: flag for one in subject.variables if (flag := _censor(ds, one, model))}
+    if flags and not (function or callable(name)):
+        bound = f"lower bound on the mean of {subject.long_name}"
+        result["lower_bound"] = result.value.assign_attrs(long_name=bound)
+        result["lower_bound_error"] = result.error.assign_attrs(long_name=f"error of the {bound}")
+    return _censored(points, result, flags, filled) if flags else result
 
 
 def _quantity(ds: xr.Dataset, name: Any, model: Model | None, conditional: bool) -> Quantity | None:
@@ -142,7 +166,7 @@ def _quantity(ds: xr.Dataset, name: Any, model: Model | None, conditional: bool)
     return quantity.conditional
 
 
-def _function(statistic: Any) -> Statistic | None:
+def _statistic(statistic: Any) -> Statistic | None:
     """None for the mean."""
     if callable(statistic):
         return statistic
@@ -167,93 +191,68 @@ def _words(ds: xr.Dataset, name: str, function: Statistic | None) -> tuple[str, 
     return long_name, units
 
 
-def _source(points: Points, model: Model, name: str, quantity: Quantity) -> str:
-    """The variable that says where a quantity has been computed."""
-    variables = Declared(model).inputs(quantity)
+def _of_quantity(points: Points, model: Model, quantity: Quantity) -> _Subject:
+    declared = Declared(model)
+    variables = declared.inputs(quantity)
     if missing := [variable for variable in variables if variable not in points.ds]:
-        group = next(v.group for v in model.variables if v.name == variables[0])
         raise InputError(
-            f"{name} needs {missing[0]}, which this dataset lacks. Add "
-            f'"{group}" to the observables of the sweep and run it again: '
-            "only that group is computed"
+            f"{quantity.name} needs {missing[0]}, which this dataset lacks. Add "
+            f'"{declared.variables[variables[0]].group}" to the observables of the sweep and run '
+            "it again: only that group is computed"
         )
-    return variables[0]
+    at = partial(at_point.of_quantity, points, declared, quantity)
+    return _Subject(variables, quantity.axes, quantity.long_name, quantity.units, at)
 
 
-class _Grid:
-    """The results at all points, as they are gathered."""
-
-    def __init__(self, points: Points, axes: Sequence[str], long_name: str, units: str) -> None:
-        self.points, self.axes, self.dims = points, axes, (*points.dims, *axes)
-        self.long_name, self.units = long_name, units
-        shape = (*points.shape, *(points.ds.sizes.get(axis, 1) for axis in axes))
-        self.value, self.error = np.full(shape, np.nan), np.full(shape, np.nan)
-        self.needed = np.zeros(shape)
-        self.filled: list[Index] = []
-
-    def fill(self, source: str, measure: Callable[[Index], Mean | tuple[Mean, Exceptions]]) -> None:
-        self.filled = list(self.points.occupied(source))
-        step = max(_AT_ONCE // math.prod(self.value.shape[len(self.points.dims) :]), 1)
-        exceptions = Exceptions()
-        for start in range(0, len(self.filled), step):
-            some = self.filled[start : start + step]
-            found = spread(partial(_measured, measure), some, f"Estimating from {source}")
-            for index, (value, error, needed, noted) in zip(some, found, strict=True):
-                self.value[index], self.error[index] = value, error
-                if needed is not None:  # so that its pages are never touched otherwise
-                    self.needed[index] = needed
-                exceptions.update(noted)
-        for index, error, needed in exceptions.errors():
-            self.error[index] = np.maximum(self.error[index], error)
-            self.needed[index] += needed
-
-    def variable(self, values: Array, long_name: str) -> xr.Variable:
-        """It repeats what a fit needs of the model, as a store's variables do."""
-        attrs = self.points.ds.attrs
-        shared = {key: attrs[key] for key in ("ensemble", "control", "lattice") if key in attrs}
-        return xr.Variable(
-            self.dims, values, {"long_name": long_name, "units": self.units} | shared
-        )
-
-    def dataset(self) -> xr.Dataset:
-        variables = {
-            "value": self.variable(self.value, self.long_name),
-            "error": self.variable(self.error, f"standard error of {self.long_name}"),
-        }
-        return xr.Dataset(variables, self.points.coordinates(self.axes), dict(self.points.ds.attrs))
-
-    def where(self, chosen: Array) -> tuple[str, Index]:
-        """In words, the points that are chosen, and the first of them."""
-        places = np.argwhere(chosen)
-        first = tuple(places[0].tolist())
-        point = self.points.point(first)
-        named = describe({name: point[name] for name in self.points.parameters})
-        if len(places) == 1:
-            return f" at {named}" if named else "", first
-        return f" at {len(places):,} of {len(self.filled):,} points, such as {named}", first
+def _of_function(points: Points, function: Callable[..., Any]) -> _Subject:
+    ds, example = points.ds, "as in lambda m2, m4: 1 - m4 / (3 * m2**2)"
+    try:
+        arguments = inspect.signature(function).parameters.values()
+    except ValueError:  # as for a function of NumPy's
+        raise InputError(f"give a function with named arguments, {example}") from None
+    variables = [one.name for one in arguments if one.name in ds.data_vars]
+    axes = list(dict.fromkeys(axis for name in variables for axis in points.axes(name)))
+    known = [*map(str, ds.data_vars), *points.declared]
+    known += [str(name) for name, one in ds.coords.items() if {*one.dims} <= {*points.dims, *axes}]
+    for one in arguments:
+        if one.name not in known and one.default is one.empty:
+            raise InputError(
+                f"the function's argument {one.name!r} is not in the dataset. Name each after one "
+                f"of {', '.join(dict.fromkeys(known))}"
+            )
+    if not variables:
+        raise InputError(f"the function takes no variable of the dataset. Name some, {example}")
+    names = [one.name for one in arguments if one.name in known]
+    title = getattr(function, "__name__", "")
+    title = title if title.isidentifier() else f"function of {', '.join(variables)}"
+    at = partial(at_point.of_function, points, function, names, axes)
+    return _Subject(variables, axes, title, "1", at)
 
 
-def _measured(measure: Callable[[Index], Any], index: Index) -> tuple[Any, Any, Any, Exceptions]:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        found = measure(index)
-    mean, noted = (found, Exceptions()) if isinstance(found, Mean) else found
-    return mean.value, mean.error, mean.needed if mean.needed.any() else None, noted
+def _gathered(points: Points, subject: _Subject, filled: Sequence[Index]) -> xr.Dataset:
+    cells = [points.ds.sizes.get(axis, 1) for axis in subject.axes]
+    whole = [np.full((*points.shape, *cells), empty) for empty in (np.nan, np.nan, np.nan, False)]
+    step, what = max(_AT_ONCE // math.prod(cells), 1), f"Estimating from {subject.variables[0]}"
+    for some in (filled[start : start + step] for start in range(0, len(filled), step)):
+        for index, found in zip(
+            some, spread(partial(_at, points, subject), some, what), strict=True
+        ):
+            for array, part in zip(whole, found, strict=True):
+                array[index] = part
+    # Each repeats what a fit needs of the model, as a store's variables do.
+    attrs, dims, variables = points.ds.attrs, (*points.dims, *subject.axes), {}
+    shared = {key: attrs[key] for key in ("ensemble", "control", "lattice") if key in attrs}
+    for (key, words), array in zip(_LONG_NAMES.items(), whole, strict=True):
+        about = {"long_name": words.format(subject.long_name), "units": subject.units}
+        variables[key] = dims, array, about | shared | ({"units": "1"} if key == "reliable" else {})
+    return xr.Dataset(variables, points.coordinates(subject.axes), dict(attrs))
 
 
-def _fill(grid: _Grid, ranges: Ranges, name: str, function: Statistic | None) -> None:
-    points, summed = grid.points, grid.points.is_summed(name)
-    if not summed and points.ds.sizes.get("block", BLOCKS) < BLOCKS:
-        raise InputError(
-            f"{name} is kept for each seed, so selecting blocks does not select its "
-            f"{noun(points.ds.attrs)}s. Select seeds instead, as in "
-            f"ds.sel(seed=ds.seed % {BLOCKS} < 16)"
-        )
-    if function:
-        grid.fill(name, partial(at_point.of_statistic, points, ranges, name, statistic=function))
-    else:
-        grid.fill(
-            name, partial(at_point.of_sums if summed else at_point.of_seeds, points, ranges, name)
-        )
+@np.errstate(all="ignore")
+def _at(points: Points, subject: _Subject, index: Index) -> Estimate:
+    for name in subject.variables:
+        points.refuse_unselectable(name, index)
+    return subject.at(index)
 
 
 def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
@@ -268,49 +267,36 @@ def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
     return flag
 
 
-def _censored(grid: _Grid, result: xr.Dataset, name: str, flag: str, is_mean: bool) -> xr.Dataset:
-    points, samples = grid.points, f"{noun(grid.points.ds.attrs)}s"
-    points.refuse_other_axes(flag, grid.axes)
-    censored, counts = np.full(points.shape, np.nan), np.zeros(points.shape, dtype=int)
-    for index in grid.filled:
-        rows = points.read(name, index)
-        present = ~np.isnan(rows).reshape(len(rows), -1).all(axis=1)
-        flags = points.read(flag, index).reshape(len(rows), -1)
-        censored[index], counts[index] = (flags[present] > 0).any(axis=1).sum(), present.sum()
-    about = {"long_name": f"{samples} in which {name} is censored", "units": samples}
-    result = result.assign(censored=xr.Variable(points.dims, censored, about))
-    if is_mean:
-        bound = f"lower bound on the mean of {grid.long_name}"
-        result["lower_bound"] = grid.variable(grid.value, bound)
-        result["lower_bound_error"] = grid.variable(grid.error, f"standard error of the {bound}")
-    else:
-        grid.needed[censored > 0] = 0
-    if (censored > 0).any():
-        where, first = grid.where(censored > 0)
+def _censored(
+    points: Points, result: xr.Dataset, flags: dict[str, str], filled: Sequence[Index]
+) -> xr.Dataset:
+    """`flags` has one for each variable that can be censored."""
+    samples, names = f"{noun(points.ds.attrs)}s", " or ".join(flags)
+    axes = list(dict.fromkeys(axis for flag in flags.values() for axis in points.axes(flag)))
+    shape = (*points.shape, *(points.ds.sizes[axis] for axis in axes))
+    censored, counts = np.full(shape, np.nan), {}
+    for index in filled:
+        marked: Any = False
+        for name, flag in flags.items():
+            rows = points.read(name, index)
+            present = ~np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+            marked = marked | (present & (points.along(flag, index, axes) > 0).T).T
+        censored[index], counts[index] = marked.sum(axis=0), present.sum()
+    about = {"long_name": f"{samples} in which {names} is censored", "units": samples}
+    result = result.assign(censored=xr.Variable((*points.dims, *axes), censored, about))
+    if places := [index for index in filled if censored[index].any()]:
+        point, is_mean = points.point(places[0]), "lower_bound" in result
+        where = describe({name: point[name] for name in points.parameters})
+        if len(places) > 1:
+            where = f"{len(places):,} of {len(filled):,} points, such as {where}"
         warnings.warn(
-            f"{name} is censored{where}, where {flag} is 1 in {censored[first]:,.0f} of "
-            f"{counts[first]:,} {samples}. Its {'mean' if is_mean else 'statistic'} is unknown "
-            "there, and is given as NaN. Raise the cap and run again"
-            + (", or use the estimate's lower_bound" if is_mean else ""),
+            f"{names} is censored{where and ' at '}{where}, where {' or '.join({*flags.values()})} "
+            f"is 1 in {censored[places[0]].max():,.0f} of {counts[places[0]]:,} {samples}. Its "
+            f"{'mean' if is_mean else 'statistic'} is unknown there, and is given as NaN. Raise "
+            "the cap and run again" + ", or use the estimate's lower_bound" * is_mean,
             SweepWarning,
             stacklevel=3,
         )
-    complete = ~(result.censored > 0)
-    return result.assign({key: result[key].where(complete) for key in ("value", "error")})
-
-
-def _warn_of_withheld(grid: _Grid, name: str, declarable: bool) -> None:
-    if not grid.needed.any():
-        return
-    needed = grid.needed.reshape(*grid.points.shape, -1).max(axis=-1)
-    where, first = grid.where(needed > 0)
-    unit = 10 ** int(math.log10(needed[first]))
-    bins = f" in {np.count_nonzero(grid.needed):,} of its entries" if grid.axes else ""
-    warnings.warn(
-        f"the error of {name} is NaN{bins}{where}: its spread comes from rare "
-        f"{noun(grid.points.ds.attrs)}s, and too few of them have been seen. Run at least "
-        f"{math.ceil(needed[first] / unit) * unit:,} seeds there"
-        + (", or declare the variable's minimum and maximum" if declarable else ""),
-        SweepWarning,
-        stacklevel=3,
-    )
+    is_known = ~(result.censored > 0)
+    result = result.assign({key: result[key].where(is_known) for key in Estimate._fields[:3]})
+    return result.assign(reliable=result.reliable.where(is_known, False))

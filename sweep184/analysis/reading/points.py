@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.reading.repeats import refuse_repeats
+from sweep184.analysis.reading.selection import SampleSelection
 from sweep184.analysis.reading.tracing import Array, Index, Stored, stored
 from sweep184.errors import InputError
 from sweep184.protocol import attributes
@@ -40,6 +41,7 @@ class Points:
         names = self.declared if "parameters" in ds.attrs else [DENSITY.name, LATTICE_SIZE.name]
         self.parameters = [name for name in parameters or names if name in ds.coords]
         refuse_repeats(ds, ["seed", "block", *self.parameters])
+        self._selection = SampleSelection(ds)
         self.dims = tuple(dict.fromkeys(d for name in self.parameters for d in ds[name].dims))
         self.shape = tuple(ds.sizes[dim] for dim in self.dims)
         sizes = dict(zip(self.dims, self.shape, strict=True))
@@ -88,6 +90,16 @@ class Points:
             raise InputError(f"{name} needs the variable {counter} too: keep it in the dataset")
         self.refuse_other_axes(counter, ())
         return self._counters.setdefault(name, counter)
+
+    def unselectable(self, name: str, index: Index) -> str | None:
+        """Why the variable cannot follow the dataset's selection of seeds or blocks, if so."""
+        if not self.is_summed(name):
+            return self._selection.of_seeds(name)
+        return self._selection.of_sums(name, self.read(self.counter(name), index))
+
+    def refuse_unselectable(self, name: str, index: Index) -> None:
+        if reason := self.unselectable(name, index):
+            raise InputError(reason)
 
     def refuse_other_axes(self, name: str, declared: Sequence[str]) -> None:
         if extra := [axis for axis in self.axes(name) if axis not in declared]:
@@ -138,6 +150,12 @@ class Points:
             self._slabs[name] = key, start, slab
         return slab[first - start]
 
+    def along(self, name: str, index: Index, axes: Sequence[str]) -> Array:
+        """The rows, shaped to broadcast over these axes, which include the variable's own."""
+        own = self.axes(name)
+        rows = self.read(name, index).transpose(0, *(1 + own.index(a) for a in axes if a in own))
+        return np.expand_dims(rows, [1 + i for i, axis in enumerate(axes) if axis not in own])
+
     def _seeds(self, index: Index) -> int | None:
         """How many rows it takes to hold this point in every variable, so that they all match."""
         if self._latest_seeds[0] != index:
@@ -165,8 +183,9 @@ class Points:
 
 def _spread(name: str, over: str) -> InputError:
     return InputError(
-        f"{name} has been spread over {over}, as .where() and concat() do to a whole Dataset. "
-        "Select with .sel(), or mask the result. Sums over blocks cannot be filtered by seed"
+        f"{name} has been spread over {over}, as .where(), concat() and .rename() can do to a "
+        "whole Dataset. Select with .sel(), or apply that step to the result. Sums over blocks "
+        "cannot be filtered by seed"
     )
 
 
@@ -175,9 +194,8 @@ def _with_rows(ds: xr.Dataset) -> xr.Dataset:
     lost = [dim for dim in ("seed", "block") if dim in ds.coords and dim not in ds.dims]
     if len(lost) != 1:
         return ds
-    ds = ds.drop_vars(lost)
     flat = [name for name in ds.data_vars if {"seed", "block"}.isdisjoint(ds[name].dims)]
-    return ds.assign({name: ds[name].expand_dims(lost) for name in flat})
+    return ds.drop_vars([*lost, *flat]).assign({name: ds[name].expand_dims(lost) for name in flat})
 
 
 class _Point(dict[str, Any]):

@@ -61,14 +61,23 @@ def block_terms(
                 and axis.name in points.axes(name)
                 and (whole or quantity.cumulative)
             ):
-                raise InputError(
-                    f"this needs bins of `{axis.name}` that have been selected away: "
-                    "pass the dataset with all of them, and select from the result"
-                )
+                raise _selected_away(axis.name)
         joint = len(axes) > 1 and all(axis.reach for axis in axes)
         order = [points.axes(name).index(axis.name) for axis in axes]
         rows = points.read(name, index, [stops[i] for i in order] if joint and stops else ())
-        arrays.append(rows[used].copy().transpose(0, *(1 + i for i in order)))
+        arrays.append(rows := rows[used].copy().transpose(0, *(1 + i for i in order)))
+        for place, axis in enumerate(axes, 1):  # joined with larger systems, it has NaN there
+            if axis.reach:
+                rows[*[_ALL] * place, axis.entries(point) :] = 0
+        if axes and not any(axis.length for axis in axes) and np.isnan(rows.sum()):
+            raise _selected_away(" or ".join(axis.name for axis in axes))
     terms = quantity.terms(*arrays)
     ndim = terms[0].ndim
     return rings[used], [term.reshape(term.shape + (1,) * (ndim - term.ndim)) for term in terms]
+
+
+def _selected_away(axis: str) -> InputError:
+    return InputError(
+        f"this needs bins of `{axis}` that have been selected away: "
+        "pass the dataset with all of them, and select from the result"
+    )

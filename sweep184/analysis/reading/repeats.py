@@ -11,14 +11,16 @@ import xarray as xr
 
 from sweep184.errors import InputError
 
+_LARGE = 2**22
+"""Once so many values have agreed, and some have varied, larger histograms need not be read."""
 
-def refuse_repeats(data: xr.Dataset | xr.DataArray, names: Iterable[str]) -> None:
+
+def refuse_repeats(ds: xr.Dataset, names: Iterable[str]) -> None:
     """Raises if labels of these coordinates recur with the same values.
 
     Coordinates that lie along one dimension make one label together. Labels may recur with other
     values, as they do when sweeps with different entropies are joined.
     """
-    ds = data.to_dataset(name="values") if isinstance(data, xr.DataArray) else data
     along: dict[Hashable, list[str]] = {}
     for name in names:
         if name in ds.coords and ds.variables[name].ndim == 1:
@@ -60,14 +62,19 @@ def _recurrences(
 
 
 def _same(ds: xr.Dataset, dim: Hashable, first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether values exist at both, and agree wherever they do. Histograms need not be read."""
+    """Whether the values agree wherever both exist. Constants would do so in any case."""
     variables = [v.variable for v in ds.data_vars.values() if dim in v.dims]
-    fewest = min((variable.ndim for variable in variables), default=0)
-    overlap = False
-    for variable in (v for v in variables if v.ndim == fewest):
+    is_telling = False
+    for variable in sorted(variables, key=lambda variable: variable.size):
         one, other = variable.isel({dim: first}), variable.isel({dim: second})
-        both = one.notnull() & other.notnull()
-        if (both & (one != other)).any().compute(scheduler="synchronous"):
+        one = one.where(other.notnull())
+        if (one.notnull() & (one != other)).any().compute(scheduler="synchronous"):
             return False
-        overlap = overlap or bool(both.any().compute(scheduler="synchronous"))
-    return overlap
+        rows = [row for row in ("seed", "block") if row in one.dims and one.sizes[row] > 1]
+        varies = (
+            one.fillna(-np.inf).max(rows) > one.fillna(np.inf).min(rows) if rows else one.notnull()
+        )
+        is_telling = is_telling or bool(varies.any().compute(scheduler="synchronous"))
+        if is_telling and variable.size > _LARGE:
+            break
+    return is_telling

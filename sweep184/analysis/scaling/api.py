@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.estimate.api import estimate
+from sweep184.analysis.reading.selection import SampleSelection
 from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
 from sweep184.analysis.scaling.collapse.errors import at_critical_point, fit_collapse, resting_on
 from sweep184.analysis.scaling.data import (
@@ -231,6 +232,8 @@ class _Sweep:
             {*ds[name].dims, *ds[name].attrs}
         ):
             data = ds[name]
+            if reason := SampleSelection(ds).of_seeds(name):
+                raise InputError(reason)
         else:
             with warnings.catch_warnings(action="ignore"):  # the fit names what it leaves out
                 data = estimate(ds, name, model=self.model)
@@ -256,7 +259,7 @@ class _Sweep:
         array = on_plane(array, self.control, "block", *axes)
         count = array.attrs.get("count") or ring_count(array.attrs.get("group", ""))
         counts = on_plane(self.ds[count], self.control, "block") if count in self.ds else None
-        return Histograms(array, counts)
+        return Histograms(array, counts, partial(SampleSelection(self.ds).of_sums, name))
 
 
 def _tail(sweep: _Sweep, variable: str, critical: Fitted | None) -> Fitted:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep184.analysis.estimate.at_point import tally_of
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.compiled.ensembles import fixed_cars
@@ -19,8 +20,7 @@ from sweep184.errors import InputError
 from sweep184.parallel.map import spread
 from sweep184.protocol import attributes
 from sweep184.protocol.ring import DENSITY, SIZE
-from sweep184.statistics.means import mean_of
-from sweep184.statistics.tally import Tally
+from sweep184.statistics.error_rule import of_mean
 
 NO_CONTROL = "control"
 """Stands in where the data vary with the size alone."""
@@ -210,7 +210,7 @@ def _usable(samples: FitPoints) -> FitPoints:
     faults = {
         "with no finite value": ~np.isfinite(samples.value),
         "whose error is not known": ~np.isfinite(samples.error),
-        "with no error above zero": ~(samples.error > 0),
+        "where all samples agree, or the error is given as 0": ~(samples.error > 0),
         "that only repeat others": ~first,
     }
     keep, left_out = np.ones(len(samples), dtype=bool), []
@@ -229,10 +229,9 @@ def _usable(samples: FitPoints) -> FitPoints:
 def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     """The seeds, the mean and its error, on the plane."""
     seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
-    points = Points(data.to_dataset(name="y"), list(map(str, data.dims[:2])))
-    ends = data.attrs.get("minimum", -np.inf), data.attrs.get("maximum", np.inf)
-    filled = list(points.occupied("y"))
-    means = spread(partial(_mean, points, ends), filled, f"Reading {data.name}")
+    points = Points(data.to_dataset(name="_y"), list(map(str, data.dims[:2])))
+    filled = list(points.occupied("_y"))
+    means = spread(partial(_mean, points), filled, f"Reading {data.name}")
     for where, mean in zip(filled, means, strict=True):
         seeds[where], value[where], plain[where], error[where] = mean
     some = (seeds > 1) & (plain > 0)
@@ -247,8 +246,9 @@ def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
 
 
-def _mean(points: Points, ends: tuple[float, float], index: Index) -> tuple[float, ...]:
-    if np.isinf(rows := points.read("y", index)).any():
+def _mean(points: Points, index: Index) -> tuple[float, ...]:
+    tally = tally_of(points, "_y", index)
+    if np.isinf(tally.highest[0]) or np.isinf(tally.lowest[0]):
         raise InputError("some seeds have an infinite value, so there is no mean to fit")
-    mean = mean_of(Tally.of(rows[~np.isnan(rows)]), *ends)
-    return tuple(map(float, (mean.samples, mean.value, mean.plain, mean.error)))
+    mean = of_mean(tally)
+    return tuple(map(float, (tally.count, mean.value, mean.plain_error, mean.error)))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from sweep184.spec.sweep import Target
+from sweep184.statistics.error_rule import IMAGINED, of_mean
 from sweep184.statistics.tally import Tally
-from sweep184.store.format.manifest import Array
 from sweep184.store.ledger.snapshot import Snapshot
 
 _READ_SEEDS = 2**20
@@ -29,36 +29,25 @@ def seeds_for(target: Target, snapshot: Snapshot | None) -> tuple[int, bool]:
             values = snapshot.read(array, start, min(start + _READ_SEEDS, seeds))
             assert values is not None
             tally += Tally.of(values)
-        read, seeds = seeds, next_seeds(target, tally, *_range(array))
+        read, seeds = seeds, next_seeds(target, tally)
         if seeds == read:
             break
     return seeds, True
 
 
-def next_seeds(
-    target: Target, tally: Tally, minimum: float = -math.inf, maximum: float = math.inf
-) -> int:
+def next_seeds(target: Target, tally: Tally) -> int:
     """The seeds to have after those of the tally: the same number if these are enough."""
-    from sweep184.statistics.means import mean_of  # SciPy would slow the start of every run
-
-    mean = mean_of(tally, minimum, maximum, strict=True)
-    seeds, allowed = int(tally.count), target.error * abs(float(mean.value))
-    if minimum == maximum or (allowed > 0 and mean.error <= allowed):
+    mean, seeds = of_mean(tally), int(tally.count)
+    allowed = target.error * abs(float(mean.value))
+    # An unreliable mean waits until two samples at zero would not matter.
+    waited = 1 if mean.reliable else seeds * target.error / IMAGINED
+    if allowed > 0 and mean.error <= allowed and waited >= 1:
         return seeds
     if not allowed:  # nothing has been seen yet of a mean that may be merely small
         factor = 16.0
-    elif mean.plain > allowed:
-        # Aim a little past the target, but trust an error from few seeds only so far. Stores were
-        # once stopped by this step alone: while it stays first, they hold no seed too many.
-        factor = 1.1 * min(float(mean.plain) / allowed, 4) ** 2
-    else:
-        # What is added for an unseen tail can vanish at once, so creep up on it.
-        factor = min(2, 1.1 * float(mean.error) / allowed) if mean.error > 0 else 2
+    elif mean.plain_error > allowed:
+        # Aim a little past the target, but trust an error from few seeds only so far.
+        factor = 1.1 * min(float(mean.plain_error) / allowed, 4) ** 2
+    else:  # the error may become reliable at any moment, so creep up on the target
+        factor = min(2, max(1.25, float(mean.error) / allowed, 1 / waited))
     return min(math.ceil(min(factor, 16) * seeds), target.max_seeds)
-
-
-def _range(array: Array) -> tuple[float, float]:
-    return (
-        -math.inf if array.minimum is None else array.minimum,
-        math.inf if array.maximum is None else array.maximum,
-    )

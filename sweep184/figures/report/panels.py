@@ -59,7 +59,7 @@ def mean_panels(
         if is_certain and len(names) > 1:
             continue
         data, exact = estimate(ds, name, model=model), None
-        if data.value.isnull().all() or (data.error.max() == 0 and len(names) > 1):
+        if data.value.isnull().all() or (data.plain_error.max() == 0 and len(names) > 1):
             continue
         if found is not None:
             # Where the check tested the distribution alone, its row is not about the mean.

@@ -87,6 +87,16 @@ def test_a_constant_passes_only_if_it_is_the_mean(ds):
     assert checked(constant, "third", 0.12).verdict == "fail"
 
 
+@pytest.mark.parametrize("exceptions", [0, 1])
+@pytest.mark.parametrize(("stuck", "mean"), [(1, 1.05), (1, 2), (-3.5, -3), (1e-9, 2e-9)])
+def test_samples_that_agree_are_no_evidence_for_a_law_that_they_miss(ds, stuck, mean, exceptions):
+    few = ds[["third"]].isel(seed=slice(20))
+    few["third"] = few.third * 0 + stuck * (1 - 0.01 * (few.seed < exceptions))
+    result = checked(few, "third", mean)
+    assert "pass" not in {result.verdict, *result.table.verdict.values.flat}
+    assert exceptions or "all rings agree" in str(result) or "no scatter" in str(result)
+
+
 def test_an_infinite_value_fails(ds):
     assert (
         checked(ds.assign(third=ds.third.where(ds.seed > 0, np.inf)), "third", 7 / 6).verdict

@@ -9,8 +9,6 @@ from numpy.testing import assert_allclose
 import sweep184
 from sweep184 import Variable, estimate, theory
 from sweep184.errors import InputError
-from sweep184.protocol.quantity import ratio
-from sweep184.statistics.jackknife import jackknife
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -101,20 +99,16 @@ def test_a_variable_of_each_seed_has_the_usual_standard_error(ds):
     assert (found.attrs, found.value.units) == (ds.attrs, "steps")
     xr.testing.assert_allclose(found.value, times.mean("seed"))
     times = times.sel(density=0.45, lattice_size=700)
-    assert found.error.sel(density=0.45, lattice_size=700) == pytest.approx(times.std(ddof=1) / 20)
-
-
-def test_the_jackknife_is_unbiased_for_unequal_blocks():
-    rings = np.array([1.0, 1, 2, 40])
-    sums = np.random.default_rng(0).normal(0, np.sqrt(rings), (200_000, 4)).T
-    _, error = jackknife(ratio, rings, [sums, rings[:, None]])
-    assert np.mean(error**2) == pytest.approx(1 / rings.sum(), rel=0.01)
+    assert found.plain_error.sel(density=0.45, lattice_size=700) == pytest.approx(
+        times.std(ddof=1) / 20
+    )
 
 
 def test_what_is_not_known_is_nan(ds):
     for name in ("relaxation_time", "mean_first_stop"):
         found = estimate(ds, name).sel(lattice_size=700)
-        assert found.sel(density=0.5).to_dataarray().isnull().all()  # not computed
+        assert found.sel(density=0.5).value.isnull()  # not computed
+        assert not found.reliable.sel(density=[0.4, 0.5]).any()
         assert found.value.sel(density=0.4) > 0
         assert found.error.sel(density=0.4).isnull()  # one ring
     assert estimate(ds, "velocity").value.sel(density=0).isnull().all()  # no cars
@@ -132,24 +126,23 @@ def test_a_curve_from_one_ring_or_block_has_no_error(ds, name):
 
 
 @pytest.mark.parametrize("moment", ["mean", "variance"])
-def test_a_rare_condition_has_no_error_rather_than_a_false_one(store, moment):
+def test_a_rare_condition_is_marked_rather_than_given_a_false_error(store, moment):
     sweep = {"ensemble": "fixed", "observables": ["stops"]}
     sweep["grid"] = [{"density": 0.45, "lattice_size": 1000, "seeds": 1000}]
     name = f"{moment}_count_given_last_stop"
     found = estimate(toys.run(sweep, store), name).squeeze().sel(time=slice(3, 255))
     exact = getattr(theory, name)(found.time, lattice_size=1000, cars=450)
-    assert found.error.sel(time=slice(3, 50)).notnull().all()
-    assert (found.value.notnull() & found.error.isnull()).any()
-    assert (abs(found.value - exact) / found.error).max() < 5
+    assert found.reliable.sel(time=slice(3, 20)).mean() > 0.8
+    assert (found.value.notnull() & ~found.reliable).any()
+    assert ((abs(found.value - exact) > 3 * found.error) & found.reliable).mean() <= 0.035
 
 
-def test_an_empty_bin_has_the_error_of_a_few_counts_unless_it_must_be_empty(ds):
+def test_an_empty_bin_has_the_error_of_two_single_counts(ds):
     point = ds.sel(density=0.4, lattice_size=SIZE)
     found = estimate(point, "first_stop")
     assert found.value.sel(time=[20, 30]).values.tolist() == [0, 0]
-    # With 4.84 counts to be expected, under 1% of samples have none.
-    assert_allclose(3 * found.error.sel(time=[20, 30]), [4.84 / point.cars.sum(), 0])
-    assert (estimate(ds, "velocity").error.sel(density=1, lattice_size=SIZE) == 0).all()
+    assert_allclose(found.error.sel(time=[20, 30]), 2**0.5 / point.cars.sum())
+    assert not found.reliable.sel(time=[20, 30]).any()
 
 
 @pytest.mark.parametrize("name", ["total_delay", "flow", "mean_count_given_last_stop"])
@@ -240,12 +233,13 @@ class OwnFlow:
         return {"flow": list(batch.seeds)}
 
 
-@pytest.mark.parametrize(("constant", "counts"), [(1, 4.84), (7, 4.84), (0.1, 0)])
+@pytest.mark.parametrize(("constant", "counts"), [(1, 2), (7, 2), (0.1, 0)])
 def test_an_event_that_was_always_seen_is_not_certain(store, constant, counts):
     ds = toys.run(toys.spec(observables=["ring"]), store)
     found = estimate(ds.assign(third=ds.third * 0 + constant), "third")
     assert (found.value == constant).all()
-    assert_allclose(3 * found.error, counts / 40)
+    assert_allclose(found.error**2, counts / (40 * 39))
+    assert not (found.reliable | (found.plain_error > 0)).any()
 
 
 def test_a_models_own_flow_wins(store):

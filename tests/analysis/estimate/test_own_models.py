@@ -6,7 +6,6 @@ import toys
 import xarray as xr
 from numpy.testing import assert_allclose
 from own_models import PERCOLATION, WALK
-from scipy import stats
 
 from sweep184 import Axis, Quantity, Variable, estimate
 from sweep184.errors import InputError, SweepWarning
@@ -77,13 +76,11 @@ def test_sites_that_do_not_exist_are_nan_and_the_others_are_averaged(chain):
         assert found.error.notnull().sum("site").values.tolist() == [3, 5]
 
 
-def test_quantities_and_bounds_need_the_model(chain):
+def test_quantities_need_the_model(chain):
     with pytest.raises(InputError, match="give model="):
         estimate(chain, "share")
     with pytest.raises(InputError, match="give the model that made them"):
         estimate(chain, "length", model=WALK)
-    assert (estimate(chain, "length").error > 0).all()
-    assert (estimate(chain, "length", model=Chain()).error == 0).all()
 
 
 def test_messages_speak_of_samples(chain):
@@ -134,32 +131,38 @@ def test_a_target_on_a_censored_variable_is_about_its_lower_bound(tmp_path):
     ds = run(WALK, tmp_path, down=0.5, cap=50, seeds=20, **target)
     with pytest.warns(SweepWarning, match="censored"):
         found = estimate(ds, "passage")
-    assert 0.07 < found.lower_bound_error / found.lower_bound <= 0.1
+    assert 0.05 < found.lower_bound_error / found.lower_bound <= 0.1
 
 
-def test_an_error_that_is_withheld_comes_with_the_seeds_to_run():
-    with pytest.warns(SweepWarning, match="NaN at density=1.*at least 600 seeds"):
-        found = estimate(table(np.arange(30), [0] * 29 + [500]), "y")
-    assert found.error.isnull().values.tolist() == [False, True]
-    assert estimate(table([0] * 29 + [500], minimum=0, maximum=500), "y").error > 500 / 30
+def test_no_range_changes_an_error():
+    rare = [0] * 29 + [500]
+    plain = estimate(table(rare, [0] * 30), "y")
+    xr.testing.assert_allclose(estimate(table(rare, [0] * 30, minimum=0, maximum=1e9), "y"), plain)
 
 
-def test_an_event_that_was_never_seen_takes_its_size_from_the_range_or_from_other_points():
-    never, twice = [0] * 40, [0] * 38 + [1000] * 2
-    declared = estimate(table(never, minimum=0, maximum=1000), "y").error
-    assert stats.binom.pmf(0, 40, 3 * declared / 1000) < 0.02
-    assert estimate(table(never, twice), "y").error[0] == declared
-    with pytest.warns(SweepWarning, match="minimum and maximum"):
-        assert estimate(table(never), "y").error.isnull()
-
-
-def test_a_summed_variable_with_a_long_tail_gets_a_wider_error():
-    values = np.round(np.random.default_rng(0).lognormal(5, 2, (32, 500)))
-    sums = {"y": (("block", "repeat"), values, {"group": "g"}), "rings_in_g": ("block", [1] * 32)}
-    with pytest.warns(SweepWarning, match="too few of them"):
-        found = estimate(xr.Dataset(sums), "y")
-    miss = abs(found.value - np.exp(7))
-    assert np.mean(miss > 3 * found.error) < 0.5 * np.mean(miss > 3 * stats.sem(values))
+@pytest.mark.parametrize("unit", [1e-30, 3e-7, 1e30])
+@pytest.mark.parametrize(
+    ("name", "options", "power"),
+    [
+        ("y", {}, 1),
+        ("y", {"statistic": "variance"}, 2),
+        ("y", {"statistic": "binder"}, 0),
+        ("y", {"statistic": lambda m: m(4)}, 4),
+        ("sums", {}, 1),
+        (lambda y, sums: y * sums, {}, 2),
+        (lambda y: y**3, {}, 3),
+    ],
+)
+def test_units_do_not_matter(unit, name, options, power):
+    rng = np.random.default_rng(0)
+    tails = [rng.lognormal(0, 2, 64), 9.5 - rng.pareto(1, 64).round().clip(0, 5)]
+    ds = table(rng.normal(5, 1, 64), rng.normal(1e3, 1, 64), *tails).assign_coords(block=range(32))
+    sums = ("density", "block"), ds.y.values.reshape(4, 2, 32).sum(1) + 0.1, {"group": "g"}
+    ds = ds.assign(sums=sums, rings_in_g=0 * ds.density + 0 * ds.block + 2).assign_coords(seed=range(64))
+    one = estimate(ds, name, **options)
+    other = estimate(ds.assign(ds[["y", "sums"]] * unit), name, **options)
+    assert_allclose(other.error, one.error * unit**power, rtol=1e-4)
+    assert one.reliable.equals(other.reliable)
 
 
 @pytest.mark.parametrize(
@@ -184,3 +187,12 @@ def test_seeds_of_another_entropy_are_no_repeats(walk):
     assert_allclose(joined.error, estimate(one, "capped").error / 2**0.5, rtol=0.02)
     with pytest.raises(InputError, match="more than once"):
         estimate(xr.concat([one, other, other], "seed"), "capped")
+
+
+def test_histograms_of_another_entropy_are_no_repeats(tmp_path):
+    grid = {"density": 0.4, "lattice_size": 50, "seeds": 45}
+    sweep = {"ensemble": "fixed", "observables": ["jams"], "grid": [grid]}
+    names = ["jam_lifetimes", "jam_cars", "rings_in_jams"]
+    a, b = (toys.run(sweep | {"entropy": k}, tmp_path / str(k))[names] for k in (1, 2))
+    means = [estimate(ds, "jam_lifetime").value for ds in (a, b, xr.concat([a, b], "block"))]
+    assert_allclose(means[2], (means[0] + means[1]) / 2)

@@ -97,19 +97,34 @@ class Histogram:
 class Histograms:
     """One variable over the control and the size, read point by point."""
 
-    def __init__(self, array: xr.DataArray, counts: xr.DataArray | None) -> None:
-        """The array's dimensions are those two, `block` and its axis. `counts` are its samples."""
+    def __init__(
+        self,
+        array: xr.DataArray,
+        counts: xr.DataArray | None,
+        objection: Callable[[Floats], str | None],
+    ) -> None:
+        """The array's dimensions are those two, `block` and its axis. `counts` are its samples.
+
+        `objection` says why a point with these counts cannot be used.
+        """
+        self._objection = objection
         control, axis = str(array.dims[0]), next(str(d) for d in array.dims[2:] if d != "block")
         if counts is None:
             counts = (array > 0).any(axis)
-        variables = {"bins": array.assign_attrs(count="rows").variable, "rows": counts.variable}
+        variables = {"_bins": array.assign_attrs(count="_rows").variable, "_rows": counts.variable}
         plane = {name: array[name].values for name in (control, SIZE)}
         self._points = Points(xr.Dataset(variables, plane), list(plane))
         self.labels, self.sizes = plane.values()
         self._bins = array[axis].values.astype(float), array[f"{axis}_width"].values.astype(float)
-        self.filled = np.array(sorted(self._points.occupied("bins")), dtype=int).reshape(-1, 2).T
+        self.filled = np.array(sorted(self._points.occupied("_bins")), dtype=int).reshape(-1, 2).T
         """The rows and the columns of the points that have any."""
 
     def at(self, row: int, column: int) -> Histogram:
-        counts = self._points.read("bins", (int(row), int(column)))
-        return Histogram(*self._bins, counts[counts.sum(axis=1) > 0])
+        counts, samples = (self._points.read(n, (int(row), int(column))) for n in ("_bins", "_rows"))
+        if reason := self._objection(samples):
+            raise TooLittleData(reason)
+        if (counts % 1 > 0).any() or (counts < 0).any():
+            raise TooLittleData("its histogram holds no counts. Pass it as the store has it")
+        counts = counts[np.nansum(counts, axis=1) > 0]
+        known = ~np.isnan(counts).any(axis=0)
+        return Histogram(self._bins[0][known], self._bins[1][known], counts[:, known])
