@@ -16,7 +16,6 @@ PLAIN_ERRORS = "sweep184-plain"
 """For the `errors` of a stream: spells out in ASCII what it cannot encode."""
 _SPELLINGS = """
     − -   – -   — --   × x   · *   … ...   ≤ <=   ≥ >=   ≠ !=   ≈ ~   ∝ ~   ± +/-   → ->   ⟨ <   ⟩ >
-    ━ #
     √ sqrt   ∞ inf   ‘ '   ’ '   “ "   ” "   ′ '   ⁄ /   ⊥ _perp   ∥ _par   ⌊ [   ⌋ ]   ⌈ [   ⌉ ]
 """
 _PLAIN = dict(re.findall(r"(\S) (\S+)", _SPELLINGS))

@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 from sweep184.progress import awaited
@@ -27,6 +27,8 @@ ONE_THREAD = dict.fromkeys(
 )
 """Each process has one core, so threads for its matrices would only take the others'."""
 
+_SAFE_PATH = "PYTHONSAFEPATH"
+_starting = threading.Lock()
 _PR_SET_PDEATHSIG = 1
 _QUIET = "ignore:resource_tracker"
 
@@ -46,8 +48,16 @@ class Process:
         if _QUIET not in sys.warnoptions:
             sys.warnoptions = [*sys.warnoptions, _QUIET]
         settings = {} if has_thread_settings() else ONE_THREAD
-        self._executor = loky.ProcessPoolExecutor(1, env=settings)
-        self._pid = self._executor.submit(_settle, os.getpid())
+        with _starting, ExitStack() as undo:
+            is_safe, own = _SAFE_PATH in os.environ, multiprocessing.current_process()
+            # A daemon, such as a Dask worker, may have no children. But ours cannot outlive it.
+            undo.callback(setattr, own, "daemon", own.daemon)
+            own.daemon = False
+            if not is_safe:  # or a user's signal.py in this folder would hide Python's own
+                undo.callback(os.environ.pop, _SAFE_PATH, None)
+                os.environ[_SAFE_PATH] = "1"
+            self._executor = loky.ProcessPoolExecutor(1, env=settings)
+            self._pid = self._executor.submit(_settle, os.getpid(), is_safe)
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         return self._executor.submit(function, *arguments)
@@ -75,9 +85,11 @@ class Process:
         return False
 
 
-def _settle(parent: int) -> int:
+def _settle(parent: int, is_safe: bool) -> int:
     from loky import process_executor
 
+    if not is_safe:
+        del os.environ[_SAFE_PATH]
     multiprocessing.set_start_method(None, force=True)  # a kernel's own children do not know loky
     # Ctrl-C in a terminal goes to the whole process group, but stopping is the parent's business.
     signal.signal(signal.SIGINT, signal.SIG_IGN)

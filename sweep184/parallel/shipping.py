@@ -87,11 +87,13 @@ def _as_view(part: object) -> Any:
     if whole.nbytes > max(8 * part.nbytes, 2**20) or not whole.flags.forc or whole.dtype.hasobject:
         return None
     offset = part.ctypes.data - whole.ctypes.data
-    return _view, (whole, part.shape, part.dtype, offset, part.strides)
+    return _view, (whole, part.shape, part.dtype, offset, part.strides, part.flags.writeable)
 
 
-def _view(whole: NDArray[Any], shape: Any, dtype: Any, offset: int, strides: Any) -> NDArray[Any]:
-    return np.ndarray(shape, dtype, whole.ravel("K"), offset, strides)
+def _view(whole: Any, shape: Any, dtype: Any, offset: int, strides: Any, writeable: bool) -> Any:
+    view = np.ndarray(shape, dtype, whole.ravel("K"), offset, strides)
+    view.flags.writeable &= writeable
+    return view
 
 
 def packed(work: Callable[..., Any]) -> bytes:

@@ -80,9 +80,9 @@ def edited_files(model: Model) -> list[str]:
     return sorted(edited)
 
 
-def named_objects(model: Model) -> list[object]:
+def named_objects(model: Model, but: Collection[int]) -> list[object]:
     """What the kernel's code reaches by a name of a module or a class, and what those hold."""
-    things = _reach(model).things
+    things = [thing for thing in _reach(model).things if id(thing) not in but]
     holders = (one.values() if isinstance(one, dict) else one for one in things)
     return things + [one for held in holders if isinstance(held, _HOLDERS) for one in held]
 

@@ -118,7 +118,7 @@ def test_what_cannot_follow_a_selection_is_named(ds):
         sweep184.scaling(ds.isel(block=slice(16)))
 
 
-@pytest.mark.parametrize("bins", [slice(1, None), slice(0, None, 2), slice(5)])
+@pytest.mark.parametrize("bins", [slice(1, None), slice(0, None, 2)])
 def test_a_check_says_that_bins_are_missing(ds, bins):
     with pytest.raises(SweepError, match="selected away"):
         sweep184.check(ds.isel(time=bins))

@@ -1,6 +1,7 @@
 """Work that is spread over processes gives what it gives in one."""
 
 import os
+import subprocess
 import sys
 import threading
 import time
@@ -136,3 +137,19 @@ def test_analysis_says_that_a_cluster_has_no_worker(capsys):
 
         threading.Thread(target=join_once_asked, daemon=True).start()
         assert spread(abs, [-1, -2], "") == [1, 2]
+
+
+SCRIPT = """
+import multiprocessing, os
+from sweep184.parallel.process import Process
+multiprocessing.current_process().daemon = True
+process = Process()
+print(process.call(os.getenv, "PYTHONSAFEPATH"), multiprocessing.current_process().daemon)
+process.close()
+"""
+
+
+def test_a_daemon_gets_a_process_which_no_file_of_its_folder_can_spoil(tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('a file of the user')")
+    done = subprocess.run([sys.executable, "-P", "-c", SCRIPT], cwd=tmp_path, capture_output=True)
+    assert (done.stdout.split(), done.stderr) == ([b"None", b"True"], b"")

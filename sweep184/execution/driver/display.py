@@ -54,7 +54,8 @@ class Display(progress.Stage):
 
     def __str__(self) -> str:
         share = min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
-        text = f"{'━' * (1 + int(_BAR * share)):·<{_BAR + 1}} " * sys.stderr.isatty()
+        full, empty = "━·" if "utf" in str(sys.stderr.encoding).lower() else "#."
+        text = f"{full * (1 + int(_BAR * share)):{empty}<{_BAR + 1}} " * sys.stderr.isatty()
         text += f"{share:4.0%}  {self.done:,} of {counted(self.total or 0, self.what)}"
         if self._compiling:
             return f"{text}, compiling"

@@ -7,9 +7,11 @@ import io
 import pickle
 import random
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
+from itertools import filterfalse
+from logging import Logger
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -20,7 +22,7 @@ from sweep184.parallel.shipping import owner, pickled
 from sweep184.protocol.fingerprint import named_objects
 from sweep184.protocol.model import Model
 
-_SHARED = (type, ModuleType, ctypes.CDLL, ctypes.CFUNCTYPE(None).__mro__[1])
+_SHARED = (type, ModuleType, Enum, Logger, ctypes.CDLL, ctypes.CFUNCTYPE(None).__mro__[1])
 """The last is the base of all C functions."""
 _BUFFERS = (np.ndarray, list, dict, set)
 """Members of the class through which `self` can keep state."""
@@ -73,39 +75,47 @@ class Copies:
     def _pickled(self, most: int) -> bytes:
         """Unlike `deepcopy`, pickling also copies a closure, which may hold `self`."""
         model, parts = self._model, []
-
-        def place_among_shared(thing: object) -> int | None:
-            if _is_shared(thing):
-                self._shared.append(thing)
-                return len(self._shared) - 1
-            if isinstance(thing, np.ndarray | int) or type(thing).__eq__ is object.__eq__:
-                parts.append(thing)
-            return None
-
         members = {k: v for base in type(model).__mro__[::-1] for k, v in vars(base).items()}
         of_class = {k: v for k, v in members.items() if isinstance(v, _BUFFERS) and k[:2] != "__"}
-        pattern = pickled((model, of_class), most=most, reference=place_among_shared)
-        _refuse_unlike(model, parts)
-        return pattern
+
+        def noted(thing: object) -> int | None:
+            parts.append(thing)
+            return 0 if isinstance(thing, np.ndarray) or _is_shared(thing) else None
+
+        pickled((model, of_class), most=most, reference=noted)
+        arrays = [part for part in parts if isinstance(part, np.ndarray)]
+        _refuse_unlike(model, parts, arrays, of_class.values())
+        written = {id(owner(array)) for array in arrays if array.flags.writeable}
+
+        def place_among_shared(thing: object) -> int | None:
+            is_constant = isinstance(thing, np.ndarray) and id(owner(thing)) not in written
+            if not (is_constant or _is_shared(thing)):
+                return None
+            self._shared.append(thing)
+            return len(self._shared) - 1
+
+        return pickled((model, of_class), most=most, reference=place_among_shared)
 
 
-def _refuse_unlike(model: Model, parts: list[Any]) -> None:
+def _refuse_unlike(
+    model: Model, parts: list[Any], arrays: list[Any], copied: Iterable[Any]
+) -> None:
     """Raises if the model has a part whose copy would not behave as it does."""
-    addresses = {part.ctypes.data for part in parts if isinstance(part, np.ndarray)}
-    named = set(map(id, named_objects(model))) - {id(model)}
-    for part in parts:
+    addresses = {array.ctypes.data for array in arrays}
+    named = set(map(id, named_objects(model, set(map(id, copied))))) - {id(model)}
+    for part in filterfalse(_is_shared, parts):
         if isinstance(part, _GENERATORS):
             raise ValueError("it holds a random generator, whose copies would repeat its numbers")
         if type(part) is int and part in addresses:
             raise ValueError("it holds the address of one of its arrays")
-        if id(part) in named and hasattr(part, "__dict__") and not isinstance(part, Enum):
+        if id(part) in named and hasattr(part, "__dict__") and type(part).__eq__ is object.__eq__:
             raise ValueError(f"it holds a {type(part).__name__} that its code also names")
 
 
 def _is_shared(thing: object) -> bool:
-    """Code, and what cannot be written to."""
-    if isinstance(thing, np.ndarray):
-        return not owner(thing).flags.writeable
+    """Code, and what there is only one of. SciPy's distributions hold NumPy's global generator."""
+    if thing is np.random.random.__self__:  # type: ignore[attr-defined]
+        return True
     if isinstance(thing, FunctionType):
         return not thing.__closure__
     is_compiled = callable(thing) and str(type(thing).__module__).startswith("numba.")

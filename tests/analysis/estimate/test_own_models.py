@@ -158,7 +158,9 @@ def test_units_do_not_matter(unit, name, options, power):
     tails = [rng.lognormal(0, 2, 64), 9.5 - rng.pareto(1, 64).round().clip(0, 5)]
     ds = table(rng.normal(5, 1, 64), rng.normal(1e3, 1, 64), *tails).assign_coords(block=range(32))
     sums = ("density", "block"), ds.y.values.reshape(4, 2, 32).sum(1) + 0.1, {"group": "g"}
-    ds = ds.assign(sums=sums, rings_in_g=0 * ds.density + 0 * ds.block + 2).assign_coords(seed=range(64))
+    ds = ds.assign(sums=sums, rings_in_g=0 * ds.density + 0 * ds.block + 2).assign_coords(
+        seed=range(64)
+    )
     one = estimate(ds, name, **options)
     other = estimate(ds.assign(ds[["y", "sums"]] * unit), name, **options)
     assert_allclose(other.error, one.error * unit**power, rtol=1e-4)

@@ -1,6 +1,7 @@
 """Kernels that keep state on `self`, or use BLAS, `multiprocessing` or a C library."""
 
 import ctypes
+import logging
 import math
 import os
 import random
@@ -10,7 +11,8 @@ import time
 import numpy as np
 import psutil
 import pytest
-import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
+import scipy.linalg  # it has a BLAS of its own
+import scipy.stats
 from platforms import linux_only
 from threadpoolctl import OpenBLASController, threadpool_info, threadpool_limits
 from toys import run, start, wait_until
@@ -105,7 +107,20 @@ class OfAKind(Kept):
         return self.value + (self.kind is not LATTICES["square"])
 
 
-COPIED = [Kept, InAnArray, InAnObject, InAClosure, InTheClass, BehindViews]
+class WithOrdinaryParts(Kept):
+    rules = [Kept(), Kept()]  # noqa: RUF012
+
+    def __init__(self):
+        self.law, self.log = scipy.stats.gamma(2.0), logging.getLogger("mine")
+        self.table = np.ones(6).reshape(2, 3)
+        self.table.flags.writeable = False
+        self.address = str(self.table.ctypes.data)
+
+    def get(self):
+        return self.value + len(self.rules) - 2 + (str(self.table.ctypes.data) != self.address)
+
+
+COPIED = [WithOrdinaryParts, Kept, InAnArray, InAnObject, InAClosure, InTheClass, BehindViews]
 
 
 @pytest.mark.parametrize("kind", [*COPIED, WithALock, BehindAnAddress, OfAKind])

@@ -120,7 +120,9 @@ class Histograms:
         """The rows and the columns of the points that have any."""
 
     def at(self, row: int, column: int) -> Histogram:
-        counts, samples = (self._points.read(n, (int(row), int(column))) for n in ("_bins", "_rows"))
+        counts, samples = (
+            self._points.read(n, (int(row), int(column))) for n in ("_bins", "_rows")
+        )
         if reason := self._objection(samples):
             raise TooLittleData(reason)
         if (counts % 1 > 0).any() or (counts < 0).any():
