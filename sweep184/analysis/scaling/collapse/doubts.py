@@ -85,8 +85,8 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
         yield from _of_the_corrections(survey)
     if samples.unsure > len(search.samples) / 4:
         yield (
-            f"{samples.unsure} points have no error bar, and those that have one may be the ones "
-            "that missed a long tail. Add seeds"
+            f"{samples.unsure} points have no error bar, and those that have one may not be "
+            "typical. Add seeds"
         )
     if np.median(samples.seeds) < 10:
         yield "most points have under 10 seeds, too few for error bars. Run 100 or more"
