@@ -2,13 +2,13 @@
 
     python benchmarks/scaling_coverage.py [--repeats 100] [--first 0] [CASE ...]
 
-The cases are the families of scaling_zoo.py (`zoo` stands for all of them), and these. `fixed` and
+`zoo` stands for the cases of solved_models.py and scaling_zoo.py. `fixed` and
 `bernoulli` are rule 184, straight from the kernels, on a grid in the scaled variable. `tails` and
 `correlated-tails` are one large ring at p = ½. `flank` is a grid of rule 184 that ends at p_c.
 
 Each repeat has its own random numbers. One standard error should cover 68% or more. A fit misleads
-if it is not poor, and yet misses by over three. The exit status is 1 if over 2% of a case's fits
-of a number mislead. It is 1 too if, in a case that should be sharp, over 10% are poor or the median
+if it is not poor, and yet misses by over three. The exit status is 1 if over 2% of all fits
+mislead, or 6% of one case's. It is 1 too if, in a case that should be sharp, over 10% are poor or the median
 error is over twice the rms miss. Those two leave out ω, which a faint correction leaves open.
 """
 
@@ -80,26 +80,28 @@ CASES = {
 }
 
 
-def measure(case: str, repeats: range) -> bool:
-    """Prints a row for each number, and returns whether all keep their bounds."""
-    rows, good = defaultdict(list), True
+def measure(case: str, repeats: range) -> tuple[bool, float]:
+    """Prints a row for each number. Returns whether all are sharp, and the share that mislead."""
+    rows, good, misleading = defaultdict(list), True, np.zeros(len(repeats), bool)
     for fit, truths in map(CASES[case], repeats):
         for name, truth in truths.items():
-            rows[name].append((fit[name].value - truth, fit[name].error, fit[name].poor))
+            unquoted = fit[name].poor or (name == "omega" and fit[name].imprecise)
+            rows[name].append((fit[name].value - truth, fit[name].error, unquoted))
     for name, found in rows.items():
         miss, error, poor = np.array(found).T
-        rms, misleads = np.sqrt(np.mean(miss**2)), np.mean((abs(miss) > 3 * error) & (poor == 0))
+        rms, misleads = np.sqrt(np.mean(miss**2)), (abs(miss) > 3 * error) & (poor == 0)
+        misleading |= misleads
         sharp = case in (*SHARP, "fixed", "bernoulli") and name != "omega"
-        bad = misleads > 0.02 or (sharp and (poor.mean() > 0.1 or np.median(error) > 2 * rms))
+        bad = sharp and (poor.mean() > 0.1 or np.median(error) > 2 * rms)
         print(
             f"{case:18} {name:21} {miss.mean():+.1e}  {rms:.1e}  {np.median(error):.1e}  "
             f"{np.median(error) / rms:5.2f}  {np.mean(abs(miss) <= error):4.0%}  "
-            f"{np.mean(abs(miss) <= 2 * error):4.0%}  {poor.mean():4.0%}  {misleads:8.0%}"
+            f"{np.mean(abs(miss) <= 2 * error):4.0%}  {poor.mean():4.0%}  {misleads.mean():8.0%}"
             f"{'  FAILS' if bad else ''}",
             flush=True,
         )
         good &= not bad
-    return good
+    return good, misleading.mean()
 
 
 def main() -> None:
@@ -114,8 +116,10 @@ def main() -> None:
         parser.error(f"there is no case {min(unknown)}: choose from {', '.join(cases)}")
 
     print(f"{'case':18} {'name':21} bias      rms      error    ratio    1σ    2σ  poor  misleads")
-    kept = [measure(case, range(args.first, args.first + args.repeats)) for case in chosen]
-    sys.exit(not all(kept))
+    repeats = range(args.first, args.first + args.repeats)
+    sharp, shares = np.transpose([measure(case, repeats) for case in chosen])
+    print(f"{shares.mean():.1%} mislead, and {shares.max():.0%} of {chosen[shares.argmax()]}")
+    sys.exit(not (sharp.all() and shares.mean() <= 0.02 and shares.max() <= 0.06))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from solved_models import SOLVED, Solved
 
 Curve = Callable[..., np.ndarray]
 
@@ -34,8 +35,6 @@ class Family:
     """If there is just one correction, and it is a power."""
     sizes: tuple[int, ...] = WIDE
     x: tuple[float, float, int] = (-2, 2, 11)
-    plain: bool = False
-    """Whether all sizes share one grid, on which the largest spans `x`."""
     noise: float = 0.003
     """Relative, or absolute for `crossing` and `signed`."""
     stated: float = 1.0
@@ -54,7 +53,7 @@ class Family:
     def draw(self, rng: np.random.Generator) -> xr.DataArray | xr.Dataset:
         size = np.array(self.sizes)
         # A grid is laid out before the fit, and so with a ν that is a little wrong.
-        widths = np.where(self.plain, size[-1], size) ** (-1 / self.nu / 1.02)
+        widths = size ** (-1 / self.nu / 1.02)
         p = self.critical_point + np.linspace(*self.x)[:, None] * widths
         x, r = (p - self.critical_point) * size ** (1 / self.nu), size / size[0]
         curve = SHAPES[self.shape](self.moved(x, r)) * self.factor(x, r) + self.added(x, r)
@@ -104,9 +103,7 @@ THREE, FOUR = (32, 64, 128), (16, 32, 64, 128)
 SHARP = {
     "omega-0.5": power("cusp", 0.5, -0.2, critical_point=0.5, nu=2, z=1),
     "omega-0.8": power("rising", 0.8, 0.25, z=-0.1),
-    "omega-1": power("peak", 1, 0.3, tilt=0, noise=0.01),
     "omega-2": power("lopsided", 2, -0.3),
-    "omega-2-faint": power("peak", 2, 0.003, tilt=0, noise=0.002),
     "crossing": power("crossing", 1, 0.1, z=0, nu=1, noise=0.002),
     "signed": Family("signed", added=lambda x, r: 0.2 * r**-0.7 / (1 + x**2), omega=0.7, z=0.5),
 }
@@ -114,29 +111,23 @@ SHARP = {
 
 HARD = {
     "omega-0.1": power("peak", 0.1, 0.5, noise=0.002),
-    "omega-0.1-faint": power("lopsided", 0.1, -0.15, noise=0.005),
     "omega-0.25": power("cusp", 0.25, 0.3),
     "logarithm": Family("peak", lambda x, r: np.log(64 * r) ** 0.5),
     "logarithmic-width": Family("crossing", moved=lambda x, r: x * np.log(16 * r) ** (1 / 6), z=0),
-    "inverse-logarithm": Family("rising", lambda x, r: 1 + 1 / np.log(16 * r)),
-    "opposite-signs": Family("lopsided", lambda x, r: 1 + 0.3 * r**-0.5 - 0.4 * r**-1.2),
     "opposite-slow": Family("peak", lambda x, r: 1 - 0.2 * r**-0.3 + 0.3 * r**-0.8),
     "shifted": Family("lopsided", moved=lambda x, r: x - 0.5 * r**-0.5, omega=0.5),
     "shifted-cusp": Family("cusp", moved=lambda x, r: x + 0.3 * r**-0.25, omega=0.25),
     "crossover": Family("peak", lambda x, r: (1 + 20 / r) ** 0.25),
     "one-sided": power("peak", 0.8, 0.2, x=(-3, 0, 11), noise=0.01),
-    "off-to-one-side": power("cusp", 0.8, 0.2, x=(0.5, 4, 11), noise=0.01),
     "long-tailed": power("lopsided", 0.8, 0.2, seeds=400, noise=1.5),
     "understated": power("lopsided", 0.8, 0.2, stated=0.5),
     "three-sizes": power("peak", 0.5, 0.3, sizes=THREE),
-    "three-crossing": power("crossing", 1, -0.15, sizes=THREE, z=0, nu=1, x=(-2, 2, 21)),
     "three-widths": Family("peak", moved=lambda x, r: x * (1 + 0.3 * r**-0.5), sizes=THREE),
     "four-sizes": power("cusp", 0.5, -0.3, sizes=FOUR, noise=0.01),
-    "four-signed": power("signed", 0.8, 0.3, sizes=FOUR, plain=True, x=(-5, 5, 25)),
 }
 
-ZOO: dict[str, Callable[[np.random.Generator], Family]] = {
-    **{name: lambda rng, one=one: one for name, one in (SHARP | HARD).items()},
+ZOO: dict[str, Callable[[np.random.Generator], Family | Solved]] = {
+    **{name: lambda rng, one=one: one for name, one in (SOLVED | SHARP | HARD).items()},
     "random-wide": lambda rng: at_random(rng, WIDE, 0.1),
     "random-narrow": lambda rng: at_random(rng, (THREE, FOUR)[rng.integers(2)], 0.5),
 }

@@ -64,7 +64,8 @@ def test_models_have_the_same_names_for_the_same_jobs(name):
 @pytest.mark.parametrize("name", BUILTINS[1:])
 def test_the_others_work_without_this_model(name, tmp_path):
     copy = tmp_path / "sweep184"
-    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("*.kernel", name))
+    shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("*.kernel"))
+    shutil.rmtree(copy / "models" / name)
     table = copy / "protocol/registry.py"
     table.write_text(table.read_text("utf-8").replace(f'    "{name}",\n', "", 1), "utf-8")
     script = f"""

@@ -18,6 +18,15 @@ def count(text: str) -> int:
     return int(text)
 
 
+def number(text: str) -> float:
+    """0.5, -1.25e-1 or 4/3."""
+    above, slash, below = text.replace("−", "-").partition("/")
+    try:
+        return float(above) / float(below if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, like 0.5 or -1/8") from None
+
+
 def seconds(text: str) -> float:
     """90, 90s, 15m, 1.5h, 2d, or [D-]HH:MM:SS as batch systems write it."""
     value = 0.0

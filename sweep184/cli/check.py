@@ -10,6 +10,7 @@ import sys
 from typing import Any
 
 from sweep184.cli import cluster_flags, results, selection
+from sweep184.cli.arguments import number
 
 EXAMPLE = "sweep184 check sweep.zarr"
 _STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -22,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     style.add_argument("--all", action="store_true", help="list every point and observable too")
     parser.add_argument(
         "--level",
-        type=float,
+        type=number,
         default=0.01,
         metavar="P",
         help="the chance, at most, that a correct sweep fails (default: 0.01)",

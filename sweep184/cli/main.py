@@ -7,6 +7,7 @@ docstring is its help. It imports heavy libraries inside `execute`, which keeps 
 import argparse
 import gc
 import os
+import re
 import signal
 import sys
 import warnings
@@ -82,9 +83,19 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     progress.say(f"Warning: {message}")
 
 
+def _with_signed_values(words: Sequence[str]) -> list[str]:
+    """`--z -1/8` as `--z=-1/8`. Otherwise argparse takes the number for a flag."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.match(r"-\.?\d", word) and re.fullmatch(r"--[\w-]+", joined[-1]):
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     degrade_to_plain()
-    args = build_parser().parse_args(argv)
+    args = build_parser().parse_args(_with_signed_values(sys.argv[1:] if argv is None else argv))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep184.cli import cluster_flags, selection
+from sweep184.cli.arguments import number
 from sweep184.cli.results import HELP, analysing, open_results
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import describe
@@ -50,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     selection.add_fit_arguments(parser)
     for name, symbol in _HELD.items():
         flag = f"--{name.replace('_', '-')}"
-        parser.add_argument(flag, type=float, metavar="X", help=f"hold {symbol} at this value")
+        parser.add_argument(flag, type=number, metavar="X", help=f"hold {symbol} at this value")
     cluster_flags.add_places(parser)
 
 

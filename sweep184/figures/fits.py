@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from sweep184.analysis.scaling.data import NO_CONTROL
+from sweep184.analysis.scaling.data import NO_CONTROL, label_of
 from sweep184.analysis.scaling.formats import quoted
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
@@ -41,7 +41,11 @@ def label_x(ax: Axes, fit: Scaling) -> None:
 
 
 def plot_collapse(
-    fit: Scaling, limit: Callable[[Any], Any] | None = None, *, ax: Axes | None = None
+    fit: Scaling,
+    limit: Callable[[Any], Any] | None = None,
+    *,
+    raw: bool = False,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot a collapse: y / L^z against x = (p − p_c) L^(1/ν), for each size.
 
@@ -55,6 +59,8 @@ def plot_collapse(
         What `scaling` or `collapse` returned.
     limit : callable, optional
         A function of x to draw over the points, such as `sweep184.theory.scaling_function`.
+    raw : bool
+        Draw the data alone, with nothing divided out, and with the points that the fit left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -71,8 +77,10 @@ def plot_collapse(
     >>> ax = sweep184.figures.plot_collapse(fit)
     """
     points = cast(xr.Dataset, require_collapse(fit).points)
-    points, ax = points.isel(point=points.used.values), axes(ax)
-    sizes, corrected = np.unique(points.lattice_size), "omega" in fit
+    if raw:
+        points = points.assign(corrected=points.value, correction=1.0)
+    points, ax = points.isel(point=points.used.values | raw), axes(ax)
+    sizes, corrected = np.unique(points.lattice_size), "omega" in fit and not raw
     for i, size in enumerate(sizes):
         one = points.isel(point=points.lattice_size.values == size)
         style = series_style(i, len(sizes))
@@ -137,7 +145,7 @@ def plot_tau(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     if not isinstance(fit, Scaling) or fit.tau is None or "critical_point" not in fit:
         raise InputError(f"there is no τ to plot: {_why_not(fit, 'gamma')}")
     ax = axes(ax)
-    tau = fit.tau.assign(delta=fit.tau[fit.control] - fit["critical_point"].value)
+    tau = fit.tau.assign(delta=fit.tau[label_of(fit.control)] - fit["critical_point"].value)
     tau = tau.sortby(abs(tau.delta))
     for i, (side, label) in enumerate([(tau.delta < 0, "$p < p_c$"), (tau.delta > 0, "$p > p_c$")]):
         if side.any():

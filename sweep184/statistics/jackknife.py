@@ -43,11 +43,14 @@ def of_sums(formula: Formula, samples: Array, terms: Sequence[Array]) -> Estimat
 
 
 @np.errstate(all="ignore")
-def of_means(formula: Formula, column: Column, samples: Array, counted: bool = False) -> Estimate:
+def of_means(
+    formula: Formula, column: Column, samples: Array, counted: bool = False, by_cell: bool = False
+) -> Estimate:
     """formula(mean), where mean(key) is that of the rows which `column(key)` gives.
 
     A row of a cell is the mean of so many `samples`, which may be 0. With the rows comes an
     imagined sample. With `counted` that is one count off the mean, which an error must exceed.
+    With `by_cell` the formula is of numbers, and otherwise of arrays over the cells.
     """
     count, present, keys = samples.sum(axis=0), samples > 0, []
 
@@ -62,13 +65,14 @@ def of_means(formula: Formula, column: Column, samples: Array, counted: bool = F
         without = mean + np.where(present, samples * (mean - values) / (count - samples), 0)
         return np.concatenate([without, [mean + (imagined - mean) * one_of(count), mean]])
 
-    found = _evaluated(formula, means, (len(samples) + 2, *count.shape))
+    found = _evaluated(formula, means, (len(samples) + 2, *count.shape), by_cell)
     value, moves = np.where(count, found[-1], np.nan), found[-1] - found[:-1]
 
     def nudged(key: Any) -> Array:
         """How far the value moves if one mean is off in its last digits."""
-        moved = _evaluated(formula, lambda k: means(k)[-1] * (1 + _NUDGE * (k == key)), count.shape)
-        return abs(moved - value)
+        factor, shape = {key: 1 + _NUDGE}, (1, *count.shape)
+        moved = _evaluated(formula, lambda k: means(k)[-1:] * factor.get(k, 1), shape, by_cell)
+        return abs(moved[0] - value)
 
     rounding = sum(map(nudged, keys[:]), np.spacing(abs(value))) * np.sqrt(len(samples))
     least = np.fmax(rounding * moves[:-1].any(axis=0), counted * abs(moves[-1]))
@@ -87,16 +91,40 @@ def one_of(count: Any) -> Any:
     return 1 / np.sqrt(count * (count - 1.0))
 
 
-def _evaluated(formula: Formula, mean: Callable[[Any], Array], shape: tuple[int, ...]) -> Array:
-    """For all entries at once or, if it takes no arrays, as with math.log or `if`, one by one."""
-    with suppress(TypeError, ValueError):
-        found = np.asarray(formula(mean))
-        if found.dtype.kind in "biuf" and found.shape in (shape, ()):
-            return np.broadcast_to(found.astype(float), shape)
-    found = np.empty(shape)
-    for entry in np.ndindex(shape):
+def _evaluated(
+    formula: Formula, mean: Callable[[Any], Array], shape: tuple[int, ...], by_cell: bool
+) -> Array:
+    """The formula of each row of the means.
+
+    It takes all rows at once if that gives the same as one row alone. A formula that indexes or
+    reduces its arguments does not. One that takes no arrays, as with math.log, goes cell by cell.
+    """
+
+    def at(*place: int) -> Array:
+        found = np.asarray(formula(lambda key: mean(key)[place].copy()))
+        if found.dtype.kind not in "biuf" or found.shape not in ((), shape[len(place) :]):
+            raise TypeError(f"it gave {found.dtype} values of the shape {found.shape}")
+        return np.broadcast_to(found.astype(float), shape[len(place) :])
+
+    def of_cell(*place: int) -> Array | float:
         try:
-            found[entry] = float(formula(lambda key: mean(key)[entry]))  # noqa: B023
+            return at(*place)
         except (ArithmeticError, ValueError):  # where NumPy would give NaN, as for math.log(0)
-            found[entry] = np.nan
-    return found
+            return np.nan
+
+    def of_row(row: int) -> Array:
+        if not by_cell:
+            with suppress(TypeError, ValueError, ArithmeticError):
+                return at(row)
+        return np.reshape([of_cell(row, *cell) for cell in np.ndindex(shape[1:])], shape[1:])
+
+    last = of_row(-1)
+    with suppress(TypeError, ValueError, IndexError):
+        whole = at()
+        if len(whole) > 1 and all(map(_agree, whole[[0, -1]], (of_row(0), last))):
+            return whole
+    return np.array([*map(of_row, range(shape[0] - 1)), last])
+
+
+def _agree(one: Array, other: Array) -> bool:
+    return np.allclose(one, other, rtol=1e-6, atol=0, equal_nan=True)

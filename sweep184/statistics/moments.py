@@ -36,7 +36,12 @@ def of_moments(statistic: Statistic, values: Array) -> Estimate:
     tally, present = Tally.of(values), ~np.isnan(values)
     count, imagined = tally.count, imagined_sample(tally)
     shift = tally.average * (statistic is variance)  # which does not change it
-    found = of_means(statistic, lambda k: ((values - shift) ** k, (imagined - shift) ** k), present)
+    found = of_means(
+        statistic,
+        lambda k: ((values - shift) ** k, (imagined - shift) ** k),
+        present,
+        by_cell=statistic not in (variance, binder),
+    )
     if statistic is variance:
         value, error, plain = (part * count / (count - 1) for part in found[:3])
         return Estimate(value, error, plain, found.reliable)

@@ -29,7 +29,8 @@ class Install:
         self.folder, self.package, self.home = folder, folder / "sweep184/compiled", folder / "home"
         self.package.mkdir(parents=True)
         shutil.copy(Path(sweep184.__file__).parent / "compiled/jit.py", self.package)
-        shutil.copy(Path(sweep184.__file__).parent / "errors.py", self.package.parent)
+        for name in ("errors.py", "console.py"):
+            shutil.copy(Path(sweep184.__file__).parent / name, self.package.parent)
         (folder / "sweep184/__init__.py").touch()
         (self.package / "caller.py").write_text(CALLER)
         (self.package / "callee.py").write_text(CALLEE.format(1))

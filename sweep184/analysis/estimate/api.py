@@ -283,6 +283,8 @@ def _censored(
             marked = marked | (present & (points.along(flag, index, axes) > 0).T).T
         censored[index], counts[index] = marked.sum(axis=0), present.sum()
     about = {"long_name": f"{samples} in which {names} is censored", "units": samples}
+    causes = {flag: points.ds[flag].attrs.get("long_name", flag) for flag in flags.values()}
+    about["cause"] = " or ".join(f"{flag} is 1 ({words})" for flag, words in causes.items())
     result = result.assign(censored=xr.Variable((*points.dims, *axes), censored, about))
     if places := [index for index in filled if censored[index].any()]:
         point, is_mean = points.point(places[0]), "lower_bound" in result

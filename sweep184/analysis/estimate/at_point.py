@@ -100,7 +100,9 @@ def _by_block(
         samples = counts[-1].reshape(-1, *[1] * (values.ndim - 1))
         means[name] = values / samples
     if (np.array(counts) != counts[0]).any():
-        raise InputError(f"{' and '.join(rows)} are not of the same samples. Finish the sweep")
+        raise InputError(
+            f"{' and '.join(rows)} are not of the same samples. Finish the sweep, and mask no seeds"
+        )
     return means, samples
 
 

@@ -34,6 +34,8 @@ class Points:
         for dim in ("seed", "block"):
             if ds.sizes.get(dim) == 0:
                 raise InputError(f"the selection has left no {dim}: select at least one")
+            if dim in ds.coords and ds[dim].dims not in ((), (dim,)):
+                raise InputError(f"`{dim}` must stay a dimension of its own: unstack it")
         ds = _with_rows(ds)
         self.ds, self.variables = ds, dict(ds.variables)
         self.declared = attributes.parameters(ds.attrs)
@@ -103,6 +105,9 @@ class Points:
 
     def refuse_other_axes(self, name: str, declared: Sequence[str]) -> None:
         if extra := [axis for axis in self.axes(name) if axis not in declared]:
+            lost = [one for one in self.declared if one not in {*self.ds.coords, *self._defaults}]
+            if lost:
+                raise InputError(f"the dataset lacks {lost[0]}. If it was renamed, rename it back")
             raise _spread(name, f"`{extra[0]}`")
 
     def occupied(self, name: str) -> Iterator[Index]:
@@ -183,7 +188,7 @@ class Points:
 
 def _spread(name: str, over: str) -> InputError:
     return InputError(
-        f"{name} has been spread over {over}, as .where(), concat() and .rename() can do to a "
+        f"{name} has been spread over {over}, as .where() and concat() can do to a "
         "whole Dataset. Select with .sel(), or apply that step to the result. Sums over blocks "
         "cannot be filtered by seed"
     )

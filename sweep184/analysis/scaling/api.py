@@ -20,6 +20,7 @@ from sweep184.analysis.scaling.data import (
     RESAMPLES,
     ensemble_for,
     find_control,
+    label_of,
     on_plane,
     read_samples,
     with_control,
@@ -138,7 +139,7 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
         main = _raised(collapses["z"])
         fitted = {name: main[name] for name in LONG_NAMES if name in main}
         skipped = {name: main.skipped[name] for name in LONG_NAMES if name in main.skipped}
-    if (centre := held.get("critical_point")) is not None:
+    if (centre := held.get("critical_point")) is not None and "critical_point" not in fitted:
         fitted["critical_point"] = Fitted(centre, 0, 0, np.nan, np.full(RESAMPLES, centre), held)
 
     # A decay can find the critical point where the collapse cannot, and a tail needs it.
@@ -153,7 +154,10 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
                 decays = measure_decays(sweep.histograms(source), sweep.ensemble)
                 tau = tau_table(decays, sweep.control)
                 if one.curve:
-                    tau["exact"] = "point", np.asarray(one.curve(tau[sweep.control].values), float)
+                    tau["exact"] = (
+                        "point",
+                        np.asarray(one.curve(tau[label_of(sweep.control)].values), float),
+                    )
                 found = fit_gamma(decays, critical)
                 fitted |= {one.name: found.pop("gamma")} | found
             if critical := fitted.get("critical_point"):

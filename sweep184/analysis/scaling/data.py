@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +25,10 @@ from sweep184.statistics.error_rule import of_mean
 
 NO_CONTROL = "control"
 """Stands in where the data vary with the size alone."""
+_COLUMNS = (
+    *("point", "x", "value", "error", "correction", "corrected", "residual", "used"),
+    *("statistical_error", "systematic_error", "exact", "delta"),
+)
 
 
 def find_control(data: xr.DataArray | xr.Dataset, given: str | None = None) -> str:
@@ -34,7 +39,7 @@ def find_control(data: xr.DataArray | xr.Dataset, given: str | None = None) -> s
         for name, values in data.coords.items()
         if name not in (SIZE, "seed", "block")
         and values.dtype.kind in "iuf"
-        and (name in declared or not declared)
+        and (name in declared or not declared or (name == given and name in data.dims))
     ]
     if given is not None:
         if given not in names:
@@ -79,6 +84,17 @@ def selections(ds: xr.Dataset, *varied: str | None) -> Iterator[dict[str, Any]]:
 
 RESAMPLES = 200
 
+
+def noise_for(value: Floats, error: Floats) -> np.random.Generator:
+    """The same for the same data, in any units, and independent of that for any other data."""
+    return np.random.default_rng(zlib.crc32((value / error).astype(np.float32).tobytes()))
+
+
+def label_of(control: str) -> str:
+    """What a fit's tables call the control: its own name, unless that is one of their columns."""
+    return NO_CONTROL if control in _COLUMNS else control
+
+
 _TYPICAL_SEEDS = 10
 """A point's variance is pooled with this many seeds of typical variance. A few seeds often show
 too little of it, and would then get far too much weight."""
@@ -117,6 +133,9 @@ class FitPoints:
     @property
     def sizes(self) -> Floats:
         return np.unique(self.size)
+
+    def among(self, others: FitPoints) -> Mask:
+        return np.isin(self.label + 1j * self.size, others.label + 1j * others.size)
 
     def named(self) -> str:
         """How many they are, and where, as in "3 points (L = 8 at p 0.1, 0.2; L = 16 at p 0.1)"."""
@@ -172,7 +191,7 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
 
 def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> FitPoints:
     """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
-    plane = (control, SIZE)
+    plane, censored, cause = (control, SIZE), np.array(False), ""
     if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
         data = data.expand_dims("seed")
     if isinstance(data, xr.DataArray) and "seed" in data.dims:
@@ -185,10 +204,14 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control:
         data = on_plane(data, control, "seed")
         seeds, value, error = _from_seeds(data)
     elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
-        data = on_plane(data[["value", "error"]], control).compute(scheduler="synchronous")
+        data = data[[name for name in ("value", "error", "censored") if name in data]]
+        data = on_plane(data, control).compute(scheduler="synchronous")
         pair = xr.broadcast(data.value, data.error)
         value, error = (array.transpose(*plane).values.astype(float) for array in pair)
-        seeds = np.where(np.isnan(value) & np.isnan(error), 0, np.inf)
+        if "censored" in data:
+            censored = (data.censored > 0).broadcast_like(data.value).transpose(*plane).values
+            cause = data.censored.attrs.get("cause", "a sample reached a cap")
+        seeds = np.where(np.isnan(value) & np.isnan(error) & ~censored, 0, np.inf)
     else:
         raise InputError(
             "a scaling fit needs error bars: give an array with a 'seed' dimension, such as one "
@@ -199,15 +222,15 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control:
     if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
         raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
     position = realised_density(label, size, ensemble)
-    return _usable(
-        FitPoints(label, position, size, seeds[where], value[where], error[where], control)
-    )
+    samples = FitPoints(label, position, size, seeds[where], value[where], error[where], control)
+    return _usable(samples, np.broadcast_to(censored, seeds.shape)[where], cause)
 
 
-def _usable(samples: FitPoints) -> FitPoints:
+def _usable(samples: FitPoints, censored: Mask, cause: str) -> FitPoints:
     rows = np.column_stack([samples.position, samples.size, samples.value, samples.error])
     first = np.isin(np.arange(len(rows)), np.unique(rows, axis=0, return_index=True)[1])
     faults = {
+        f"with censored samples, where {cause}. Raise that cap and run again": censored,
         "with no finite value": ~np.isfinite(samples.value),
         "whose error is not known": ~np.isfinite(samples.error),
         "where all samples agree, or the error is given as 0": ~(samples.error > 0),
@@ -219,9 +242,8 @@ def _usable(samples: FitPoints) -> FitPoints:
             left_out.append(f"{samples[mask & keep].named()} {reason}")
         keep &= ~mask
     if not keep.any():
-        raise TooLittleData(
-            "no point has a value with an error above zero. Run 20 seeds or more at each point"
-        )
+        advice = left_out[0] if censored.any() else "Run 20 seeds or more at each point"
+        raise TooLittleData(f"no point has a value with an error above zero. {advice}")
     unsure = np.sum(np.isfinite(samples.value) & np.isnan(samples.error))
     return replace(samples[keep], left_out=tuple(left_out), unsure=int(unsure))
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import RESAMPLES, on_plane
-from sweep184.analysis.scaling.fitted import Fits, Floats, TooLittleData, is_held
+from sweep184.analysis.scaling.data import RESAMPLES, label_of, noise_for, on_plane
+from sweep184.analysis.scaling.fitted import Fits, Floats, TooLittleData, is_held, scale_of
 from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE
 
@@ -54,9 +54,9 @@ def by_smallest_size(fit: Fits) -> xr.Dataset:
 
 
 def crossings(fit: Fits) -> xr.Dataset:
-    points = _points(fit).sortby(fit.control)
+    points = _points(fit).sortby(label_of(fit.control))
     pairs = list(pairwise(np.unique(points[SIZE])))
-    rng, found = np.random.default_rng(0), []  # the same data always give the same errors
+    rng, found = noise_for(points.value.values, points.error.values), []
     for pair in pairs:
         curves = [points.isel(point=points[SIZE].values == size) for size in pair]
         found.append(_crossing(fit, curves, rng))
@@ -71,7 +71,7 @@ def _crossing(
     """The error allows for the noise, for that of z, and for the choice of interpolation."""
     from scipy.interpolate import PchipInterpolator, make_interp_spline  # slow, and seldom needed
 
-    controls = [curve[fit.control].values for curve in curves]
+    controls = [curve[label_of(fit.control)].values for curve in curves]
     low, high = max(p[0] for p in controls), min(p[-1] for p in controls)
     if low >= high or min(map(len, controls)) < 3:
         return np.nan, np.nan
@@ -84,7 +84,7 @@ def _crossing(
         noisy.append(PchipInterpolator(p, values, axis=1)(nodes))
         other.append(make_interp_spline(p, values[0], min(3, len(p) - 1))(nodes))
     gap = noisy[1] - noisy[0]
-    pulls = gap[0] / np.maximum(gap.std(axis=0), 1e-300)
+    pulls = gap[0] / np.maximum(gap.std(axis=0), np.finfo(float).tiny)
     if pulls.max() < _CLEAR or pulls.min() > -_CLEAR:
         return np.nan, np.nan
     # Only between the two places where the curves are furthest apart: wings may touch by chance.
@@ -122,13 +122,18 @@ def _again(fit: Fits, sizes: Sequence[float], **options: float) -> Fits | None:
 def _table(
     fit: Fits, fits: Sequence[Fits | None], names: Sequence[str], columns: dict[str, str]
 ) -> xr.Dataset:
+    """With no number where three errors would reach over its whole scale."""
     names = [name for name in names if not is_held(name, fit[name])]
-    table = xr.Dataset(coords={"name": names})
+    table, controls = xr.Dataset(coords={"name": names}), _points(fit)[label_of(fit.control)].values
+
+    def cell(one: Fits | None, name: str, member: str) -> float:
+        if not (one and name in one):
+            return np.nan
+        is_bounded = 3 * one[name].error < scale_of(name, one[name].value, controls)
+        return getattr(one[name], member) if is_bounded else np.nan
+
     for column, member in columns.items():
-        rows = [
-            [getattr(one[name], member) if one and name in one else np.nan for one in fits]
-            for name in names
-        ]
+        rows = [[cell(one, name, member) for one in fits] for name in names]
         table[column] = ("name", SIZE), np.array(rows, float).reshape(len(names), len(fits))
     return table
 
@@ -157,7 +162,7 @@ def scaled_distributions(data: xr.DataArray, fit: Fits, x: float) -> xr.Dataset:
         points = fit.points.isel(point=fit.points[SIZE].values == size)
         nearest = points.isel(point=int(np.abs(points.x.values - x).argmin()))
         try:
-            seeds = data.sel({fit.control: nearest[fit.control].item(), SIZE: size})
+            seeds = data.sel({fit.control: nearest[label_of(fit.control)].item(), SIZE: size})
         except KeyError:
             raise InputError(
                 "the fit is of other points: give the data that it was made of"

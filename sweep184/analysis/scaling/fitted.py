@@ -19,6 +19,9 @@ Floats = NDArray[np.float64]
 OMEGA_RANGE = (2**-3.5, 4.0)
 """As ω → 0 a correction becomes a change of z and ν, so any fit must bound it somewhere."""
 
+IMPRECISE = 0.1
+"""An error above this share of a number's scale."""
+
 DENSITY_NAME = "critical_density"
 
 
@@ -37,19 +40,23 @@ class Fitted:
     error : float
         Its total standard error, which is the one to quote. Its two parts add in quadrature.
     statistical_error : float
-        The spread of `resamples`.
+        From the noise of the data. It is the spread of `resamples`.
     systematic_error : float
-        From varying the smallest size, the window and the order of the fit.
+        From the corrections and the forms of the fit that the data allow.
     chi2_per_dof : float
         χ² for each degree of freedom, of the fit that the number comes from.
     resamples : numpy.ndarray
-        The value again, for each resampling of the seeds.
+        The value again, for each of 200 draws of the noise. Those of two fits are independent.
     held : dict
         What was held fixed in this fit.
     poor : bool
         Whether to distrust the number.
     problems : tuple of str
         Why the fit is poor, and what data would help. Empty for a good fit.
+    imprecise : bool
+        Whether the error is wide, though honest.
+    advice : str
+        What would narrow such an error. Otherwise it is empty.
     assumptions : tuple of str
         What the fit took for granted, since the data could not show it. Each is a clause.
     """
@@ -62,6 +69,7 @@ class Fitted:
     held: Mapping[str, float] = field(default_factory=dict)
     problems: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    advice: str = ""
 
     @property
     def error(self) -> float:
@@ -71,6 +79,10 @@ class Fitted:
     @property
     def poor(self) -> bool:
         return bool(self.problems)
+
+    @property
+    def imprecise(self) -> bool:
+        return bool(self.advice)
 
     def __float__(self) -> float:
         return float(self.value)
@@ -85,6 +97,11 @@ class Fitted:
 
 def is_held(name: str, fitted: Fitted) -> bool:
     return name in fitted.held or (name == "critical_point" and DENSITY_NAME in fitted.held)
+
+
+def scale_of(name: str, value: float, controls: Floats) -> float:
+    """What a number's error is to be compared with."""
+    return {"critical_point": np.ptp(controls), "z": max(1, abs(value))}.get(name, abs(value))
 
 
 def left_open(omega: Fitted) -> bool:

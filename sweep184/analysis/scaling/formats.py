@@ -51,7 +51,8 @@ def quoted(result: Fits, name: str, form: _Form = with_error) -> tuple[str, str]
         return f"{fitted.value:.10g}", "held"
     if name == "omega" and left_open(fitted):
         return "undetermined", ""
-    return form(fitted.value, fitted.error), "poor" * fitted.poor
+    remark = "poor" if fitted.poor else "imprecise" * fitted.imprecise
+    return form(fitted.value, fitted.error), remark
 
 
 def rows(result: Fits, form: _Form = with_error) -> list[list[str]]:
@@ -72,7 +73,7 @@ def rows(result: Fits, form: _Form = with_error) -> list[list[str]]:
 
 
 def notes(result: Fits) -> list[str]:
-    """What was held, assumed, poor, left out and skipped, each said once."""
+    """What was held, assumed, poor, imprecise, left out and skipped, each said once."""
     names: dict[tuple[str, str], list[str]] = {}
     for name in distinct(result, result):
         fitted = result[name]
@@ -80,6 +81,7 @@ def notes(result: Fits) -> list[str]:
             continue
         remarks = [(f"{key} = {value:.10g} was held for", "") for key, value in fitted.held.items()]
         remarks += [("poor", problem) for problem in fitted.problems]
+        remarks += [("imprecise", fitted.advice)] * (fitted.imprecise and not fitted.poor)
         remarks += [("assumed for", assumption) for assumption in fitted.assumptions]
         for remark in remarks:
             names.setdefault(remark, []).append(name)
@@ -122,7 +124,7 @@ def dataframe(result: Fits, found: dict[str, dict]) -> pd.DataFrame:
     frame = pd.DataFrame(
         [found[name] | {"held": is_held(name, result[name])} for name in names],
         pd.Index(names, name="name"),
-        [*numbers, "exact", "held", "poor", "problems", "assumptions"],
+        [*numbers, "exact", "held", "poor", "problems", "assumptions", "imprecise", "advice"],
     )
     for column in ("problems", "assumptions"):
         frame[column] = frame[column].map("; ".join)

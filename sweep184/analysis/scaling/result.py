@@ -26,6 +26,7 @@ class Scaling(Fits):
         The points that the collapse did not use: a clause for each reason, with count and names.
     points : xarray.Dataset or None
         The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, and `used`.
+        The control is a coordinate. If its name is one of those, it is called `control` there.
     tau : xarray.Dataset or None
         The decay time τ where it could be measured: `value`, `error` and, if the model knows it,
         `exact`.
@@ -63,6 +64,8 @@ class Scaling(Fits):
                 "held": dict(fitted.held),
                 "poor": fitted.poor,
                 "problems": list(fitted.problems),
+                "imprecise": fitted.imprecise,
+                "advice": fitted.advice,
                 "assumptions": list(fitted.assumptions),
                 "exact": about(self, name).exact,
             }
@@ -82,7 +85,7 @@ class Scaling(Fits):
         return result
 
     def effective_exponents(self) -> xr.Dataset:
-        """z and ν from each two successive sizes alone. They are NaN if the two share no x.
+        """z and ν from each two successive sizes alone. They are NaN where those leave them open.
 
         Each pair gets a plain collapse at the fitted critical point. A drift with the size shows
         the corrections to scaling.

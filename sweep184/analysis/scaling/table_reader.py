@@ -191,15 +191,7 @@ def _labelled(table: Table, names: Sequence[str], columns: Columns) -> xr.Datase
         raise InputError(f"its points form no grid. {_account(table, names, columns)}")
 
     control = NO_CONTROL if columns.control is None else names[columns.control]
-    if control.startswith("column ") or control in (
-        "",
-        SIZE,
-        "seed",
-        "value",
-        "error",
-        "point",
-        "x",
-    ):
+    if control.startswith("column ") or control in ("", SIZE, "seed", "value", "error"):
         control = NO_CONTROL
     data = frame.astype({"size": int}).set_index(keys).to_xarray()
     data = data.rename(size=SIZE, control=control)

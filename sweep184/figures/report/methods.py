@@ -17,6 +17,17 @@ from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 
+_COLLAPSE = (
+    "The scaling function was a Gaussian process. Corrections to scaling of many exponents and "
+    "sizes were weighed by their marginal likelihood. Each error of the collapse is the shortest "
+    "bar that covers what any of them allows at one, two and three standard deviations. Its "
+    "statistical part was propagated linearly from the errors of the points."
+)
+_HISTOGRAMS = (
+    "Decay times and tails came from Poisson fits of histograms. Their errors combine a bootstrap "
+    "over blocks of seeds with the spread over windows and forms of the fit."
+)
+
 
 def methods(
     ds: xr.Dataset,
@@ -85,9 +96,9 @@ def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
         value, remark = quoted(fit, name)
         results.append(f"{about(fit, name).long_name} = {value}{f' ({remark})' * bool(remark)}")
     yield f"The fits give: {'; '.join(results)}."
-    yield (
-        "Each error combines a statistical part, from resampling the seeds, with a systematic "
-        "part, from varying the form of the fit and the points that it uses."
-    )
+    if fit.points is not None:
+        yield _COLLAPSE if "omega" in fit else "No corrections to scaling were fitted."
+    if any(about(fit, name).fit in ("decay", "tail") for name in names):
+        yield _HISTOGRAMS
     if assumed := dict.fromkeys(one for name in names for one in fit[name].assumptions):
         yield f"Assumed: {'; '.join(one.rstrip('.') for one in assumed)}."

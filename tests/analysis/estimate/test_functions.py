@@ -110,3 +110,55 @@ def test_a_bad_function_is_told_what_to_write(chains, function, words):
 def test_variables_of_other_samples_are_not_mixed(rings):
     with pytest.raises(SweepError, match="not of the same samples"):
         estimate(rings.assign(cars=rings.cars.where(rings.seed < 9)), lambda cars, jam_cars: cars)
+
+
+@pytest.fixture(scope="module")
+def curves():
+    values = np.random.default_rng(0).normal([4, 2, 1], 0.3, (40, 3))
+    data = {
+        "c": (("seed", "lag"), values),
+        "x": ("seed", values[:, 0]),
+        "y": ("seed", values[:, 1]),
+    }
+    return xr.Dataset(data, {"seed": range(40), "lag": range(3)}, {"parameters": "{}"})
+
+
+def in_place(x, y):
+    x /= y
+    x += y
+    return x
+
+
+@pytest.mark.parametrize(
+    ("function", "names"),
+    [
+        (lambda c: c / c[0], "c"),
+        (lambda c: c / c.sum(), "c"),
+        (lambda c: np.cumsum(c), "c"),
+        (lambda x, y: np.linalg.norm([x, y]), "xy"),
+        (lambda x, y: np.mean([x, y]), "xy"),
+        (in_place, "xy"),
+    ],
+)
+def test_a_function_sees_plain_means_whatever_it_does_with_them(curves, function, names):
+    def of(seeds):
+        return function(*(curves[name].values[seeds].mean(axis=0) for name in names))
+
+    found, without = estimate(curves, function), [of(np.arange(40) != i) for i in range(40)]
+    assert_allclose(found.value, of(slice(None)))
+    assert_allclose(found.plain_error, np.sqrt(39 * np.var(without, axis=0)), 1e-3, 1e-12)
+
+
+def test_a_statistic_is_of_each_cell_alone(curves):
+    found = estimate(curves, "c", statistic=lambda m: np.sum([m(1), m(2)]))
+    assert_allclose(found.value, (curves.c + curves.c**2).mean("seed"))
+
+
+@pytest.mark.parametrize("statistic", ["mean", "variance"])
+def test_the_error_of_continuous_values_does_not_depend_on_their_zero(curves, statistic):
+    values = np.random.default_rng(1).lognormal(0, 1.5, 40)
+    near, far = (
+        estimate(curves.assign(x=("seed", values - shift)), "x", statistic=statistic).error
+        for shift in (0, 1000)
+    )
+    assert_allclose(far, near)

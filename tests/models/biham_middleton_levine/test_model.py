@@ -102,7 +102,7 @@ def test_show_prints_the_city_after_so_many_steps_and_its_fate(cities, command):
     after = step(grid.astype(np.uint8))[0]
     assert [[".>v".index(cell) for cell in line] for line in lines[:5]] == after.tolist()
     assert f"{fate} after {time} steps" in lines[-1]
-    assert "both rows and columns" in command("show", path, *AT, "--window", "6:9").err
+    assert "must start from 0 to 4" in command("show", path, *AT, "--window", "6:9").err
     assert "steps must be" in command("show", path, *AT, "--steps=-1").err
 
 

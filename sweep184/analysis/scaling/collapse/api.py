@@ -167,4 +167,4 @@ def _of_sizes(
     if plain_at is None:
         return fit_collapse(chosen, held, corrections, alone=False)
     held = {name: held[name] for name in held.keys() - {"omega"}} | {"critical_point": plain_at}
-    return fit_collapse(chosen, held, corrections=False, alone=False, bias=False)
+    return fit_collapse(chosen, held, corrections=False, alone=False, thorough=False)

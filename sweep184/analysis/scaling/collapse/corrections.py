@@ -24,8 +24,10 @@ NARROW = 30
 USUAL = 0.3
 """The size of a large correction that is still a correction."""
 
-_WIDER = 3
-"""How much the priors of the shape are widened, once the evidence has been weighed."""
+WIDER = 3
+"""How much the priors that were learnt are widened, once the evidence has been weighed."""
+_LARGE = 2.5
+"""The deviance that a large change of the height, or of the frame, must gain over a small one."""
 STEP = 2**0.5
 """Between the values of ω that are tried first."""
 
@@ -48,7 +50,9 @@ class Hypothesis(NamedTuple):
     @property
     def cost(self) -> float:
         """What it must gain in deviance to count as an equal: −2 ln of its prior odds."""
-        cost = 1.5 * (self.frame > 50 * self.shape)  # a large change of width, and none of shape
+        # Where a logarithm enters the width, it does so with a power that is not small.
+        large_frame = self.frame >= USUAL and self.omega != LOGARITHM
+        cost = _LARGE * ((self.height >= USUAL) + large_frame)
         if self.crossover:
             return cost + 4
         if self.second:
@@ -63,7 +67,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def wider(self) -> Hypothesis:
-        return self._replace(shape=_WIDER * self.shape)
+        return self._replace(shape=min(WIDER * self.shape, USUAL))
 
     def terms(self, size: Floats, smallest: float) -> Floats:
         """Three functions of the size: the correction, its square, and the next that matters.

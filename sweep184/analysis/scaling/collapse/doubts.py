@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import chdtr, fdtrc
 
 from sweep184.analysis.scaling.collapse.corrections import NARROW, SLOW, USUAL, Hypothesis
 from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, INVERSE_NU_RANGE
 from sweep184.analysis.scaling.collapse.search import Candidate, Survey
-from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Fitted, Floats, left_open
+from sweep184.analysis.scaling.fitted import OMEGA_RANGE, Floats
 from sweep184.protocol.ring import DENSITY
 
 _LEVEL = 0.001
-_TOLERATED = 2.0
-"""Up to this χ²/dof, scatter with no pattern is put down to errors that are themselves noisy."""
+_TOLERATED = 25.0
+"""Up to this χ²/dof, scatter with no pattern is put down to errors that were stated too small."""
+_DRIFT = 1.5
+"""A larger factor than this is no correction. A narrow range can only follow a smaller one."""
 
 
 def centre_name(control: str) -> str:
@@ -31,7 +33,7 @@ def assumed(survey: Survey) -> tuple[str, ...]:
         corrections = f"no correction to scaling falls more slowly than L^−{search.held['omega']:g}"
     elif search.narrow:
         corrections = (
-            f"corrections to scaling have ω ≥ {SLOW} and are about {USUAL:.0%} or less at "
+            f"corrections to scaling have ω ≥ {SLOW} and are not far above {USUAL:.0%} at "
             f"L = {trial.samples.size.min():.10g}. Sizes over a factor of {NARROW} or more would "
             f"test that, and these span {sizes[-1] / sizes[0]:.3g}"
         )
@@ -43,10 +45,13 @@ def assumed(survey: Survey) -> tuple[str, ...]:
     else:
         corrections = "no weaker and slower correction to scaling hides under the one that is seen"
     clauses = [corrections]
-    if not trial.fits(0.02):
+    chi2, dof = trial.solution.chi2, trial.solution.dof
+    is_wide = dof > 5 and not trial.collapse.shared and chdtr(dof, chi2) < _LEVEL
+    if is_wide or not trial.fits(0.02):
         clauses.append(
-            f"the points scatter {trial.collapse.noise:.2g} times as much as their errors say, at "
-            "random. The errors of the fit are scaled up to match"
+            f"the stated errors are too {'large' if is_wide else 'small'}: the points scatter "
+            f"{np.sqrt(chi2 / dof):.2g} times as much as they say, at random. The errors of the "
+            f"fit are {'not scaled down' if is_wide else 'scaled up to match'}"
         )
     if trial.collapse.shared:
         clauses.append(
@@ -81,6 +86,11 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
         )
     elif solution.dof < 5 and not flat:
         yield f"{len(samples)} points are too few to test the fit. Add values of {control} near p_c"
+    if (drift := trial.ansatz.drift(solution)) > (1 + USUAL if search.narrow else _DRIFT):
+        yield (
+            f"the corrections to scaling come to a factor of {drift:.2g} over these sizes, which "
+            "is too much for a correction. Add larger sizes, and drop the smallest"
+        )
     if search.corrected and "omega" not in search.held:
         yield from _of_the_corrections(survey)
     if samples.unsure > len(search.samples) / 4:
@@ -91,7 +101,7 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
     if np.median(samples.seeds) < 10:
         yield "most points have under 10 seeds, too few for error bars. Run 100 or more"
     if not flat:
-        yield from _of_the_grid(survey, values[CENTRE], errors[CENTRE])
+        yield from _of_the_grid(survey, values[CENTRE], errors[CENTRE], values[INVERSE_NU])
 
 
 def _of_the_corrections(survey: Survey) -> Iterator[str]:
@@ -130,7 +140,7 @@ def _misfit(survey: Survey) -> Iterator[str]:
                 f"the scaling form does not describe the data ({numbers}). "
                 "Fit with corrections to scaling"
             )
-    elif _pattern(trial) < _LEVEL or (too_large and solution.chi2 > _TOLERATED * solution.dof):
+    elif not _is_scatter(trial, too_large):
         yield (
             f"the scaling form does not describe the data ({numbers}), or else their errors are "
             "too small or not independent. Look at the residuals, and add larger sizes and points "
@@ -140,8 +150,8 @@ def _misfit(survey: Survey) -> Iterator[str]:
         yield "the fit does not settle on one collapse. Add seeds, and points closer to p_c"
 
 
-def _pattern(trial: Candidate) -> float:
-    """The chance of so much of χ² lying in a smooth trend at each size (an F test)."""
+def _is_scatter(trial: Candidate, too_large: bool) -> bool:
+    """Whether no more of χ² lies in a smooth trend at each size than chance allows (an F test)."""
     solution, size = trial.solution, trial.samples.size
     u = trial.collapse.u
     trends = []
@@ -154,12 +164,15 @@ def _pattern(trial: Candidate) -> float:
     smooth = float(np.sum((solution.independent @ basis) ** 2))
     dof = basis.shape[1] - float(np.sum((solution.leverage @ basis) ** 2))
     rest = solution.dof - dof
+    if too_large and (min(dof, rest) < 3 or solution.chi2 > _TOLERATED * solution.dof):
+        return False
     if min(dof, rest) < 1:
-        return 1.0
-    return float(fdtrc(dof, rest, smooth / dof / max(1, (solution.chi2 - smooth) / rest)))
+        return True
+    chance = fdtrc(dof, rest, smooth / dof / max(1, (solution.chi2 - smooth) / rest))
+    return bool(chance > _LEVEL * (10 if too_large else 1))
 
 
-def _of_the_grid(survey: Survey, centre: float, error: float) -> Iterator[str]:
+def _of_the_grid(survey: Survey, centre: float, error: float, nu: float) -> Iterator[str]:
     search, collapse = survey.search, survey.trial.collapse
     samples, control = collapse.samples, collapse.samples.control
     sizes, width = samples.sizes, collapse.form.width
@@ -176,7 +189,7 @@ def _of_the_grid(survey: Survey, centre: float, error: float) -> Iterator[str]:
             "Run four or more on each side"
         )
     # With no critical point in reach, any broad hump collapses, at a huge ν and a false p_c and z.
-    inverse_nu = collapse.numbers[INVERSE_NU]
+    inverse_nu = min(collapse.numbers[INVERSE_NU], 1 / nu)
     narrowing = (sizes[-1] / sizes[0]) ** inverse_nu
     if search.free[INVERSE_NU] and (narrowing < 1.5 or inverse_nu in INVERSE_NU_RANGE):
         yield (
@@ -205,27 +218,3 @@ def _reach(u: Floats) -> tuple[int, int]:
                 count, last = count + 1, value
         counts.append(count)
     return counts[0], counts[1]
-
-
-def vagueness(name: str, fitted: Fitted, survey: Survey) -> tuple[str, ...]:
-    """What makes this one number poor."""
-    samples = survey.search.samples
-    if name == "omega":
-        if left_open(fitted) or survey.search.narrow:
-            return (
-                "the data leave ω open. The other errors cover every ω that the data and the "
-                "assumptions allow. Add seeds and small sizes, or hold omega",
-            )
-        return ()
-    scale = {
-        "critical_point": np.ptp(samples.position),
-        "nu": fitted.value,
-        "z": max(1, abs(fitted.value)),
-    }[name]
-    # Where the form does not fit, the error is large for that reason, which has its own advice.
-    if fitted.error <= 0.1 * scale or any(_misfit(survey)):
-        return ()
-    return (
-        "the data barely constrain it. Add seeds, a wider range of sizes, and points close to "
-        f"p_c, as a grid in scaled_{samples.control} has",
-    )

@@ -9,18 +9,14 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.collapse import doubts
-from sweep184.analysis.scaling.collapse.form import INVERSE_NU, INVERSE_NU_RANGE
+from sweep184.analysis.scaling.collapse import alternatives, doubts
+from sweep184.analysis.scaling.collapse.bars import NAMES, bars
+from sweep184.analysis.scaling.collapse.form import INVERSE_NU
 from sweep184.analysis.scaling.collapse.search import Search, Survey
-from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask
+from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask, label_of, noise_for
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol.ring import SIZE
-
-NAMES = ("critical_point", "nu", "z", "omega")
-
-_ALLOWANCE = 1.05
-"""For what the hypotheses take as known: the form, the points, and the stated errors."""
 
 
 def fit_collapse(
@@ -28,11 +24,11 @@ def fit_collapse(
     held: Mapping[str, float],
     corrections: bool = True,
     alone: bool = True,
-    bias: bool = True,
+    thorough: bool = True,
 ) -> Scaling:
     """The collapse. With `alone`, also z from the critical point alone, if the grid has it.
 
-    Without `bias`, a plain collapse is spared the corrected one that its total error needs.
+    Unless it is `thorough`, it is spared the other fits that test it and give its bias.
     """
     control = samples.control
     if len(samples.sizes) < 2:
@@ -54,17 +50,16 @@ def fit_collapse(
         )
 
     survey = Search(samples, held, corrections).survey()
-    fitted = _with_errors(survey, bias)
-    for name in ("z", "nu"):
-        if name not in held:
-            fitted[name] = resting_on(fitted["critical_point"], fitted[name])
+    fitted = _with_errors(survey, thorough)
     skipped = {}
     there = at_critical_point(samples.label, fitted["critical_point"])
-    critical = samples[there & (samples.size >= survey.trial.samples.size.min())]
+    critical = samples[
+        there & ~survey.search.strays & (samples.size >= survey.trial.samples.size.min())
+    ]
     alone = alone and "z" not in held
     if alone and len(critical.sizes) >= 3:
         slope = _power_law(critical, held, corrections, survey)[0]["z"]
-        fitted["z_critical"] = resting_on(fitted["critical_point"], slope)
+        fitted["z_critical"] = replace(slope, problems=slope.problems or fitted["z"].problems)
     elif alone:
         skipped["z_critical"] = (
             f"p_c is not known to lie at one {control} that has three sizes or more. Run p_c at "
@@ -106,76 +101,63 @@ def _power_law(
         )
     fitted = {
         name: replace(one, held=held, problems=one.problems + problems * (name not in held))
-        for name, one in _with_errors(survey).items()
+        for name, one in _with_errors(survey, test=not whole).items()
         if name != "nu"
     }
     return fitted, _left_out(survey)
 
 
-def _bars(survey: Survey) -> Floats:
-    """The value and the total error of each of NAMES."""
-    deviance, numbers, errors = vars(survey.verdicts).values()
-    intervals = [covering(deviance, numbers[:, i], errors[:, i]) for i in range(3)]
-    intervals[INVERSE_NU] = 1 / np.maximum(intervals[INVERSE_NU][::-1], INVERSE_NU_RANGE[0] / 5)
-    omegas, tried = np.array([one.omega for one in survey.hypotheses]), survey.omegas
-    # Each ω that was tried stands for those between it and the next.
-    gaps = np.interp(omegas, tried, np.gradient(tried)) if len(tried) > 1 else 0 * omegas
-    intervals.append(covering(deviance, omegas, gaps / 3))
-    bars = np.array([shortest_bar(interval) for interval in intervals])
-    bars[:3, 1] *= _ALLOWANCE
-    return bars
-
-
-def _with_errors(survey: Survey, bias: bool = True) -> dict[str, Fitted]:
+def _with_errors(survey: Survey, thorough: bool = True, test: bool = True) -> dict[str, Fitted]:
     search, trial, solution = survey.search, survey.trial, survey.trial.solution
-    values, errors = _bars(survey).T
-    if bias and not search.corrected:
+    samples = trial.samples
+    values, errors = bars(survey).T
+    if thorough and not search.corrected:
         # A plain collapse is known to be biased, by about its distance from the corrected one.
-        better, allowance = _bars(Search(search.samples, search.held).survey()).T
+        better, allowance = bars(Search(search.samples, search.held).survey()).T
         errors = np.maximum(errors, np.hypot(values - better, allowance))
 
     gains = trial.ansatz.gains(solution, errors[-1] * ("omega" not in search.held))
     gains[INVERSE_NU] *= -(values[INVERSE_NU] ** 2)
-    noise = np.random.default_rng(0).standard_normal((gains.shape[1], RESAMPLES))
+    noise = noise_for(samples.value, samples.error).standard_normal((len(samples), RESAMPLES))
     shifts = gains @ (noise - noise.mean(axis=1, keepdims=True))
     statistical = np.minimum(np.linalg.norm(gains, axis=1), errors)
     shifts *= (statistical / np.maximum(shifts.std(axis=1), 1e-300))[:, None]
 
     chi2_per_dof = solution.chi2 / solution.dof if solution.dof > 0.5 else math.nan
     problems, assumptions = tuple(doubts.problems(survey, values, errors)), doubts.assumed(survey)
+    rejected = dict(alternatives.rejected(survey)) if thorough and test else {}
+    problems = (*rejected.values(), *problems)
     fitted = {}
     for i, name in enumerate(NAMES):
         if name in search.held:
-            value = search.held[name]
+            value, own = search.held[name], (rejected[name],) if name in rejected else ()
             constant = np.full(RESAMPLES, value)
-            fitted[name] = Fitted(value, 0.0, 0.0, chi2_per_dof, constant, search.held)
+            fitted[name] = Fitted(value, 0.0, 0.0, chi2_per_dof, constant, search.held, own)
         elif name != "omega" or search.corrected:
             parts = float(statistical[i]), math.sqrt(errors[i] ** 2 - statistical[i] ** 2)
             one = Fitted(float(values[i]), *parts, chi2_per_dof, values[i] + shifts[i], search.held)
-            own = doubts.vagueness(name, one, survey)
-            fitted[name] = replace(one, problems=problems + own, assumptions=assumptions)
+            one = replace(one, problems=problems, assumptions=assumptions)
+            fitted[name] = alternatives.judged(name, one, survey) if thorough else one
     return fitted
 
 
-def _used(survey: Survey) -> Mask:
-    given, kept = survey.search.samples, survey.trial.samples
-    return np.isin(given.label + 1j * given.size, kept.label + 1j * kept.size)
-
-
 def _left_out(survey: Survey) -> tuple[str, ...]:
-    samples, kept = survey.search.samples, survey.trial.samples
-    small = samples.size < kept.size.min()
-    groups = {"of the smallest sizes": small, "far from p_c": ~_used(survey) & ~small}
-    return samples.left_out + tuple(
-        f"{samples[mask].named()} {where}, which the form that fits the others does not describe"
-        for where, mask in groups.items()
-        if mask.any()
-    )
+    samples, kept, strays = survey.search.samples, survey.trial.samples, survey.search.strays
+    small = (samples.size < kept.size.min()) & ~strays
+    misfit = "which the form that fits the others does not describe"
+    groups = {
+        "far off the curve through all the others. Check for a slip or a bad run": strays,
+        f"of the smallest sizes, {misfit}": small,
+        f"far from p_c, {misfit}": ~samples.among(kept) & ~small & ~strays,
+    }
+    found = (f"{samples[mask].named()} {why}" for why, mask in groups.items() if mask.any())
+    return (*samples.left_out, *found)
 
 
 def _points(survey: Survey) -> xr.Dataset:
     """Under the best hypothesis alone. The numbers that are reported lie between several."""
-    samples, used, trial = survey.search.samples, _used(survey), survey.trial
+    samples, trial = survey.search.samples, survey.trial
+    used = samples.among(trial.samples)
     centre, inverse_nu, z = trial.collapse.numbers.tolist()
     limit, residual = np.full((2, len(samples)), np.nan)
     limit[used], residual[used] = trial.ansatz.limit(trial.solution), trial.solution.residuals
@@ -192,23 +174,6 @@ def _points(survey: Survey) -> xr.Dataset:
     size = samples.size if np.any(samples.size % 1) else samples.size.astype(int)
     return xr.Dataset(
         {name: ("point", column) for name, column in columns.items()},
-        {samples.control: ("point", samples.label), SIZE: ("point", size)},
+        {label_of(samples.control): ("point", samples.label), SIZE: ("point", size)},
         {"critical_point": centre, "nu": 1 / inverse_nu, "z": z},
     )
-
-
-def covering(deviance: Floats, values: Floats, errors: Floats) -> Floats:
-    """For k = 1, 2 and 3, the lowest and the highest value that some hypothesis allows at kσ.
-
-    A hypothesis allows θ if (θ − value)²/error², plus its deviance above the best, is under k².
-    """
-    room = np.array([1, 4, 9])[:, None] - (deviance - deviance.min())
-    reach = np.where(room >= 0, errors * np.sqrt(np.abs(room)), -np.inf)
-    return np.array([(values - reach).min(axis=1), (values + reach).max(axis=1)])
-
-
-def shortest_bar(intervals: Floats) -> tuple[float, float]:
-    """The value and the least error such that k errors reach over the kth of those intervals."""
-    (low, high), k = intervals, np.array([1, 2, 3])
-    error = ((high[:, None] - low) / (k[:, None] + k)).max()
-    return float((high - k * error).max()), float(error)

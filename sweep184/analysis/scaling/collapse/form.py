@@ -38,7 +38,9 @@ class Form(NamedTuple):
     """The coefficients of f fall by a factor e over this many terms."""
     cusp: bool = True
     analytic: float = 0.15
-    """The size of the terms in p − p_c alone, at the farthest p."""
+    """The size of the first term in p − p_c alone, at the farthest p."""
+    fall: float = 1.0
+    """That of each further power, over that of the one before."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from itertools import groupby
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from sweep184.analysis.scaling.collapse.corrections import LOGARITHM, Hypothesis, widths
+from sweep184.analysis.scaling.collapse.corrections import LOGARITHM, WIDER, Hypothesis, widths
 from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, Curve, Form, Placement, Z
 from sweep184.analysis.scaling.data import Mask
 from sweep184.analysis.scaling.fitted import Floats
@@ -47,6 +47,8 @@ class Solution:
     """Moved to the solution."""
     errors: Floats
     deviance: float
+    at_best: float
+    """The deviance at the best values of the three numbers, as if those had been held."""
     misfit: float
     """χ² with the priors' share in it, in units of the stated errors."""
     residuals: Floats
@@ -62,6 +64,11 @@ class Solution:
     @property
     def chi2(self) -> float:
         return float(self.independent @ self.independent)
+
+    @property
+    def surprises(self) -> Floats:
+        """How many errors each point lies from the fit of all the others."""
+        return self.independent / np.sqrt(np.maximum(1 - (self.leverage**2).sum(axis=0), 1e-6))
 
     @property
     def dof(self) -> float:
@@ -135,7 +142,8 @@ class Ansatz:
         return hypothesis.terms(self.collapse.samples.size, self.smallest)
 
     def _background_priors(self, form: Form) -> Floats:
-        return np.append(self.curve.priors(form), np.full(2 * len(_POWERS), form.analytic))
+        analytic = form.analytic * form.fall ** (_POWERS - 1)
+        return np.concatenate([self.curve.priors(form), analytic, analytic])
 
     def _priors(self, alike: Sequence[Hypothesis]) -> Floats:
         """Of the columns after the background, with a 1 for the data."""
@@ -175,9 +183,19 @@ class Ansatz:
         priors = np.array([self._all_priors(hypothesis, form) for form in forms])
         return self._deviance(_factor(design.T @ design, priors))
 
-    def compare(self, hypotheses: Sequence[Hypothesis]) -> Verdicts:
+    def with_caution(self, hypotheses: Sequence[Hypothesis], deviance: Floats) -> Verdicts:
+        """The numbers that these give under wider priors, with the deviance that they had.
+
+        Evidence favours the tightest prior that will do, which pulls the corrections toward zero
+        and so biases the numbers.
+        """
+        form = self.collapse.form._replace(analytic=WIDER * self.collapse.form.analytic)
+        return replace(self.compare([one.wider for one in hypotheses], form), deviance=deviance)
+
+    def compare(self, hypotheses: Sequence[Hypothesis], form: Form | None = None) -> Verdicts:
         """What each gives. Those with the same exponents should be next to each other."""
-        background = self._whitened(self.background * self._background_priors(self.collapse.form))
+        priors = self._background_priors(form or self.collapse.form)
+        background = self._whitened(self.background * priors)
         vectors, values, _ = np.linalg.svd(background, full_matrices=False)
         shrink = vectors * (1 - 1 / np.hypot(1, values))
         common = np.column_stack([self.slopes, self.target])
@@ -220,11 +238,13 @@ class Ansatz:
         moves = (self._factors(terms) * changes).sum(axis=1).T[:3] * self.units
         moves[1:] += analytic @ self.powers.T
         numbers = collapse.numbers + coefficients[-3:]
+        deviance = float(self._deviance(whole)) + hypothesis.cost
         return Solution(
             hypothesis,
             replace(collapse, numbers=numbers, moves=moves, blur=errors[CENTRE]),
             errors,
-            float(self._deviance(whole)) + hypothesis.cost,
+            deviance,
+            deviance - 2 * np.log(np.diagonal(factor)[-3:]).sum(),
             float(whole[-1, -1] ** 2 - 1) * collapse.noise**2,
             plain @ left / self.error,
             design @ left * collapse.noise,
@@ -249,6 +269,14 @@ class Ansatz:
         new = column - solution.leverage.T @ (solution.leverage @ column)
         omega = new * omega_error**2 / (1 + new @ column * omega_error**2)
         return np.vstack([solution.gain - np.outer(solution.gain @ column, omega), omega])
+
+    def drift(self, solution: Solution) -> float:
+        """The factor by which the corrections change the width, or a typical height, with size."""
+        size, changes = self.collapse.samples.size, self._split(solution.coefficients)[2]
+        moves = (self._factors(self._terms(solution.hypothesis)) * changes).sum(axis=1)
+        heights = np.abs((moves * self.channels)[:, Z:].sum(axis=1))
+        height = sum(np.median(heights[size == end]) for end in (size.min(), size.max()))
+        return float(np.exp(max(height, np.ptp(moves[:, INVERSE_NU]))))
 
     def limit(self, solution: Solution) -> Floats:
         """The value that each point would have if there were no corrections."""

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 from scipy.special import fdtrc
 
-from sweep184.analysis.scaling.collapse import corrections
+from sweep184.analysis.scaling.collapse import corrections, strays
 from sweep184.analysis.scaling.collapse.corrections import NARROW, NONE, STEP, USUAL, Hypothesis
 from sweep184.analysis.scaling.collapse.form import (
     CENTRE,
@@ -25,12 +26,15 @@ from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.goodness_of_fit import plausible
 
 _DETAILS = (0.5, 0.8, 1.2, 1.8, 2.7, 4, 6, 9)
+_ANALYTIC = tuple(product((0.01, 0.03, 0.1, 0.3), (0.2, 0.6, 1)))
+"""The choices of `Form.analytic` and `Form.fall`."""
 _INNER, _INNER_COSTS = 0.7, 1.0
 """The share of the points that give a second opinion, and the deviance that it starts from."""
-_ALLOWED = 9
+ALLOWED = 9
 """A deviance this far above the best is three standard deviations."""
 _STEPS = 25
 _LEAST_POINTS = 24
+_CUT_LEVEL, _CUT_LEVEL_OF_A_MISFIT = 0.0005, 0.01
 
 
 @dataclass(frozen=True)
@@ -64,10 +68,14 @@ class Survey:
     omegas: Floats
     """Every ω that was tried."""
 
+    @cached_property
+    def inner(self) -> Survey | None:
+        return self.search.inner_of(self.trial)
+
     def allowed(self) -> tuple[list[Hypothesis], Floats]:
         """The hypotheses within three standard deviations of the best, and their deviances."""
         deviance = self.verdicts.deviance
-        (near,) = np.nonzero(deviance <= deviance.min() + _ALLOWED)
+        (near,) = np.nonzero(deviance <= deviance.min() + ALLOWED)
         return [self.hypotheses[i] for i in near], deviance[near]
 
 
@@ -85,12 +93,14 @@ class Search:
         self.free = np.isnan(self.numbers)
         self.rivals: list[float] = []
         """Other values of p_c at which the data collapse as well."""
+        self.strays = np.zeros(len(samples), dtype=bool)
+        """The single points that lie far from the curve through all the others."""
 
-    def _first(self) -> Candidate:
+    def first(self) -> Candidate:
         """The best collapse of all the points, from any of the starts."""
         first = Hypothesis(self.held.get("omega", 0.8), USUAL, 0.1, 0.05)
         trials = []
-        for start in starts(self.samples, self.numbers):
+        for start in starts(self.samples[~self.strays], self.numbers):
             if not self.corrected:
                 start = replace(start, form=start.form._replace(analytic=0))
             trials.append(self.settle(start, first if self.corrected else NONE, steps=8))
@@ -101,7 +111,7 @@ class Search:
         self.rivals = [
             other.collapse.numbers[CENTRE]
             for other in others
-            if other.solution.deviance < trial.solution.deviance + 9
+            if other.solution.deviance < trial.solution.deviance + ALLOWED
             and abs(other.collapse.numbers[CENTRE] - centre) > 4 * error
         ]
         if shared := _shared(trial):
@@ -115,23 +125,42 @@ class Search:
         They are if some had to be cut, or if their shape needs a large correction. That may be
         real, or may only mimic wings that do not scale, and the points alone cannot tell.
         """
-        whole = self._agreeing(self._first())
+        whole = self._agreeing(self._without_strays())
         self.rivals += self._ends(whole.trial)
-        collapse, hypothesis = whole.trial.collapse, whole.trial.solution.hypothesis
-        samples = collapse.samples
-        far = np.abs(samples.position - collapse.numbers[CENTRE])
-        mask = far <= np.quantile(far, _INNER) if far.any() else samples.size > samples.size.min()
-        suspect = len(samples) < len(self.samples) or hypothesis.shape >= USUAL
-        if not (suspect and self._enough(whole.trial, mask)):
-            return whole
-        inner = self._survey(self._tuned(self.settle(collapse[mask], hypothesis, 3)))
-        if not inner.trial.settled:
+        is_cut = len(whole.trial.samples) < np.sum(~self.strays)
+        suspect = is_cut or whole.trial.solution.hypothesis.shape >= USUAL
+        if not (suspect and (inner := whole.inner)):
             return whole
         offset = whole.verdicts.deviance.min() - inner.verdicts.deviance.min() + _INNER_COSTS
         verdicts = whole.verdicts + replace(
             inner.verdicts, deviance=inner.verdicts.deviance + offset
         )
         return replace(whole, hypotheses=whole.hypotheses + inner.hypotheses, verdicts=verdicts)
+
+    def _without_strays(self) -> Candidate:
+        """The first collapse. It starts afresh without a bad point, which may have misled it."""
+        trial = self.first()
+        while self.corrected and trial.solution.dof > 10 and self.strays.sum() < strays.MOST:
+            before, rivals = self.strays, self.rivals
+            for suspect, least_gain in strays.suspects(trial.ansatz, trial.solution):
+                self.strays = before | self.samples.among(suspect)
+                if (other := self.first()).solution.deviance < trial.solution.deviance - least_gain:
+                    trial = other
+                    break
+            else:
+                self.strays, self.rivals = before, rivals
+                break
+        return trial
+
+    def inner_of(self, trial: Candidate) -> Survey | None:
+        """Of the points nearest p_c alone, if they are enough."""
+        collapse, samples = trial.collapse, trial.samples
+        far = np.abs(samples.position - collapse.numbers[CENTRE])
+        mask = far <= np.quantile(far, _INNER) if far.any() else samples.size > samples.size.min()
+        if not self._enough(trial, mask):
+            return None
+        found = self._survey(self._tuned(self.settle(collapse[mask], trial.solution.hypothesis, 3)))
+        return found if found.trial.settled else None
 
     def _ends(self, trial: Candidate) -> Iterator[float]:
         """The ends of the grid that the largest size rises to, and at which p_c could lie too.
@@ -140,6 +169,8 @@ class Search:
         fault by itself. But in noisy data, the flank of a peak can pass for such a rise.
         """
         samples = trial.samples
+        if not self.free[CENTRE]:
+            return
         largest = samples[samples.size == samples.size.max()]
         height, top = np.abs(largest.value), np.abs(largest.value).argmax()
         for end in (largest.position.argmin(), largest.position.argmax()):
@@ -147,7 +178,8 @@ class Search:
             near = abs(there - trial.collapse.numbers[CENTRE]) < 50 * trial.solution.errors[CENTRE]
             if near and height[top] - height[end] < 2 * np.hypot(*largest.error[[top, end]]):
                 held = {**self.held, "critical_point": there}
-                if Search(samples, held, self.corrected)._first().fits(0.002):
+                rival = Search(samples, held, self.corrected).first().solution
+                if rival.at_best < trial.solution.at_best + ALLOWED:
                     yield there
 
     def _agreeing(self, trial: Candidate) -> Survey:
@@ -179,7 +211,8 @@ class Search:
             if same_noise and abs(trial.solution.deviance - verdicts.deviance.min()) < 4:
                 break
         omegas = np.unique([one.omega for one in hypotheses])
-        return self._with_caution(Survey(self, trial, hypotheses, verdicts, omegas))
+        survey = Survey(self, trial, hypotheses, verdicts, omegas)
+        return self._under(survey, trial) if self.corrected else survey
 
     def _hypotheses(self) -> list[Hypothesis]:
         found = corrections.singles(self.omegas, self.narrow)
@@ -188,35 +221,26 @@ class Search:
             found += corrections.crossovers(self.samples.size.max() / self.samples.size.min())
         return found
 
-    def _with_caution(self, survey: Survey) -> Survey:
-        """The hypotheses that are allowed, with the numbers that they give under wider priors.
-
-        Evidence favours the tightest prior that will do, which pulls the corrections toward zero
-        and so biases the numbers.
-        """
-        if not self.corrected:
-            return survey
-        hypotheses, deviance = survey.allowed()
-        verdicts = survey.trial.ansatz.compare([one.wider for one in hypotheses])
-        return replace(survey, hypotheses=hypotheses, verdicts=replace(verdicts, deviance=deviance))
+    def _under(self, other: Survey, trial: Candidate) -> Survey:
+        """Under the hypotheses that this survey allows, and with its evidence."""
+        hypotheses, deviance = other.allowed()
+        verdicts = trial.ansatz.with_caution(hypotheses, deviance)
+        return Survey(self, trial, hypotheses, verdicts, other.omegas)
 
     def following(self, other: Survey) -> Survey:
-        """Under the hypotheses that a survey of more points allows, and with its evidence."""
-        hypotheses, deviance = other.allowed()
+        """With what a survey of more points has learnt."""
         (start,) = starts(self.samples, self.numbers)
         start = replace(start, form=other.trial.collapse.form._replace(cusp=False))
-        trial = self.settle(start, other.trial.solution.hypothesis)
-        verdicts = replace(
-            trial.ansatz.compare([one.wider for one in hypotheses]), deviance=deviance
-        )
-        return Survey(self, trial, hypotheses, verdicts, other.omegas)
+        return self._under(other, self.settle(start, other.trial.solution.hypothesis))
 
     def _finer(self, tried: list[Hypothesis], deviance: Floats, step: float) -> list[Hypothesis]:
         """Values of ω within a `step` of the best, unless those tried are close enough."""
         order = [i for i in np.argsort(deviance) if tried[i].omega]
         best = tried[order[0]]
         kinds = [tried[i] for i in order if tried[i].omega == best.omega]
-        alike = [i for i in order if tried[i][1:] == best[1:] and deviance[i] < deviance.min() + 9]
+        alike = [
+            i for i in order if tried[i][1:] == best[1:] and deviance[i] < deviance.min() + ALLOWED
+        ]
         if len(alike) > 4:
             return []
         kinds = [one for one in kinds if one[4:] == best[4:]][:4] + [
@@ -287,6 +311,8 @@ class Search:
             other = replace(collapse, form=form._replace(width=width, cusp=cusp))
             ansatz = Ansatz(other, self.free)
             forms = [other.form._replace(detail=d) for d in _DETAILS[max(0, here - 2) : here + 3]]
+            best = forms[ansatz.compare_forms(forms, hypothesis).argmin()]
+            forms = [best._replace(analytic=a * self.corrected, fall=f) for a, f in _ANALYTIC]
             deviances = ansatz.compare_forms(forms, hypothesis)
             found[forms[deviances.argmin()]] = deviances.min()
         return replace(collapse, form=min(found, key=lambda form: found[form]))
@@ -303,9 +329,8 @@ class Search:
         scatter = np.maximum(1, (solution.chi2 - gains) / dof)
         ratios = gains / lost / scatter
         chances = fdtrc(lost, np.where(scatter > 1, dof, 1e6), np.maximum(ratios, 0))
-        if chances.min() > (0.0005 if trial.fits(0.01) else 0.01):
-            return None
-        return masks[chances.argmin()]
+        level = _CUT_LEVEL if trial.fits(0.01) else _CUT_LEVEL_OF_A_MISFIT
+        return masks[chances.argmin()] if chances.min() < level else None
 
     def _enough(self, trial: Candidate, mask: Mask) -> bool:
         sizes, least = len(trial.samples.sizes), _LEAST_POINTS * (np.ptp(trial.collapse.x) > 0)

@@ -125,7 +125,8 @@ class _Rough:
                 values.append(term)
         design = np.stack([*values, np.broadcast_to(self.level, u.shape)], axis=1) * self.weight
         gram = design @ design.mT
-        np.einsum("...ii->...i", gram)[:] += 1e-3
+        diagonal = np.einsum("...ii->...i", gram)
+        diagonal += 1e-3 + 1e-12 * diagonal
         solved = np.linalg.solve(gram, (design @ self.target)[..., None])
         residuals = self.target - (solved.mT @ design)[:, 0]
         by_x = (solved[:, :-1].mT @ np.stack(slopes, axis=1))[:, 0] / np.hypot(1, x) * self.weight

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import realised_density
+from sweep184.analysis.scaling.data import label_of, realised_density
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import plausible, systematic_variance
 from sweep184.analysis.scaling.histograms.poisson import Histogram, Histograms, Term
@@ -108,7 +108,7 @@ def tau_table(decays: Sequence[Decay], control: str) -> xr.Dataset:
             "systematic_error": ("point", systematic),
         },
         {
-            control: ("point", [decay.control for decay in decays]),
+            label_of(control): ("point", [decay.control for decay in decays]),
             "lattice_size": ("point", [int(decay.size) for decay in decays]),
         },
     )

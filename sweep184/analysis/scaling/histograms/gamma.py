@@ -1,6 +1,7 @@
 """γ, from ln τ = a − γ ln|δ| + b₁|δ| + b₂δ² + b₃|δ|³, where δ = p − p_c.
 
-Each side of p_c has its own a and b.
+Each side of p_c has its own a and b. Each term in b is taken to be about 1 where the plain power
+law gives a τ of one step, which holds in any units of the control.
 """
 
 from __future__ import annotations
@@ -14,13 +15,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sweep184.analysis.scaling.data import Mask
-from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
+from sweep184.analysis.scaling.fitted import IMPRECISE, Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import plausible, systematic_variance
 from sweep184.analysis.scaling.histograms.decay import MORE_DECAYS, Decay
 
 _ORDER = 3
-_SCALE = 2.0
-"""The control is taken to vary on a scale of 1, so that bₖ is about this to the power k."""
 
 
 class _Line(NamedTuple):
@@ -37,6 +36,7 @@ class _Line(NamedTuple):
 class _Divergence:
     def __init__(self, decays: Sequence[Decay]) -> None:
         self.control = np.array([decay.control for decay in decays])
+        self.span = np.ptp(self.control)
         self.logs = np.array([decay.logs for decay in decays])
         self.noise = np.array([decay.noise for decay in decays])
         self.log = self.logs[:, 0]
@@ -49,20 +49,23 @@ class _Divergence:
         peak = self.control[self.log.argmax()]
         found = [
             minimize_scalar(
-                lambda centre: self._line(mask, centre, order, free=False).chi2,
+                lambda shift: self._line(mask, peak + shift * self.span, order, free=False).chi2,
                 bounds=gap,
                 options={"xatol": 1e-10},
             )
-            for gap in pairwise(np.sort(self.control))
-            if peak in gap
+            for gap in pairwise(np.sort(self.control - peak) / self.span)
+            if 0 in gap
         ]
-        return self._line(mask, float(min(found, key=lambda one: one.fun).x), order, free=True)
+        shift = min(found, key=lambda one: one.fun).x
+        return self._line(mask, float(peak + shift * self.span), order, free=True)
 
     def _line(self, mask: Mask, centre: float, order: int, free: bool) -> _Line:
-        delta = self.control - centre
+        delta = (self.control - centre) / self.span
         distance, weight = np.maximum(np.abs(delta), 1e-30), mask / self.sigma
         sides = [side for side in (delta < 0, delta > 0) if (side & mask).any()]
-        powers = [side * (_SCALE * distance) ** k for k in range(1, order + 1) for side in sides]
+        slope = min(np.polyfit(np.log(distance), self.log, 1)[0], -0.5)
+        scale = np.median(distance * np.exp(-self.log / slope))
+        powers = [side * (distance / scale) ** k for k in range(1, order + 1) for side in sides]
         columns = np.column_stack([-np.log(distance), 0 * delta, *sides, *powers])
         bounds = np.eye(columns.shape[1])[2 + len(sides) :]
         design = np.vstack([columns * weight[:, None], bounds])
@@ -74,6 +77,7 @@ class _Divergence:
         design[:points, 1] = free * beta[0] * np.sign(delta) / distance * weight
         inverse = np.linalg.pinv(design)
         unknowns = np.trace(design[:points] @ inverse[:, :points])
+        inverse[1] *= self.span
         return _Line(
             np.array([beta[0], centre]),
             inverse[:2, :points] * weight,
@@ -85,7 +89,7 @@ class _Divergence:
     def narrowed(self, mask: Mask, line: _Line, side: int = 1) -> Mask:
         """Without the furthest fifth of the points, or with side = −1 the nearest."""
         distance = side * np.abs(self.control - line.values[1])
-        return mask & (distance < np.quantile(distance[mask], 0.8) - 1e-6)
+        return mask & (distance < np.quantile(distance[mask], 0.8) - 1e-6 * self.span)
 
     def systematic_variances(self, line: _Line, others: Sequence[_Line]) -> Floats:
         """From the variations of each τ, and from other lines through them."""
@@ -130,14 +134,14 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
         variance[0] += (slope * critical.systematic_error) ** 2
     statistical = noise.std(axis=1)
 
-    problems = []
+    problems, advice = [], ""
     if not plausible(line.chi2, line.dof, 0.02):
         variance += statistical**2 * (line.chi2 / line.dof - 1)
     if not plausible(line.chi2, line.dof, 0.001):
         problems.append("τ does not follow a power law. Add points closer to p_c, at large sizes")
-    if math.hypot(statistical[0], math.sqrt(variance[0])) > 0.1 * abs(line.values[0]):
-        problems.append(
-            "the data barely constrain it. Spread the points over a factor of 10 in |p − p_c|, "
+    if math.hypot(statistical[0], math.sqrt(variance[0])) > IMPRECISE * abs(line.values[0]):
+        advice = (
+            "the error is wide. Spread the points over a factor of 10 in |p − p_c|, "
             "at sizes of 1,000 τ or more, and add seeds"
         )
     return {
@@ -149,6 +153,7 @@ def fit_gamma(decays: Sequence[Decay], critical: Fitted | None) -> dict[str, Fit
             line.values[i] + noise[i],
             critical.held if critical else {},
             tuple(problems),
+            advice=advice,
         )
         for i, name in enumerate(["gamma"] if critical else ["gamma", "critical_point"])
     }

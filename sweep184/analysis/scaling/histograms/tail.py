@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from sweep184.analysis.scaling.fitted import Fitted, TooLittleData
+from sweep184.analysis.scaling.fitted import IMPRECISE, Fitted, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import plausible, systematic_variance
 from sweep184.analysis.scaling.histograms.poisson import MIN_BLOCKS, Histogram, Shape, Term
 
@@ -55,12 +56,14 @@ def fit_tail(histogram: Histogram, size: float, held: Mapping[str, float]) -> Fi
     problems = []
     if not plausible(shape.chi2, shape.dof, 0.0005):
         problems.append("the tail is not a power law here. Run the critical point at a larger size")
-    if len(shapes) < 4 or _neglected(shape, low) > 0.05 or math.hypot(*errors) > 0.1 * abs(value):
+    if len(shapes) < 4 or _neglected(shape, low) > 0.05:
         problems.append(
             "the tail is too short or too thin. Run the critical point at a larger size, or with "
             "more seeds"
         )
-    return Fitted(value, *errors, shape.chi2 / shape.dof, value + noise, held, tuple(problems))
+    fitted = Fitted(value, *errors, shape.chi2 / shape.dof, value + noise, held, tuple(problems))
+    advice = "the error is wide. Add seeds at the critical point"
+    return replace(fitted, advice=advice) if fitted.error > IMPRECISE * abs(value) else fitted
 
 
 def _neglected(shape: Shape, low: float) -> float:

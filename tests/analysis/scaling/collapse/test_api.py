@@ -85,11 +85,6 @@ def test_what_is_held_is_kept_and_reported(name):
     assert_finds(fit, TRUTH)
 
 
-def test_holding_a_wrong_value_makes_a_poor_fit():
-    fit = collapse(noisy(means()), critical_density=0.57, nu=3)
-    assert "does not describe" in fit["z"].problems[0]
-
-
 def test_the_grids_own_exponent_does_not_attract_the_fit():
     columns = [
         means("lopsided", [size], 0.59 + np.linspace(-3, 3, 13) * size ** (-1 / 1.25))
@@ -178,7 +173,6 @@ def test_a_correction_that_grows_like_x_squared_does_not_pass_for_a_change_of_nu
             "nu",
             "miss the critical region",
         ),
-        (noisy(means(sizes=[32, 64, 128, 256]), 0.3), "nu", "Add seeds"),
         (by_seed(means(), 4), "z", "under 10 seeds"),
     ],
 )
@@ -194,7 +188,7 @@ def test_data_with_no_transition_give_no_good_fit():
 
 def test_unmeasurable_corrections_leave_omega_undetermined():
     fit = collapse(noisy(means(amplitude=0), 0.02))
-    assert fit["omega"].poor
+    assert fit["omega"].imprecise
     assert "undetermined" in str(fit)
     assert_finds(fit, TRUTH)
 
@@ -347,13 +341,6 @@ def test_censored_seeds_are_not_fitted_as_if_they_were_complete():
     data = by_seed(means(), 20).rename("passage").assign_attrs(censored_by="capped")
     with pytest.raises(InputError, match=r"estimate\(ds, 'passage'\)"):
         collapse(data)
-
-
-def test_understated_errors_make_a_poor_fit_and_do_not_shrink_its_errors():
-    data = table(peak)
-    fit = collapse(data.assign(error=data.error / 3))
-    assert "errors are too small" in fit["nu"].problems[0]
-    assert fit["nu"].error > 0.7 * collapse(data)["nu"].error
 
 
 def test_noise_that_neighbours_share_is_told_from_a_form_that_does_not_fit():

@@ -1,0 +1,172 @@
+"""What a collapse says of its own result, on exactly solved models."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import toys
+import xarray as xr
+from scipy.special import gammaln, softmax
+
+from sweep184 import collapse, figures, scaling
+
+NAMES = ("critical_point", "z", "nu")
+
+
+def energies(size, field, odd):
+    k = np.pi * np.arange(odd, 2 * size, 2) / size
+    return np.where(k, np.sqrt(1 + field**2 - 2 * field * np.cos(k)), 1 - field), k
+
+
+def ising_gap(size, field):
+    """Of the transverse-field ring: h_c = 1, z = −1 and ν = 1."""
+    return energies(size, field, 1)[0].sum() - energies(size, field, 0)[0].sum()
+
+
+def ising_response(size, field):
+    """It grows like ln L."""
+    energy, k = energies(size, field, 1)
+    return np.mean(np.sin(k) ** 2 / energy**3)
+
+
+def measured(law=ising_gap, sizes=(8, 16, 32, 64), noise=0.004, seed=0, reach=0.04):
+    grid = xr.Coordinates({"h": 1 + reach * np.linspace(-1, 1.1, 15), "lattice_size": list(sizes)})
+    exact = xr.apply_ufunc(law, grid["lattice_size"], grid["h"], vectorize=True)
+    value = exact * (1 + noise * np.random.default_rng(seed).standard_normal(exact.shape))
+    return xr.Dataset({"value": value, "error": noise * exact})
+
+
+def assert_sound(fit, truth=(1, -1, 1)):
+    for name, value in zip(NAMES, truth, strict=True):
+        assert not fit[name].poor, fit
+        assert abs(fit[name].value - value) <= 3 * fit[name].error, fit
+
+
+def test_a_textbook_model_gives_sharp_exponents():
+    fit = collapse(measured())
+    assert_sound(fit)
+    assert fit["nu"].error < 0.05
+    assert not any(fit[name].imprecise for name in NAMES)
+
+
+def test_a_wide_error_is_imprecise_and_not_poor():
+    fit = collapse(measured(noise=0.08))
+    assert_sound(fit)
+    assert fit["nu"].imprecise
+    assert "add samples" in fit["nu"].advice
+    assert "imprecise" in str(fit).splitlines()[3]
+    assert fit.to_dict()["nu"]["imprecise"]
+
+
+@pytest.mark.parametrize("held", [{"critical_point": 1.02}, {"nu": 0.63}, {"z": -0.5}])
+def test_a_held_value_that_the_data_reject_makes_the_rest_poor(held):
+    fit, (name,) = collapse(measured(), **held), held
+    for other in NAMES:
+        assert f"the data reject the held {name}" in fit[other].problems[0]
+
+
+def test_the_true_values_may_be_held():
+    assert_sound(collapse(measured(), critical_point=1, nu=1, omega=2))
+
+
+def test_a_held_z_is_tested_at_the_critical_point_alone():
+    data = measured(sizes=2 ** np.arange(3, 10), reach=1e-12).isel(h=7)
+    assert not collapse(data, z=-1)["z"].poor
+    assert "reject" in collapse(data, z=-0.8)["z"].problems[0]
+
+
+def test_a_huge_correction_is_not_passed_as_one():
+    data = measured(lambda size, h: ising_gap(size, h) * (1 + 150 / size**2), 2 ** np.arange(3, 8))
+    fit = collapse(data.isel(lattice_size=slice(4)))
+    assert any("too much for a correction" in problem for problem in fit["z"].problems)
+
+
+@pytest.mark.parametrize("factor", [1.05, 10, -1])
+@pytest.mark.parametrize("place", [(0, 7), (2, 3), (3, 12)])
+def test_one_bad_row_is_named_and_alone_left_out(place, factor):
+    data = measured()
+    data["value"][place] *= factor
+    fit = collapse(data)
+    assert_sound(fit)
+    assert int((~fit.points.used).sum()) == 1
+    size, field = data.lattice_size.values[place[0]], data.h.values[place[1]]
+    assert fit.left_out[0].startswith(f"1 point (L = {size} at h {field:.8g}) far off the curve")
+
+
+@pytest.mark.parametrize(("factor", "word"), [(1 / 3, "too small"), (3, "too large")])
+def test_misstated_errors_get_a_note_and_do_not_shrink_those_of_the_fit(factor, word):
+    data = measured()
+    fit = collapse(data.assign(error=data.error * factor))
+    assert_sound(fit)
+    assert word in fit["nu"].assumptions[1]
+    assert fit["nu"].error > 0.7 * collapse(data)["nu"].error
+
+
+def test_a_logarithm_is_not_passed_as_a_small_power():
+    fit = collapse(measured(ising_response, (16, 32, 64, 128)))
+    assert any("logarithm" in problem for problem in fit["z"].problems)
+    power = measured(lambda size, h: size**1.3 * ising_gap(size, h), noise=0.001)
+    assert_sound(collapse(power), (1, 0.3, 1))
+
+
+def test_reweighted_data_raise_no_rival_critical_point():
+    rng, columns = np.random.default_rng(0), []
+    for size in 2 ** np.arange(6, 12):
+        up = np.arange(size + 1)
+        square = (2 * up / size - 1) ** 2
+        chance = softmax(size * square / 2 - gammaln(up + 1) - gammaln(size - up + 1))
+        seen, square = rng.multinomial(20_000, chance), square
+        seen, square = seen[seen > 0], square[seen > 0]
+        shifts = np.linspace(-1.4, 1, 19) / size**0.5
+        weights = np.exp(size * square / 2 * shifts[:, None])
+        value = weights * square @ seen / (weights @ seen)
+        error = np.sqrt((weights * (square - value[:, None])) ** 2 @ seen) / (weights @ seen)
+        column = xr.Dataset({"value": ("K", value), "error": ("K", error)}, {"K": 1 + shifts})
+        columns.append(column.expand_dims(lattice_size=[size]))
+    assert_sound(collapse(xr.concat(columns, "lattice_size", join="outer")), (1, -0.5, 2))
+
+
+def test_resamples_of_independent_data_are_independent():
+    one, other = (collapse(measured(seed=seed))["nu"].resamples for seed in (0, 1))
+    assert abs(np.corrcoef(one, other)[0, 1]) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "height"), [("x", 1e-12, 1e30), ("point", -1e9, 1e-30), ("used", 1, -1)]
+)
+def test_every_view_works_with_any_name_and_units(name, unit, height):
+    data = measured()
+    other = (data * height).assign(error=data.error * abs(height)).rename(h=name)
+    usual, fit = collapse(data), collapse(other.assign_coords({name: other[name] * unit}))
+    assert fit["nu"].value == pytest.approx(usual["nu"].value, abs=0.2 * usual["nu"].error)
+    assert fit["nu"].error == pytest.approx(usual["nu"].error, rel=0.2)
+    assert np.allclose(fit.crossings().value / unit, usual.crossings().value, atol=1e-3)
+    for view in ("collapse", "residuals", "crossings", "effective_exponents", "smallest_size"):
+        assert getattr(figures, f"plot_{view}")(fit).has_data()
+    plt.close("all")
+
+
+def test_a_view_gives_no_number_that_the_data_do_not_bound():
+    table = collapse(measured(noise=0.05, sizes=(4, 5, 16, 32, 64))).effective_exponents()
+    nu = table.sel(name="nu")
+    assert np.isnan(nu.value[0])
+    assert not (nu.error > nu.value / 3).any()
+
+
+def test_the_raw_plot_divides_nothing_out():
+    fit = collapse(measured())
+    ax = figures.plot_collapse(fit, raw=True)
+    drawn = np.concatenate([series.lines[0].get_ydata() for series in ax.containers])
+    assert np.array_equal(np.sort(drawn), np.sort(fit.points.value))
+    assert "corrections" not in ax.get_ylabel()
+    plt.close("all")
+
+
+def test_censored_points_are_counted_and_the_cap_is_named(store):
+    grid = {"entry_rate": 0.5, "exit_rate": np.linspace(0.3, 0.7, 9).tolist(), "seeds": 40}
+    grid |= {"lattice_size": [8, 16, 32, 64], "max_steps": 2000}
+    ds = toys.run({"model": "driven_road", "observables": ["ring"], "grid": [grid]}, store)
+    count = int((ds.capped.max("seed") > 0).sum())
+    said = scaling(ds).left_out[0]
+    assert count > 1
+    assert said.startswith(f"{count} points")
+    assert "max_steps" in said
