@@ -37,6 +37,15 @@ def test_json_has_a_value_and_an_error_for_each_number_of_the_contract(command, 
     assert "jams" in found["gamma"]["skipped"]
 
 
+@pytest.mark.parametrize("text", ["-1/8", "-1.25e-1", "-.125"])
+def test_a_held_number_is_read_as_people_write_it(command, speeds, text):
+    flags = "--select", "max_speed=2", "--json", "--z", text, "--nu", "4/3"
+    assert json.loads(command("scaling", speeds, *flags).out)["z"]["held"] == {
+        "z": -1 / 8,
+        "nu": 4 / 3,
+    }
+
+
 def test_each_value_of_a_parameter_gets_its_own_fit(command, speeds):
     found = json.loads(command("scaling", speeds, "--variable", "total_delay", "--json").out)
     assert [result["at"]["max_speed"] for result in found["results"]] == [1, 2]

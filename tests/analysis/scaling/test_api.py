@@ -114,6 +114,10 @@ def test_other_decay_exponents_are_found_with_no_hint():
     fit = sweep184.scaling(ds)
     assert_finds(fit, critical_density=(0.59, 0.001), gamma=(1.3, 0.03), lifetime_tail=(1.2, 0.003))
     assert "exact" not in fit.tau
+    other = sweep184.scaling(ds.assign_coords(density=1e6 * (densities - 7)))["gamma"]
+    assert (other.value, other.error) == pytest.approx(
+        (fit["gamma"].value, fit["gamma"].error), 1e-3
+    )
 
 
 def test_a_store_with_too_little_says_why_for_every_number(store):

@@ -25,7 +25,8 @@ USUAL = 0.3
 """The size of a large correction that is still a correction."""
 
 WIDER = 3
-"""How much the priors that were learnt are widened, once the evidence has been weighed."""
+"""How much the priors that were learnt are widened. Evidence favours the tightest prior that will
+do, which pulls the corrections toward zero and so biases the numbers."""
 _LARGE = 2.5
 """The deviance that a large change of the height, or of the frame, must gain over a small one."""
 STEP = 2**0.5
@@ -65,9 +66,10 @@ class Hypothesis(NamedTuple):
         """Whether the third term is 1/L, which any lattice has, since that outlasts the cube."""
         return 1 / 3 < self.omega < 1 and not (self.second or self.crossover)
 
-    @property
-    def wider(self) -> Hypothesis:
-        return self._replace(shape=min(WIDER * self.shape, USUAL))
+    def wider(self, narrow: bool) -> Hypothesis:
+        """In shape, and over a narrow range of sizes, which says little of it, in frame too."""
+        frame, shape = (min(WIDER * width, USUAL) for width in (self.frame, self.shape))
+        return self._replace(frame=frame if narrow else self.frame, shape=shape)
 
     def terms(self, size: Floats, smallest: float) -> Floats:
         """Three functions of the size: the correction, its square, and the next that matters.

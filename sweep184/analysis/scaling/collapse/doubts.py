@@ -86,7 +86,7 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
         )
     elif solution.dof < 5 and not flat:
         yield f"{len(samples)} points are too few to test the fit. Add values of {control} near p_c"
-    if (drift := trial.ansatz.drift(solution)) > (1 + USUAL if search.narrow else _DRIFT):
+    if (drift := _least_drift(survey)) > (1 + USUAL if search.narrow else _DRIFT):
         yield (
             f"the corrections to scaling come to a factor of {drift:.2g} over these sizes, which "
             "is too much for a correction. Add larger sizes, and drop the smallest"
@@ -102,6 +102,15 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
         yield "most points have under 10 seeds, too few for error bars. Run 100 or more"
     if not flat:
         yield from _of_the_grid(survey, values[CENTRE], errors[CENTRE], values[INVERSE_NU])
+
+
+def _least_drift(survey: Survey) -> float:
+    """A slow correction can trade any drift against z, so a fast one gets its say if it fits."""
+    ansatz, deviance = survey.trial.ansatz, survey.verdicts.deviance
+    order = np.argsort(deviance)[: np.sum(deviance < deviance.min() + 4)]
+    fast = [survey.hypotheses[i] for i in order if survey.hypotheses[i].omega >= SLOW]
+    best = survey.trial.solution
+    return ansatz.drift(ansatz.solve(fast[0]) if fast and best.hypothesis.omega < SLOW else best)
 
 
 def _of_the_corrections(survey: Survey) -> Iterator[str]:

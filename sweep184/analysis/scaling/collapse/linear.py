@@ -14,7 +14,7 @@ from itertools import groupby
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
-from sweep184.analysis.scaling.collapse.corrections import LOGARITHM, WIDER, Hypothesis, widths
+from sweep184.analysis.scaling.collapse.corrections import LOGARITHM, Hypothesis, widths
 from sweep184.analysis.scaling.collapse.form import CENTRE, INVERSE_NU, Curve, Form, Placement, Z
 from sweep184.analysis.scaling.data import Mask
 from sweep184.analysis.scaling.fitted import Floats
@@ -183,19 +183,13 @@ class Ansatz:
         priors = np.array([self._all_priors(hypothesis, form) for form in forms])
         return self._deviance(_factor(design.T @ design, priors))
 
-    def with_caution(self, hypotheses: Sequence[Hypothesis], deviance: Floats) -> Verdicts:
-        """The numbers that these give under wider priors, with the deviance that they had.
+    def compare(self, hypotheses: Sequence[Hypothesis], analytic: float = 1) -> Verdicts:
+        """What each gives, with the analytic terms so many times as wide.
 
-        Evidence favours the tightest prior that will do, which pulls the corrections toward zero
-        and so biases the numbers.
+        Those with the same exponents should be next to each other.
         """
-        form = self.collapse.form._replace(analytic=WIDER * self.collapse.form.analytic)
-        return replace(self.compare([one.wider for one in hypotheses], form), deviance=deviance)
-
-    def compare(self, hypotheses: Sequence[Hypothesis], form: Form | None = None) -> Verdicts:
-        """What each gives. Those with the same exponents should be next to each other."""
-        priors = self._background_priors(form or self.collapse.form)
-        background = self._whitened(self.background * priors)
+        form = self.collapse.form._replace(analytic=analytic * self.collapse.form.analytic)
+        background = self._whitened(self.background * self._background_priors(form))
         vectors, values, _ = np.linalg.svd(background, full_matrices=False)
         shrink = vectors * (1 - 1 / np.hypot(1, values))
         common = np.column_stack([self.slopes, self.target])

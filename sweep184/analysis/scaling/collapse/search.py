@@ -11,7 +11,14 @@ import numpy as np
 from scipy.special import fdtrc
 
 from sweep184.analysis.scaling.collapse import corrections, strays
-from sweep184.analysis.scaling.collapse.corrections import NARROW, NONE, STEP, USUAL, Hypothesis
+from sweep184.analysis.scaling.collapse.corrections import (
+    NARROW,
+    NONE,
+    STEP,
+    USUAL,
+    WIDER,
+    Hypothesis,
+)
 from sweep184.analysis.scaling.collapse.form import (
     CENTRE,
     INVERSE_NU,
@@ -26,8 +33,8 @@ from sweep184.analysis.scaling.fitted import Floats
 from sweep184.analysis.scaling.goodness_of_fit import plausible
 
 _DETAILS = (0.5, 0.8, 1.2, 1.8, 2.7, 4, 6, 9)
-_ANALYTIC = tuple(product((0.01, 0.03, 0.1, 0.3), (0.2, 0.6, 1)))
-"""The choices of `Form.analytic` and `Form.fall`."""
+_ANALYTIC = ((0.01, 0.2), (0.03, 0.2), *product((0.1, 0.3), (0.2, 0.6, 1)))
+"""The choices of `Form.analytic` and `Form.fall`. A series that starts small also falls fast."""
 _INNER, _INNER_COSTS = 0.7, 1.0
 """The share of the points that give a second opinion, and the deviance that it starts from."""
 ALLOWED = 9
@@ -141,14 +148,15 @@ class Search:
         """The first collapse. It starts afresh without a bad point, which may have misled it."""
         trial = self.first()
         while self.corrected and trial.solution.dof > 10 and self.strays.sum() < strays.MOST:
-            before, rivals = self.strays, self.rivals
+            found = [(trial.solution.deviance, trial, self.strays, self.rivals)]
             for suspect, least_gain in strays.suspects(trial.ansatz, trial.solution):
-                self.strays = before | self.samples.among(suspect)
-                if (other := self.first()).solution.deviance < trial.solution.deviance - least_gain:
-                    trial = other
-                    break
-            else:
-                self.strays, self.rivals = before, rivals
+                self.strays = found[0][2] | self.samples.among(suspect)
+                other = self.first()
+                found.append(
+                    (other.solution.deviance + least_gain, other, self.strays, self.rivals)
+                )
+            _, trial, self.strays, self.rivals = min(found, key=lambda one: one[0])
+            if trial is found[0][1]:
                 break
         return trial
 
@@ -212,7 +220,11 @@ class Search:
                 break
         omegas = np.unique([one.omega for one in hypotheses])
         survey = Survey(self, trial, hypotheses, verdicts, omegas)
-        return self._under(survey, trial) if self.corrected else survey
+        if not self.corrected:
+            return survey
+        hypotheses = survey.allowed()[0]
+        verdicts = trial.ansatz.compare(hypotheses, WIDER)
+        return self._under(Survey(self, trial, hypotheses, verdicts, omegas), trial)
 
     def _hypotheses(self) -> list[Hypothesis]:
         found = corrections.singles(self.omegas, self.narrow)
@@ -222,10 +234,10 @@ class Search:
         return found
 
     def _under(self, other: Survey, trial: Candidate) -> Survey:
-        """Under the hypotheses that this survey allows, and with its evidence."""
+        """Under the hypotheses that this survey allows, widened, and with its evidence."""
         hypotheses, deviance = other.allowed()
-        verdicts = trial.ansatz.with_caution(hypotheses, deviance)
-        return Survey(self, trial, hypotheses, verdicts, other.omegas)
+        verdicts = trial.ansatz.compare([one.wider(self.narrow) for one in hypotheses], WIDER)
+        return Survey(self, trial, hypotheses, replace(verdicts, deviance=deviance), other.omegas)
 
     def following(self, other: Survey) -> Survey:
         """With what a survey of more points has learnt."""

@@ -34,6 +34,7 @@ def suspects(ansatz: Ansatz, solution: Solution) -> Iterator[tuple[FitPoints, fl
         gain = _deviance(solution, 0) - _deviance(one, squares.max())
         if _stands_out(squares, 3) and gain > _COST:
             yield collapse.samples[squares == squares.max()], _COST / 2
+            return
 
 
 def _stands_out(values: Floats, factor: float) -> bool:

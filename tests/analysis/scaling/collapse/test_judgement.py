@@ -75,8 +75,7 @@ def test_a_held_z_is_tested_at_the_critical_point_alone():
 
 
 def test_a_huge_correction_is_not_passed_as_one():
-    data = measured(lambda size, h: ising_gap(size, h) * (1 + 150 / size**2), 2 ** np.arange(3, 8))
-    fit = collapse(data.isel(lattice_size=slice(4)))
+    fit = collapse(measured(lambda size, h: ising_gap(size, h) * (1 + 150 / size**2)))
     assert any("too much for a correction" in problem for problem in fit["z"].problems)
 
 
