@@ -8,8 +8,8 @@
 
 Each repeat has its own random numbers. One standard error should cover 68% or more. A fit misleads
 if it is not poor, and yet misses by over three. The exit status is 1 if over 2% of all fits
-mislead, or 6% of one case's. It is 1 too if, in a case that should be sharp, over 10% are poor or the median
-error is over twice the rms miss. Those two leave out ω, which a faint correction leaves open.
+mislead, or 6% of one case's. It is 1 too if, in a case that should be sharp, over 10% are poor or
+the median error is over twice the rms miss. Those two leave out ω, which may well be left open.
 """
 
 import argparse
