@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sweep184.analysis.check.api import check as check
     from sweep184.analysis.check.result import CheckResult as CheckResult
     from sweep184.analysis.estimate.api import estimate as estimate
+    from sweep184.analysis.estimate.summary import summary as summary
     from sweep184.analysis.scaling.api import scaling as scaling
     from sweep184.analysis.scaling.collapse.api import collapse as collapse
     from sweep184.analysis.scaling.result import Scaling as Scaling
@@ -57,6 +58,7 @@ _HOMES = {
     "open_sweep": "store.reading.dataset",
     "run": "execution.run",
     "scaling": "analysis.scaling.api",
+    "summary": "analysis.estimate.summary",
 }
 
 __all__ = sorted([*_HOMES, "__version__", "figures", "theory"])

@@ -31,6 +31,7 @@ COMMANDS = (
     "status",
     "verify",
     "merge",
+    "summary",
     "check",
     "scaling",
     "report",

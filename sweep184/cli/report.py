@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
         from sweep184.figures.report.page import analyse, render
 
         ds = selection.select(ds, args.select)
-        analysis = analyse(ds, args.model, args.variable, args.control)
+        analysis = analyse(ds, args.model, args.variable, args.control, args.size)
         write_whole(path, render(analysis, name, done, missing))
     print(f"Wrote {args.output}")
     return 0

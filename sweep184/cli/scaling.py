@@ -20,6 +20,7 @@ from sweep184.cli import cluster_flags, selection
 from sweep184.cli.arguments import number
 from sweep184.cli.results import HELP, analysing, open_results
 from sweep184.errors import InputError
+from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 
 if TYPE_CHECKING:
@@ -87,14 +88,17 @@ def _fit_store(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     opened = open_results(args.store, ["sweep184.analysis.scaling.api"])
 
     from sweep184.analysis.scaling.api import scaling
-    from sweep184.analysis.scaling.data import find_control, selections
+    from sweep184.analysis.scaling.plane import find_control, find_size, selections
     from sweep184.protocol.registry import model_of
 
     ds = selection.select(opened.ds, args.select)
-    control, model = find_control(ds, args.control), model_of(ds.attrs, args.model)
+    size, model = find_size(ds, args.size, args.control), model_of(ds.attrs, args.model)
+    control = find_control(ds, args.control, size)
     options = held | {"variable": args.variable, "control": args.control, "model": model}
-    results = [(at, scaling(ds.sel(at), **options)) for at in selections(ds, control)]
-    if model is None and args.variable is None:
+    results = [
+        (at, scaling(ds.sel(at), size=args.size, **options)) for at in selections(ds, control, size)
+    ]
+    if model is None and args.variable is None and not attributes.of_function(ds.attrs):
         print(
             f"Any further fits and exact values that {ds.attrs.get('model')!r} declares are "
             "skipped: they are in its code. For them, add --model MODULE:ATTRIBUTE.",
@@ -112,10 +116,10 @@ def _fit_table(args: argparse.Namespace, held: dict[str, Any]) -> Results:
     if args.select or args.model:
         raise InputError("--select and --model are for a store. Leave them out for a table")
     numbers = held_numbers(**held)
-    data, account = read_points(args.store, args.control, args.variable)
+    data, account = read_points(args.store, args.control, args.variable, args.size)
     print(account, file=sys.stderr)
     control = data.attrs["control"]
     try:
-        return [({}, prepared(data, None, control, numbers)())]
+        return [({}, prepared(data, None, control, data.attrs["size"], numbers)())]
     except TooLittleData as reason:
         return [({}, Scaling({}, dict.fromkeys(LONG_NAMES, str(reason)), control=control))]

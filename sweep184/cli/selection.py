@@ -35,6 +35,7 @@ def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--variable", metavar="NAME", help="collapse this variable, and fit nothing else")
     add("--control", metavar="NAME", help="the parameter that is tuned (default: the model's own)")
+    add("--size", metavar="NAME", help="the parameter or axis that is the size (default: L, N, …)")
     add_model_argument(parser)
 
 

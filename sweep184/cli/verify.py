@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     from sweep184.console import counted
+    from sweep184.execution.binding import as_stored
     from sweep184.execution.safeguards.replay import Budget, replay, stored_samples
     from sweep184.protocol.declarations import describe
     from sweep184.protocol.registry import builtin, model_of, resolve
@@ -48,6 +49,7 @@ def execute(args: argparse.Namespace) -> int:
     )
     absent = f"give --model MODULE:ATTRIBUTE for {name!r}"
     if model:
+        model = as_stored(model, [store.manifest])
         refuse_other_model(store.manifest, model, store.folder.location)
     elif builtin(name):
         absent = f"the store is from another version of the model. If it is your own, {absent}"

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from sweep184.execution.binding import bound
 from sweep184.execution.driver.task_cutter import TASK_SECONDS
 from sweep184.execution.work.cost import Costs, machine_slowness
 from sweep184.execution.work.parts import Part, shares_for
@@ -48,7 +49,7 @@ def plan(
     sweep: Sweep, location: Location | None, workers: int, part: Part | None, only: bool
 ) -> Plan:
     store = None if location is None else find_store(location)
-    sweep = sweep.on_stored_points(store.manifest.coordinates) if store else sweep
+    sweep = bound(sweep, store.manifest if store else None)
     manifest = grown_manifest(store, sweep)
     costs = Costs.of(sweep.model, manifest)
     alike: dict[Need, list[Values]] = defaultdict(list)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.console import counted
 from sweep184.errors import InputError, SweepWarning
+from sweep184.execution.binding import as_stored
 from sweep184.execution.clusters.base import Cluster
 from sweep184.execution.clusters.local import chosen
 from sweep184.execution.outcome import Outcome
@@ -180,6 +181,7 @@ def _rounded_apart(stores: Sequence[Store]) -> list[str]:
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:
     if (model := model_of(zarr_metadata.attributes(stores[0].manifest), given)) is None:
         return None
+    model = as_stored(model, [store.manifest for store in stores])
     try:
         for store in stores:
             refuse_other_model(store.manifest, model, store.folder.location)

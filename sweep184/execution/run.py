@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep184.console import counted
 from sweep184.errors import InputError, SweepError
+from sweep184.execution.binding import bound
 from sweep184.execution.clusters.base import Cluster, dashboard_of
 from sweep184.execution.clusters.local import chosen
 from sweep184.execution.driver.display import Display
@@ -29,6 +30,7 @@ from sweep184.execution.worker.job import Job, Parcel, offered
 from sweep184.execution.worker.processes import Processes
 from sweep184.progress import stage
 from sweep184.protocol.declarations import describe
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import Model, noun_of
 from sweep184.protocol.registry import is_builtin
 from sweep184.spec.reader import read_sweep
@@ -70,7 +72,7 @@ def run(
     ----------
     spec : str, path or dict
         The sweep: the path of a sweep file, the name of a preset, or a dict with a sweep file's
-        keys.
+        keys. Its `model` may be a function that computes one sample.
     store : str or path
         The folder or URL of the store. It is made if it does not exist.
     client : distributed.Client, optional
@@ -83,7 +85,8 @@ def run(
         Whether to show progress on standard error.
     processes : bool
         Whether each of those threads has a process that computes for it. That lets a kernel in
-        plain Python use every core. Not with `client`.
+        plain Python use every core. A function gets them unasked, if the run is long. Not with
+        `client`.
     replay : bool
         Whether to compute a few stored samples of your own model again, and compare. That finds a
         kernel that has been edited, or that is not a function of its seed.
@@ -105,6 +108,11 @@ def run(
     >>> ds = sweep184.run({"grid": [grid]}, "small.zarr")
     >>> dict(ds.relaxation_time.sizes)
     {'density': 2, 'lattice_size': 1, 'seed': 50}
+    >>> def heads(tosses, rng):
+    ...     return rng.binomial(tosses, 0.5)
+    >>> sweep = {"model": heads, "grid": {"tosses": [10, 100], "seeds": 1000}}
+    >>> sweep184.run(sweep, "heads.zarr").heads.mean("seed").round().values.tolist()
+    [5.0, 50.0]
     """
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit > 0):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
@@ -147,7 +155,8 @@ def execute(
     with stopping(time_limit) as stop, closing(Display(progress, noun_of(model))) as display:
         with stage("Preparing the store"):
             existing = find_store(folder)
-            sweep = sweep.on_stored_points(existing.manifest.coordinates) if existing else sweep
+            sweep = bound(sweep, existing.manifest if existing else None)
+            model = sweep.model
             manifest = grown_manifest(existing, sweep)
             shares = shares_for(sweep, manifest, part, only)
             refuse_oversized(model, manifest, shares, existing, cluster)
@@ -168,7 +177,7 @@ def execute(
             shares = store.manifest.adopted(shares, manifest.parameters)
             doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
         outcome = _mend_and_complete(store, model, doubtful, shares, cluster, stop, display)
-        elsewhere = cluster.processes or not cluster.in_process
+        elsewhere = _has_processes(model, cluster) or not cluster.in_process
         is_open = remarks is None or (elsewhere and not remarks)
         if replay and is_open and outcome.computed and not (stop.signal or is_computing()):
             for remark in after_adding(store, model, outcome.computed, elsewhere):
@@ -256,7 +265,10 @@ def _complete(
         job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
         planner = TaskCutter(Costs.of(model, manifest))
         display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
-        with _offered(job, cluster, display) as parcel, cluster.connect() as client:
+        with (
+            _offered(job, cluster, display, outcome.lacking) as parcel,
+            cluster.connect() as client,
+        ):
             if link := dashboard_of(client):
                 display.tell(f"Dashboard: {link}")
             driver = Driver(client, cluster, job, parcel, planner, stop, display)
@@ -284,10 +296,12 @@ def _complete(
 
 
 @contextmanager
-def _offered(job: Job, cluster: Cluster, display: Display) -> Iterator[Parcel]:
+def _offered(job: Job, cluster: Cluster, display: Display, samples: int) -> Iterator[Parcel]:
     with ExitStack() as stack:
-        if cluster.processes:
-            job.delegate = stack.enter_context(closing(Processes(job, display.say))).finish
+        if _has_processes(job.model, cluster):
+            unasked = isinstance(job.model, FunctionModel) and not cluster.processes
+            processes = Processes(job, display.say, samples if unasked else None)
+            job.delegate = stack.enter_context(closing(processes)).finish
         elif job.copies and job.copies.fault:
             display.say(
                 f"Threads take turns with the model, since it cannot be copied for each: "
@@ -295,6 +309,11 @@ def _offered(job: Job, cluster: Cluster, display: Display) -> Iterator[Parcel]:
                 "the model, or make a large array read-only."
             )
         yield stack.enter_context(offered(job, not cluster.in_process))
+
+
+def _has_processes(model: Model, cluster: Cluster) -> bool:
+    most_threads = 1 if isinstance(model, FunctionModel) else cluster.most_threads
+    return cluster.processes or cluster.cores > most_threads
 
 
 def _to_do(points: Iterable[PointNeed], given_up: Mapping[str, str]) -> list[PointNeed]:

@@ -10,11 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from sweep184.analysis.scaling.data import NO_CONTROL, label_of
 from sweep184.analysis.scaling.formats import quoted
+from sweep184.analysis.scaling.plane import NO_CONTROL, label_of
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
-from sweep184.figures.canvas import axes, plain, series_style
+from sweep184.figures.canvas import axes, plain, series_style, with_errors
+from sweep184.protocol.ring import SIZE
 
 SYMBOLS = {"critical_point": "$p_c$", "z": "$z$", "nu": r"$\nu$", "omega": r"$\omega$"}
 
@@ -36,8 +37,9 @@ def label_x(ax: Axes, fit: Scaling) -> None:
         ax.set_xticks([*-ticks[::-1], 0, *ticks])
         ax.xaxis.set_minor_locator(NullLocator())
         ax.xaxis.set_major_formatter("{x:g}")
-    control = "" if fit.control in ("p", NO_CONTROL) else f", with $p$ = {plain(fit.control)}"
-    ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$" + control)
+    names = {"p": fit.control, "L": fit.size}
+    named = [f"${k}$ = {plain(v)}" for k, v in names.items() if v not in (k, NO_CONTROL, SIZE)]
+    ax.set_xlabel(r"$x = (p - p_c)\,L^{1/\nu}$" + ", with " * bool(named) + ", ".join(named))
 
 
 def plot_collapse(
@@ -60,7 +62,7 @@ def plot_collapse(
     limit : callable, optional
         A function of x to draw over the points, such as `sweep184.theory.scaling_function`.
     raw : bool
-        Draw the data alone, with nothing divided out, and with the points that the fit left out.
+        Draw the data alone, with nothing divided out, and the points that the fit left out hollow.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
 
@@ -86,9 +88,8 @@ def plot_collapse(
         style = series_style(i, len(sizes))
         if corrected:
             ax.errorbar(one.x, one.value, **style, markerfacecolor="none", alpha=0.35, zorder=1)
-        ax.errorbar(
-            one.x, one.corrected, abs(one.error / one.correction), label=f"L = {size:,}", **style
-        )
+        error, style["label"] = abs(one.error / one.correction), f"L = {size:,}"
+        with_errors(ax, one.x, one.corrected, error, one.used.values, style)
     reach = float(np.abs(points.x).max())
     label_x(ax, fit)
     if points.corrected.min() > 0 and points.corrected.max() > 30 * points.corrected.min():

@@ -31,3 +31,8 @@ def seeds(attrs: Attributes) -> int:
     """How many the whole store has room for. 0 if that is not known."""
     grids = json.loads(attrs.get("sweep", "{}")).get("grid", [])
     return max((grid.get("max_seeds", grid["seeds"]) for grid in grids), default=0)
+
+
+def of_function(attrs: Attributes) -> bool:
+    """Whether the model is a plain function, which declares nothing that the store lacks."""
+    return any("function" in one for one in json.loads(attrs.get("libraries", "[]")))

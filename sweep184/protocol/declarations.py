@@ -17,6 +17,9 @@ BLOCKS = 32
 MAIN_GROUP = "ring"
 """The group of variables that is always on."""
 
+WORD = r"[\w.+-]+"
+"""What a parameter's choices must look like."""
+
 DEFAULT_VARIABLE = "relaxation_time"
 """What a target error and a collapse are about, unless another variable is named."""
 

@@ -21,6 +21,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from sweep184.protocol.function import code_of
 from sweep184.protocol.model import Model
 
 _HOLDERS = (list, tuple, set, frozenset, ValuesView)
@@ -33,7 +34,7 @@ def kernel_text(model: Model) -> dict[str, str]:
 
     It covers the text of the kernel, and of the functions of its module that it names.
     """
-    functions = list(filter(None, [_function(model.kernel)]))
+    functions = list(filter(None, [_function(code_of(model))]))
     if functions and _module(functions[0]).startswith("sweep184.models."):
         return {}
     for function in functions:
@@ -97,7 +98,7 @@ class _Reach(NamedTuple):
 
 def _reach(model: Model, modules: Collection[str] | None = None) -> _Reach:
     """What the kernel uses of these modules, or else of those in its package or folder."""
-    functions = list(filter(None, [_function(model.kernel)]))
+    functions = list(filter(None, [_function(code_of(model))]))
     home = _module(functions[0] if functions else type(model))
 
     def counts(thing: object) -> bool:

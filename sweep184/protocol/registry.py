@@ -14,6 +14,7 @@ from typing import Any
 
 from sweep184.errors import InputError, SweepWarning
 from sweep184.protocol.attributes import on_ring
+from sweep184.protocol.function import FunctionModel, is_function
 from sweep184.protocol.members import malformed
 from sweep184.protocol.model import Model, is_ring
 from sweep184.protocol.validation import problems
@@ -42,10 +43,12 @@ def is_builtin(model: Model) -> bool:
 
 
 def resolve(model: Any) -> Model:
-    """A valid model, from a built-in name, a "module:attribute", or the object itself."""
+    """A valid model, from a built-in name, a "module:attribute", the object, or a function."""
     label = None
     if isinstance(model, str):
         label, model = model, builtin(model) or _import(model)
+    if is_function(model):
+        model = FunctionModel(model)
     if problem := next(_problems(model), None):
         name = getattr(model, "name", None)
         label = label or (name if isinstance(name, str) else type(model).__name__)
@@ -107,7 +110,9 @@ def _import(reference: str) -> Any:
     try:
         return reduce(getattr, attribute.split("."), module)
     except AttributeError:
+        own = {n: v for n, v in vars(module).items() if getattr(v, "__module__", "") == module_name}
         models = [name for name, value in vars(module).items() if hasattr(value, "kernel")]
+        models = models or [name for name, value in own.items() if is_function(value)]
         advice = f"its models are {', '.join(models)}" if models else "define the model there"
         raise InputError(
             f"model {reference!r}: {module_name} has no attribute {attribute!r}; {advice}"

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection
+from typing import Any
+
 from sweep184.protocol.declarations import Parameter
 
 MAX_LATTICE_SIZE = 2**32
@@ -25,3 +29,13 @@ CORRELATION = Parameter(
 )
 
 SIZE = LATTICE_SIZE.name
+SIZE_NAMES = (r"(lattice|system|linear)?_?size(_l)?", "l", r"length|side|lx|n|n?_?sites")
+"""What else a size is called, in any case of letters. The first kinds go before the later ones."""
+
+
+def size_among(names: Collection[Any]) -> str:
+    """The one that is the size. Where none or several could be, that is `SIZE`."""
+    for pattern in (SIZE, *SIZE_NAMES):
+        if found := [name for name in map(str, names) if re.fullmatch(pattern, name.lower())]:
+            return found[0] if len(found) == 1 else SIZE
+    return SIZE

@@ -10,7 +10,7 @@ from itertools import pairwise
 from numbers import Real
 from typing import Any, cast
 
-from sweep184.protocol.declarations import MAIN_GROUP, Axis, Parameter, Variable, ring_count
+from sweep184.protocol.declarations import MAIN_GROUP, WORD, Axis, Parameter, Variable, ring_count
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, all_variables, is_ring
 from sweep184.protocol.quantity import Quantity
@@ -114,7 +114,7 @@ def _parameter_problems(parameter: Parameter) -> Iterator[str]:
 def _choice_problems(parameter: Parameter) -> Iterator[str]:
     name, choices = parameter.name, parameter.choices
     listed = isinstance(choices, list | tuple) and all(isinstance(word, str) for word in choices)
-    if not (choices and listed and all(re.fullmatch(r"[\w.+-]+", word) for word in choices)):
+    if not (choices and listed and all(re.fullmatch(WORD, word) for word in choices)):
         yield (
             f"the choices of {name!r} must be words without spaces, as in "
             f'choices=("open", "periodic"), not {choices!r:.60}'

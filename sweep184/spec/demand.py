@@ -5,6 +5,7 @@ from typing import Any
 
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import DEFAULT_VARIABLE, Parameter
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import Model, noun_of
 from sweep184.spec.axes import is_list
 from sweep184.spec.limits import MAX_SEEDS, MIN_TARGET_SEEDS
@@ -15,15 +16,15 @@ from sweep184.spec.sweep import Demand, Target
 _SEEDS = Parameter("seeds", "samples at each point", minimum=1, maximum=MAX_SEEDS, integer=True)
 _MAX_SEEDS = Parameter("max_seeds", "most samples", minimum=1, maximum=MAX_SEEDS, integer=True)
 _TARGET_ERROR = Parameter("target_error", "relative error of a mean", minimum=0, maximum=1)
-_VARIABLE = "target_variable"
+TARGET_VARIABLE = "target_variable"
 
 
 def demand_keys(model: Model) -> tuple[Parameter, ...]:
     keys = (_SEEDS, _TARGET_ERROR, _MAX_SEEDS)
-    if any(parameter.name == _VARIABLE for parameter in model.parameters):
+    if any(parameter.name == TARGET_VARIABLE for parameter in model.parameters):
         return keys
     numbers = [v.name for v in model.variables if not v.summed and not v.axes]
-    return (*keys, Parameter(_VARIABLE, "variable of the target error", choices=numbers))
+    return (*keys, Parameter(TARGET_VARIABLE, "variable of the target error", choices=numbers))
 
 
 def read_demand(table: Mapping[str, Any], model: Model) -> Demand:
@@ -38,7 +39,7 @@ def read_demand(table: Mapping[str, Any], model: Model) -> Demand:
         raise wrong("seeds", given, "must be one number: seeds = 100 runs the seeds 0 to 99.")
     seeds = int(read_value(_SEEDS, given))
     if "target_error" not in table:
-        for key in {"max_seeds", _VARIABLE} & table.keys():
+        for key in {"max_seeds", TARGET_VARIABLE} & table.keys():
             raise wrong(key, table[key], "has no effect without target_error. Remove it.")
         return Demand(seeds)
 
@@ -63,14 +64,20 @@ def read_demand(table: Mapping[str, Any], model: Model) -> Demand:
 
 def _target_variable(table: Mapping[str, Any], model: Model) -> str:
     numbers = [v.name for v in model.variables if not v.summed and not v.axes]
-    if _VARIABLE in table:
-        if name := match(table[_VARIABLE], numbers):
+    if TARGET_VARIABLE in table:
+        if name := match(table[TARGET_VARIABLE], numbers):
             return name
-        advice = suggestion(table[_VARIABLE], numbers) if numbers else "The model has none."
-        raise wrong(_VARIABLE, table[_VARIABLE], f"is not one number for each seed. {advice}")
+        advice = suggestion(table[TARGET_VARIABLE], numbers) if numbers else "The model has none."
+        raise wrong(
+            TARGET_VARIABLE, table[TARGET_VARIABLE], f"is not one number for each seed. {advice}"
+        )
     if DEFAULT_VARIABLE in numbers:
         return DEFAULT_VARIABLE
-    advice = f'Add {_VARIABLE} = "{numbers[0]}"' if numbers else "Remove it, and set seeds alone."
+    if isinstance(model, FunctionModel):
+        return numbers[0]
+    advice = (
+        f'Add {TARGET_VARIABLE} = "{numbers[0]}"' if numbers else "Remove it, and set seeds alone."
+    )
     raise wrong(
         "target_error",
         table["target_error"],
@@ -83,5 +90,5 @@ def canonical_demand(demand: Demand) -> dict[str, Any]:
     for target in demand.targets:
         canonical |= {"target_error": target.error, "max_seeds": target.max_seeds}
         if target.variable != DEFAULT_VARIABLE:
-            canonical[_VARIABLE] = target.variable
+            canonical[TARGET_VARIABLE] = target.variable
     return canonical

@@ -64,7 +64,7 @@ def _flag(name: str) -> str:
 
 def _table_from_flags(args: argparse.Namespace) -> dict[str, Any]:
     from sweep184.protocol.model import all_parameters, is_ring
-    from sweep184.spec.grid import grid_keys
+    from sweep184.spec.grid import grid_keys, ring_by_mistake
     from sweep184.spec.names import choose
     from sweep184.spec.reader import DEFAULT_MODEL, read_model
 
@@ -94,7 +94,7 @@ def _table_from_flags(args: argparse.Namespace) -> dict[str, Any]:
         if name not in grid and f"scaled_{name}" not in grid:
             example = f", as in {_EXAMPLE}" * is_ring(model)
             fix = _flag(name) + example if name in _GRID_FLAGS else f"--set {name}=VALUES"
-            raise InputError(f"this sweep needs {fix}")
+            raise InputError(f"{ring_by_mistake(model, name)}this sweep needs {fix}")
     return table | {"grid": [grid]}
 
 

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, product
 from typing import Any
 
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Parameter, typed
-from sweep184.protocol.model import Model, all_parameters, control_of
-from sweep184.protocol.registry import BUILTINS, resolve
-from sweep184.protocol.ring import LATTICE_SIZE
+from sweep184.protocol.model import Model, all_parameters, control_of, is_ring
+from sweep184.protocol.registry import BUILTINS, is_builtin, resolve
+from sweep184.protocol.ring import DENSITY, LATTICE_SIZE, size_among
 from sweep184.spec.axes import read_axis
 from sweep184.spec.demand import canonical_demand, demand_keys, read_demand
 from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import known_keys, match, wrong
 from sweep184.spec.numerals import read_value
-from sweep184.spec.scaled import NU, Window, windows
+from sweep184.spec.scaled import NU, SCALED_BY, Window, windows
 from sweep184.spec.sweep import Demand, Values
 
 SWEEP_KEYS = ("model", "ensemble", "observables", "entropy")
@@ -45,7 +45,20 @@ class Grid:
 def grid_keys(model: Model) -> tuple[Parameter, ...]:
     """All that a grid may hold."""
     scaled = [key for window in windows(model) for key in (window.scaled, window.critical)]
-    return (*all_parameters(model), *scaled, *[NU] * bool(scaled), *demand_keys(model))
+    own = all_parameters(model)
+    sizes = [parameter.name for parameter in own if parameter.choices is None]
+    by = [replace(SCALED_BY, choices=sizes)] * all(p.name != SCALED_BY.name for p in own)
+    return (*own, *scaled, *[NU, *by] * bool(scaled), *demand_keys(model))
+
+
+def ring_by_mistake(model: Model, missing: str) -> str:
+    """Advice for a model that may only have forgotten to say that it is no ring."""
+    if is_builtin(model) or not is_ring(model) or missing not in (DENSITY.name, LATTICE_SIZE.name):
+        return ""
+    return (
+        f"{model.name} is taken for a ring of cars, since it does not say lattice = None. If it is "
+        "no ring, add that line to its class. Otherwise "
+    )
 
 
 def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> Grid:
@@ -56,7 +69,7 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
     if any(match(key, keys) is None for key in given):  # only then are other models imported
         advice |= _advice_on_other_models() if model.name in BUILTINS else {}
     table = known_keys(given, keys, advice)
-    scaled = _scaled(table, model)
+    scaled, by = _scaled(table, model)
 
     axes, canonical = [], {}
     size = 1
@@ -70,7 +83,10 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
             values = [typed(parameter.default, parameter.integer)]
         else:
             example = f'"{parameter.choices[0]}"' if parameter.choices else EXAMPLES.get(name, "…")
-            raise InputError(f"{name} ({parameter.long_name}) is missing. Add {name} = {example}")
+            words = f" ({parameter.long_name})" * (parameter.long_name != name)
+            raise InputError(
+                f"{ring_by_mistake(model, name)}{name}{words} is missing. Add {name} = {example}"
+            )
         axes.append(values)
         size *= len(values)
         if earlier_points + size > MAX_POINTS:
@@ -85,11 +101,9 @@ def read_grid(given: Any, model: Model, ensemble: str, earlier_points: int) -> G
     if scaled:
         for key in (*(window.critical for window in scaled.values()), NU):
             canonical[key.name] = read_value(key, table[key.name])
+        canonical |= {SCALED_BY.name: by} if by != size_among(names) else {}
         by_name = dict(zip(names, axes, strict=True))
-        blocks = [
-            _block(by_name, scaled, canonical, length, ensemble)
-            for length in by_name[LATTICE_SIZE.name]
-        ]
+        blocks = [_block(by_name | {by: [one]}, scaled, canonical, ensemble) for one in by_name[by]]
     demand = read_demand({k: v for k, v in table.items() if k not in names}, model)
     named = frozenset(name for name in names if name in table or name in scaled)
     return Grid(blocks, demand, canonical | canonical_demand(demand), named)
@@ -99,13 +113,13 @@ def _block(
     axes: Mapping[str, list[Any]],
     scaled: Mapping[str, Window],
     constants: Mapping[str, Any],
-    size: float,
     ensemble: str,
 ) -> list[list[Any]]:
     """The values of every parameter at one size."""
-    block = {**axes, LATTICE_SIZE.name: [size]}
+    block = dict(axes)
     for name, window in scaled.items():
         critical = constants[window.critical.name]
+        (size,) = axes[window.by]
         block[name] = window.values(axes[name], critical, constants[NU.name], size, ensemble)
     return list(block.values())
 
@@ -118,9 +132,13 @@ def _advice_on_other_models() -> dict[str, str]:
     return {key: f"It belongs to {' or '.join(models)}." for key, models in owners.items()}
 
 
-def _scaled(table: Mapping[str, Any], model: Model) -> dict[str, Window]:
-    """The windows that the grid uses, by the names of their parameters."""
-    scaled, known = {}, windows(model)
+def _scaled(table: Mapping[str, Any], model: Model) -> tuple[dict[str, Window], str]:
+    """The windows that the grid uses, by the names of their parameters, and the size's name."""
+    names = [parameter.name for parameter in all_parameters(model)]
+    scaled, known, by = {}, windows(model), size_among(names)
+    settings = [key for key in grid_keys(model) if key.name in table.keys() - names]
+    for key in (key for key in settings if key.name == SCALED_BY.name):
+        by = read_value(key, table[key.name])
     for window in known:
         name, x, critical = window.parameter.name, window.scaled.name, window.critical.name
         if x not in table:
@@ -129,14 +147,18 @@ def _scaled(table: Mapping[str, Any], model: Model) -> dict[str, Window]:
             continue
         if name in table:
             raise InputError(f"{name} and {x} are both given. Write a [[grid]] for each.")
-        for key, example in ((critical, 0.5), (NU.name, 2)):
-            if key not in table:
+        if by not in names or f"scaled_{by}" in table.keys() - names:
+            raise InputError(f'{x} needs a size to scale with. Name it, as in scaled_by = "NAME"')
+        for needed, example in ((critical, 0.5), (NU.name, 2)):
+            if needed not in table:
                 raise InputError(
-                    f"{x} needs {key}, since {name} = {critical} + {x} × lattice_size^(−1/nu). "
-                    f"Add it, as in {key} = {example}"
+                    f"{x} needs {needed}, since {name} = {critical} + {x} × {by}^(−1/nu). "
+                    f"Add it, as in {needed} = {example}"
                 )
-        scaled[name] = window
-    if known and not scaled and NU.name in table:
+        scaled[name] = replace(window, by=by)
+    for idle in (
+        key.name for key in settings if not scaled and key.name in (NU.name, SCALED_BY.name)
+    ):
         x = f"scaled_{control_of(model)}" if control_of(model) in table else known[0].scaled.name
-        raise wrong(NU.name, table[NU.name], f"has no effect without {x}. Remove it.")
-    return scaled
+        raise wrong(idle, table[idle], f"has no effect without {x}. Remove it.")
+    return scaled, by

@@ -16,6 +16,7 @@ from sweep184.compiled.ensembles import ENSEMBLES, check_initial_state
 from sweep184.errors import InputError
 from sweep184.progress import stage
 from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, describe
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import (
     Model,
     all_parameters,
@@ -26,7 +27,9 @@ from sweep184.protocol.model import (
 )
 from sweep184.protocol.registry import BUILTINS, resolve
 from sweep184.protocol.ring import CORRELATION
+from sweep184.spec import as_typed
 from sweep184.spec.axes import is_list
+from sweep184.spec.demand import TARGET_VARIABLE
 from sweep184.spec.grid import EXAMPLES, SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
 from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
@@ -63,7 +66,7 @@ def read_model(given: Any, folder: Path | None = None) -> Model:
         given = given.strip() if ":" in given else fold(given)
         if ":" in given and folder:
             _make_importable(given.partition(":")[0].partition(".")[0], folder)
-    elif not hasattr(given, "kernel") and type(given).__module__ in ("builtins", "decimal"):
+    elif not callable(given) and type(given).__module__ in ("builtins", "decimal"):
         raise wrong("model", given, f'is not a name. Write one in quotes, as "{DEFAULT_MODEL}".')
     return resolve(given)
 
@@ -76,7 +79,12 @@ def _read(given: Mapping[Any, Any], folder: Path | None) -> Sweep:
     table = known_keys(given, (*SWEEP_KEYS, "grid"), advice)
     ensemble = _read_ensemble(table, model)
     entropy = int(read_value(_ENTROPY, table.get("entropy", 0)))
-    grids = _read_grids(table.get("grid", []), model, ensemble)
+    tables = table.get("grid", [])
+    tables = tables if isinstance(tables, list | tuple) else [tables]
+    if isinstance(model, FunctionModel):
+        model, grids = _of_function(model, tables)
+    else:
+        grids = _read_grids(tables, model, ensemble)
     groups = _read_groups(table, model, grids)
 
     names = [parameter.name for parameter in all_parameters(model)]
@@ -138,8 +146,18 @@ def _read_groups(table: Mapping[str, Any], model: Model, grids: Sequence[Grid]) 
     return tuple(group for group in groups if group == MAIN_GROUP or group in wanted)
 
 
-def _read_grids(given: Any, model: Model, ensemble: str) -> list[Grid]:
-    tables = given if isinstance(given, list | tuple) else [given]
+def _of_function(model: FunctionModel, tables: Sequence[Any]) -> tuple[Model, list[Grid]]:
+    """Until it has been called, it is taken to return whatever the grids name as a target."""
+    tables = [as_typed.plain_grid(table, model) for table in tables]
+    known = [table for table in tables if isinstance(table, Mapping)]
+    targets = (v for table in known for k, v in table.items() if match(k, [TARGET_VARIABLE]))
+    model = FunctionModel(model.function, known, (), dict.fromkeys(map(str, targets), ()))
+    resolve(model)
+    grids = _read_grids([as_typed.with_numbers(table, model) for table in tables], model, "")
+    return model, [as_typed.with_types(*pair, model) for pair in zip(grids, tables, strict=True)]
+
+
+def _read_grids(tables: Sequence[Any], model: Model, ensemble: str) -> list[Grid]:
     if not tables:
         required = [p.name for p in all_parameters(model) if p.default is None]
         lines = "".join(f"    {name} = {EXAMPLES.get(name, '…')}\n" for name in required)

@@ -9,10 +9,11 @@ from itertools import groupby
 from sweep184.errors import InputError
 from sweep184.protocol.declarations import Parameter
 from sweep184.protocol.model import Model, all_parameters
-from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
+from sweep184.protocol.ring import DENSITY, LATTICE_SIZE, size_among
 from sweep184.spec.numerals import DIGITS, significant
 
 NU = Parameter("nu", "exponent of the window's width", minimum=0.1)
+SCALED_BY = Parameter("scaled_by", "the size with which the window narrows")
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,12 @@ class Window:
     """The keys `scaled_NAME` and `critical_NAME` of one parameter."""
 
     parameter: Parameter
+    by: str = LATTICE_SIZE.name
 
     @property
     def scaled(self) -> Parameter:
         name = self.parameter.name
-        return Parameter(f"scaled_{name}", f"({name} − critical_{name}) × lattice_size^(1/nu)")
+        return Parameter(f"scaled_{name}", f"({name} − critical_{name}) × size^(1/nu)")
 
     @property
     def critical(self) -> Parameter:
@@ -40,15 +42,15 @@ class Window:
         """
         name, low, high = self.parameter.name, self.parameter.minimum, self.parameter.maximum
         if size <= 0:
-            raise InputError(f"scaled_{name} needs a positive lattice_size, not {size}.")
+            raise InputError(f"scaled_{name} needs a positive {self.by}, not {size:g}.")
         width, centre = size ** (-1 / nu), Fraction(repr(critical))
         for x in (min(scaled), max(scaled)):
             if not low - 1e-15 <= (value := centre + Fraction(x * width)) <= high + 1e-15:
                 least, most = (_truncated((edge - critical) / width) for edge in (low, high))
                 raise InputError(
-                    f"scaled_{name} = {x} gives a {name} of {float(value):.4g} at lattice_size = "
-                    f"{size}. Keep it between {least} and {most}, or give small sizes their own "
-                    "grid."
+                    f"scaled_{name} = {x} gives a {name} of {float(value):.4g} at {self.by} = "
+                    f"{size:.12g}. Keep it between {least} and {most}, or give small sizes their "
+                    "own grid."
                 )
         if self.parameter.integer:
             return sorted(set(_nearest(centre, [x * width for x in scaled], 1)))
@@ -59,7 +61,7 @@ class Window:
             for more, some in groupby(filter(None, scaled), _leading_zeros):
                 rounded = _rounded(centre, [x * width for x in some], decimals + more)
                 values += [min(max(significant(value), low), high) for value in rounded]
-        elif ensemble == "fixed":
+        elif ensemble == "fixed" and self.by == LATTICE_SIZE.name:
             values += _whole_cars(critical, [x * width for x in scaled if x], int(size))
         else:
             values += _rounded(centre, [x * width for x in scaled if x], min(decimals, DIGITS))
@@ -67,12 +69,10 @@ class Window:
 
 
 def windows(model: Model) -> list[Window]:
-    """One for each number of a model that has a size. Its own parameters keep their names."""
+    """One for each number of a model that has another. Its own parameters keep their names."""
     names = [parameter.name for parameter in all_parameters(model)]
-    if LATTICE_SIZE.name not in names:
-        return []
     numbers = [p for p in all_parameters(model) if p.choices is None]
-    found = [Window(p) for p in numbers if p.name != LATTICE_SIZE.name]
+    found = [Window(p) for p in numbers if p.name != size_among(names) and len(numbers) > 1]
     return [w for w in found if {w.scaled.name, w.critical.name, NU.name}.isdisjoint(names)]
 
 

@@ -3,8 +3,8 @@
 The error is the jackknife's, and is reliable if ten samples or more influence it, if it exceeds one
 count and its own bias, and if the skewness of the estimate is below 0.2. Otherwise two imaginary
 samples are added in quadrature, each worth the most influential sample, one count or the bias,
-whichever is largest. Where discrete samples crowd at a ceiling, the imaginary ones fall below it by
-(largest shortfall)² / (smallest shortfall), but not past zero.
+whichever is largest. Where samples crowd at a ceiling that two of them reach, the imaginary ones
+fall below it by (largest shortfall)² / (smallest shortfall), but not past zero.
 
 Samples lie along the first axis, and each cell of the others is treated alone.
 """
@@ -24,7 +24,6 @@ _SKEW = 0.2
 """Cochran's rule n > 25 G², where G is the skewness of one sample."""
 _CROWDED = 1.5
 """The standard deviation over the mean shortfall. It is 1 for an exponential shortfall."""
-_WHOLE = 1e-6
 
 
 class Estimate(NamedTuple):
@@ -71,9 +70,8 @@ def imagined_sample(tally: Tally) -> Array:
     top, second = np.where(sign > 0, tally.highest, -tally.lowest)
     crowded = tally.length / np.sqrt(tally.count - 1) > _CROWDED * (top - abs(mean))
     # Among continuous values the smallest shortfall is an accident, and may be as small as any.
-    steps = span / (top - second)
-    crowded &= abs(steps - np.round(steps)) < _WHOLE
-    fallen = np.where(crowded, sign * np.maximum(top - span * steps, 0), mean)
+    crowded &= np.where(sign > 0, tally.ties[0], tally.ties[1]) > 1
+    fallen = np.where(crowded, sign * np.maximum(top - span * (span / (top - second)), 0), mean)
     return np.where(span > 0, fallen, mean + is_whole(mean))
 
 

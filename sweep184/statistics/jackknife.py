@@ -18,6 +18,7 @@ Column = Callable[[Any], tuple[Array, Array]]
 _ROUNDING = 1e-14
 """An influence below this share of the value is none."""
 _NUDGE = 2.0**-50
+_FAR = 2.0**10
 
 
 def jackknife(formula: Formula, samples: Array, terms: Sequence[Array]) -> tuple[Array, ...]:
@@ -100,31 +101,31 @@ def _evaluated(
     reduces its arguments does not. One that takes no arrays, as with math.log, goes cell by cell.
     """
 
-    def at(*place: int) -> Array:
-        found = np.asarray(formula(lambda key: mean(key)[place].copy()))
+    def at(*place: int, scale: Any = 1) -> Array:
+        found = np.asarray(formula(lambda key: mean(key)[place] * scale))  # which makes a copy
         if found.dtype.kind not in "biuf" or found.shape not in ((), shape[len(place) :]):
             raise TypeError(f"it gave {found.dtype} values of the shape {found.shape}")
         return np.broadcast_to(found.astype(float), shape[len(place) :])
 
-    def of_cell(*place: int) -> Array | float:
+    def of_cell(*place: int, scale: float) -> Array | float:
         try:
-            return at(*place)
+            return at(*place, scale=scale)
         except (ArithmeticError, ValueError):  # where NumPy would give NaN, as for math.log(0)
             return np.nan
 
-    def of_row(row: int) -> Array:
+    def of_row(row: int, scale: float = 1) -> Array:
         if not by_cell:
             with suppress(TypeError, ValueError, ArithmeticError):
-                return at(row)
-        return np.reshape([of_cell(row, *cell) for cell in np.ndindex(shape[1:])], shape[1:])
+                return at(row, scale=scale)
+        cells = [of_cell(row, *cell, scale=scale) for cell in np.ndindex(shape[1:])]
+        return np.array(cells).reshape(shape[1:])
 
     last = of_row(-1)
     with suppress(TypeError, ValueError, IndexError):
-        whole = at()
-        if len(whole) > 1 and all(map(_agree, whole[[0, -1]], (of_row(0), last))):
-            return whole
+        # Rows can be too alike to show that they were mixed, so the trial moves one far off.
+        scale = np.ones((shape[0], *[1] * len(shape[1:])))
+        scale[0] = _FAR
+        trial = at(scale=scale)[[0, -1]]
+        if shape[0] > 1 and np.allclose(trial, [of_row(0, _FAR), last], 1e-9, 0, equal_nan=True):
+            return at()
     return np.array([*map(of_row, range(shape[0] - 1)), last])
-
-
-def _agree(one: Array, other: Array) -> bool:
-    return np.allclose(one, other, rtol=1e-6, atol=0, equal_nan=True)

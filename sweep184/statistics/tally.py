@@ -25,6 +25,8 @@ class Tally:
     highest: Array
     """The two highest distinct values, along the first axis. They are −inf where there are none."""
     lowest: Array
+    ties: Array
+    """How many samples have the highest value, and how many the lowest."""
 
     @classmethod
     @np.errstate(all="ignore")
@@ -36,7 +38,8 @@ class Tally:
         average = values.sum(axis=0, where=present) / np.maximum(count, 1)
         average = np.where(lowest[0] == highest[0], lowest[0], average)  # free of rounding
         shape = length_and_skew(np.where(present, values - average, 0))
-        return cls(count, average, *shape, highest, lowest)
+        ties = np.array([(values == end[0]).sum(axis=0) for end in (highest, lowest)])
+        return cls(count, average, *shape, highest, lowest, ties)
 
     @np.errstate(all="ignore")
     def __add__(self, other: Tally) -> Tally:
@@ -45,13 +48,20 @@ class Tally:
         length = np.hypot(np.hypot(self.length, other.length), gap * np.sqrt(count * p * q))
         a, b, g = (np.nan_to_num(part / length) for part in (self.length, other.length, gap))
         between = count * p * q * (p - q) * g**2 + 3 * (p * b**2 - q * a**2)
+        highest = _top_two(np.concatenate([self.highest, other.highest]))
+        lowest = -_top_two(-np.concatenate([self.lowest, other.lowest]))
+        at_ends = (
+            one.ties * [one.highest[0] == highest[0], one.lowest[0] == lowest[0]]
+            for one in (self, other)
+        )
         return Tally(
             count,
             self.average + gap * q,
             length,
             self.skew * a**3 + other.skew * b**3 + np.where(p * q, g * between, 0),
-            _top_two(np.concatenate([self.highest, other.highest])),
-            -_top_two(-np.concatenate([self.lowest, other.lowest])),
+            highest,
+            lowest,
+            np.add(*at_ends),
         )
 
 

@@ -135,7 +135,7 @@ def estimate(
         result = _gathered(points, subject, filled)
     if quantity:
         return result.isel(dict.fromkeys(quantity.from_one, slice(1, None)))
-    flags = {one: flag for one in subject.variables if (flag := _censor(ds, one, model))}
+    flags = {one: flag for one in subject.variables if (flag := censoring_flag(ds, one, model))}
     if flags and not (function or callable(name)):
         bound = f"lower bound on the mean of {subject.long_name}"
         result["lower_bound"] = result.value.assign_attrs(long_name=bound)
@@ -255,7 +255,7 @@ def _at(points: Points, subject: _Subject, index: Index) -> Estimate:
     return subject.at(index)
 
 
-def _censor(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
+def censoring_flag(ds: xr.Dataset, name: str, model: Model | None) -> str | None:
     """The variable that says which samples of this one are censored."""
     declared = [v.censored_by for v in (model.variables if model else ()) if v.name == name]
     flag = ds.variables[name].attrs.get("censored_by", next(iter(declared), None))

@@ -16,21 +16,22 @@ from sweep184.analysis.estimate.api import estimate
 from sweep184.analysis.reading.selection import SampleSelection
 from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
 from sweep184.analysis.scaling.collapse.errors import at_critical_point, fit_collapse, resting_on
-from sweep184.analysis.scaling.data import (
-    RESAMPLES,
-    ensemble_for,
-    find_control,
-    label_of,
-    on_plane,
-    read_samples,
-    with_control,
-)
+from sweep184.analysis.scaling.data import RESAMPLES, read_samples
 from sweep184.analysis.scaling.exponents import declared_exponents
 from sweep184.analysis.scaling.fitted import LONG_NAMES, Fitted, TooLittleData
 from sweep184.analysis.scaling.histograms.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.histograms.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms.poisson import Histograms
 from sweep184.analysis.scaling.histograms.tail import fit_tail
+from sweep184.analysis.scaling.plane import (
+    ensemble_for,
+    find_control,
+    find_size,
+    label_of,
+    on_plane,
+    with_control,
+    with_size,
+)
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread, spreading
@@ -52,6 +53,7 @@ def scaling(
     *,
     variable: str | None = None,
     control: str | None = None,
+    size: str | None = None,
     model: Model | str | None = None,
     critical_point: float | None = None,
     critical_density: float | None = None,
@@ -70,12 +72,15 @@ def scaling(
     ----------
     ds : xarray.Dataset
         What `run` or `open_sweep` returned. Select one value of each parameter other than the
-        control and `lattice_size` first.
+        control and the size first.
     variable : str, optional
         Collapse this variable, and fit nothing else.
     control : str, optional
         The parameter p that is tuned through the transition. The default is the one that the store
         records, or else the only other dimension.
+    size : str, optional
+        The coordinate that is the size L. It may be an axis, such as a time. The default is
+        `lattice_size`, or else the one with a name such as `L`, `N` or `size`.
     model : Model or str, optional
         A model of your own, as the object or as "module:attribute". It supplies its fits and exact
         values.
@@ -107,9 +112,10 @@ def scaling(
             "scaling() takes a sweep's whole Dataset, as open_sweep() returns it. "
             "For one array, or an estimate, use collapse()"
         )
-    control = find_control(ds, control)
-    sweep = _Sweep(with_control(ds, control), model_of(ds.attrs, model), control)
-    declared = declared_exponents(ds, sweep.model, control)
+    size = find_size(ds, size, control)
+    control = find_control(ds, control, size)
+    sweep = _Sweep(with_control(ds, control), model_of(ds.attrs, model), control, size)
+    declared = declared_exponents(ds, sweep.model, control, size)
     if variable is not None:
         sweep.means(variable, chosen=True)
         same = [e for e in declared.values() if (e.fit, e.variable) == ("collapse", variable)]
@@ -170,6 +176,7 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
         skipped={name: skipped[name] for name in names},
         tau=tau,
         control=sweep.control,
+        size=sweep.size,
         variable=variable,
         declared=declared,
     )
@@ -182,10 +189,10 @@ def _collapses(
     shared = {name: value for name, value in held.items() if name != "z"}
 
     def main() -> Callable[[], Scaling]:
-        return prepared(sweep.means(variable), sweep.ensemble, sweep.control, held)
+        return prepared(sweep.means(variable), sweep.ensemble, sweep.control, sweep.size, held)
 
     def other(name: str) -> Callable[[], Scaling]:
-        samples = read_samples(sweep.means(name), sweep.ensemble, sweep.control)
+        samples = read_samples(sweep.means(name), sweep.ensemble, sweep.control, sweep.size)
         return partial(fit_collapse, samples, shared, alone=False)
 
     found = {"z": _caught(main)}
@@ -215,6 +222,7 @@ class _Sweep:
     ds: xr.Dataset
     model: Model | None
     control: str
+    size: str
 
     @property
     def ensemble(self) -> str | None:
@@ -223,8 +231,11 @@ class _Sweep:
     def means(self, name: str, chosen: bool = False) -> xr.DataArray | xr.Dataset:
         """A variable that the user has `chosen` must exist, and be one number."""
         ds, derived = self.ds, [q.name for q in optional(self.model, "quantities") or ()]
-        if not chosen and SIZE not in attributes.parameters(ds.attrs).keys() | ds.coords.keys():
-            raise TooLittleData(f"finite-size scaling compares sizes, and the model has no {SIZE}")
+        if not chosen and self.size not in {*attributes.parameters(ds.attrs), *ds.coords}:
+            raise TooLittleData(
+                f"finite-size scaling compares sizes, and the model has no {SIZE}. Name its size, "
+                'as in --size NAME, or size="NAME" in Python'
+            )
         if not chosen and name not in (*ds.data_vars, *derived):
             numbers = [str(n) for n in ds.data_vars if "seed" in ds[n].dims] or ["NAME"]
             raise TooLittleData(
@@ -241,11 +252,13 @@ class _Sweep:
         else:
             with warnings.catch_warnings(action="ignore"):  # the fit names what it leaves out
                 data = estimate(ds, name, model=self.model)
-        known = {self.control, SIZE, "seed", *attributes.parameters(ds.attrs)}
-        if chosen and (axes := set(map(str, data.dims)) - known):
+        known = {self.control, self.size, "seed", *attributes.parameters(ds.attrs)}
+        if (chosen or attributes.of_function(ds.attrs)) and (
+            axes := set(map(str, data.dims)) - known
+        ):
             raise InputError(
-                f"the variable {name} depends on {', '.join(sorted(axes))}. Name one that is a "
-                "single number, or select from it in Python and call sweep184.collapse()"
+                f"the variable {name} depends on {', '.join(sorted(axes))}. Name that as the size, "
+                "name a variable that is a single number, or select in Python and call collapse()"
             )
         return data
 
@@ -254,7 +267,7 @@ class _Sweep:
             groups = [v.group for v in self.model.variables if v.name == name] if self.model else []
             advice = f". Add {groups[0]!r} to the observables and run it again" if groups else ""
             raise TooLittleData(f"the sweep has no histogram to fit it to{advice}")
-        array = self.ds[name]
+        array = with_size(self.ds[name], self.size)
         axes = [str(dim) for dim in array.dims if f"{dim}_width" in array.coords]
         if "block" not in array.dims or len(axes) != 1:
             raise TooLittleData(
@@ -262,7 +275,9 @@ class _Sweep:
             )
         array = on_plane(array, self.control, "block", *axes)
         count = array.attrs.get("count") or ring_count(array.attrs.get("group", ""))
-        counts = on_plane(self.ds[count], self.control, "block") if count in self.ds else None
+        counts = None
+        if count in self.ds:
+            counts = on_plane(with_size(self.ds[count], self.size), self.control, "block")
         return Histograms(array, counts, partial(SampleSelection(self.ds).of_sums, name))
 
 

@@ -1,13 +1,11 @@
-"""Finds the control in a labelled array, and makes it one value for each point, with its error."""
+"""Makes labelled data one value for each point, with its error."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,71 +14,12 @@ from numpy.typing import NDArray
 from sweep184.analysis.estimate.at_point import tally_of
 from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
+from sweep184.analysis.scaling.plane import is_series, on_plane, thinned, with_size
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.errors import InputError
 from sweep184.parallel.map import spread
-from sweep184.protocol import attributes
-from sweep184.protocol.ring import DENSITY, SIZE
+from sweep184.protocol.ring import SIZE
 from sweep184.statistics.error_rule import of_mean
-
-NO_CONTROL = "control"
-"""Stands in where the data vary with the size alone."""
-_COLUMNS = (
-    *("point", "x", "value", "error", "correction", "corrected", "residual", "used"),
-    *("statistical_error", "systematic_error", "exact", "delta"),
-)
-
-
-def find_control(data: xr.DataArray | xr.Dataset, given: str | None = None) -> str:
-    """The one that is given or recorded, or else the only one that there can be."""
-    declared = attributes.parameters(data.attrs)
-    names = [
-        str(name)
-        for name, values in data.coords.items()
-        if name not in (SIZE, "seed", "block")
-        and values.dtype.kind in "iuf"
-        and (name in declared or not declared or (name == given and name in data.dims))
-    ]
-    if given is not None:
-        if given not in names:
-            raise InputError(
-                f"the control cannot be {given!r}: it must be a coordinate of numbers, other than "
-                f"{SIZE}. These data have {', '.join(names) or 'none'}"
-            )
-        return given
-    if data.attrs.get("control") in names:
-        return data.attrs["control"]
-    varied = [name for name in names if data.sizes.get(name, 1) > 1]
-    if DENSITY.name in names and (DENSITY.name in data.dims or len(varied) != 1):
-        return DENSITY.name
-    if len(varied) > 1 and SIZE in data.coords:  # without sizes there is nothing to fit anyway
-        raise InputError(
-            f"any of {', '.join(varied)} could be the parameter that is tuned through the "
-            f"transition. Name it, as in control={varied[0]!r} or --control {varied[0]}"
-        )
-    return next(iter(varied or [name for name in names if name in data.dims] or names), NO_CONTROL)
-
-
-def with_control(data: Any, control: str) -> Any:
-    """Data that vary with the size alone are taken to be at their critical point."""
-    unlabelled = [dim for dim in data.dims if dim not in (*data.coords, "seed", "block")]
-    absent = control == NO_CONTROL and control not in data.coords and not unlabelled
-    return data.assign_coords({control: 0.0}) if absent else data
-
-
-def ensemble_for(ensemble: str | None, attrs: attributes.Attributes, control: str) -> str | None:
-    """Only the density of a ring is rounded by its ensemble."""
-    return ensemble if control == DENSITY.name and attributes.on_ring(attrs) else None
-
-
-def selections(ds: xr.Dataset, *varied: str | None) -> Iterator[dict[str, Any]]:
-    """Each combination of the parameters besides these and the size. Some may be empty."""
-    names = [
-        n for n in attributes.parameters(ds.attrs) if n in ds.dims and n not in (*varied, SIZE)
-    ]
-    for values in product(*(ds[name].values.tolist() for name in names)):
-        yield dict(zip(names, values, strict=True))
-
 
 RESAMPLES = 200
 
@@ -90,16 +29,10 @@ def noise_for(value: Floats, error: Floats) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32((value / error).astype(np.float32).tobytes()))
 
 
-def label_of(control: str) -> str:
-    """What a fit's tables call the control: its own name, unless that is one of their columns."""
-    return NO_CONTROL if control in _COLUMNS else control
-
-
 _TYPICAL_SEEDS = 10
 """A point's variance is pooled with this many seeds of typical variance. A few seeds often show
 too little of it, and would then get far too much weight."""
 
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Mask = NDArray[np.bool_]
 
 
@@ -118,6 +51,9 @@ class FitPoints:
     error: Floats
     control: str
     """The name of the parameter that `label` holds."""
+    size_name: str = SIZE
+    series: bool = False
+    """Whether the sizes are stages of the same samples, so that they share their noise."""
     left_out: tuple[str, ...] = ()
     """Which points of the data are not among these, and why."""
     unsure: int = 0
@@ -144,41 +80,10 @@ class FitPoints:
             labels = [f"{label:.8g}" for label in self.label[self.size == size]]
             if len(labels) > 4:
                 labels = [f"{labels[0]}, {labels[1]}, …, {labels[-1]}"]
-            places.append(f"L = {size:.10g} at {self.control} {', '.join(labels)}")
+            symbol = "L" if self.size_name == SIZE else self.size_name
+            places.append(f"{symbol} = {size:.10g} at {self.control} {', '.join(labels)}")
         places[6:] = ["…"] * (len(places) > 6)
         return f"{len(self)} point{'s' * (len(self) != 1)} ({'; '.join(places)})"
-
-
-def on_plane(data: Labelled, control: str, *others: str) -> Labelled:
-    """`data` with the control and the size as dimensions, and none besides `others`."""
-    plane = (control, SIZE)
-    for name in plane:
-        if name not in data.coords:
-            raise InputError(
-                f"a scaling fit needs the coordinate {name!r}, and this array has only "
-                f"{', '.join(map(str, data.coords)) or 'unlabelled dimensions'}. "
-                f"Name it so with .rename() or .assign_coords()"
-            )
-        if data[name].ndim == 0:
-            data = data.expand_dims(name)
-        elif data[name].dims != (name,):
-            raise InputError(
-                f"{name!r} must be a dimension of the array, but it lies along {data[name].dims}. "
-                f"Make it one with .set_index() and .unstack(), or with .swap_dims()"
-            )
-    kept = (control, SIZE, *others)
-    for dim in [dim for dim in data.dims if dim not in kept]:
-        if data.sizes[dim] != 1:
-            first = data[dim].values[0] if data.sizes[dim] else "…"
-            raise InputError(
-                f"a scaling fit takes one value of {dim!r} at a time, and this has "
-                f"{data.sizes[dim]}. Choose one, as in .sel({dim}={first})"
-            )
-        data = data.squeeze(dim)
-    for name in plane:  # so that their order changes no result
-        if not np.all(data[name].values[:-1] <= data[name].values[1:]):
-            data = data.sortby(name)
-    return data.transpose(*plane, ...)
 
 
 def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Floats:
@@ -189,9 +94,13 @@ def realised_density(density: Floats, size: Floats, ensemble: str | None) -> Flo
     return np.array([fixed_cars(p, n) / n for p, n in pairs])
 
 
-def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str) -> FitPoints:
+def read_samples(
+    data: xr.DataArray | xr.Dataset, ensemble: str | None, control: str, size_name: str
+) -> FitPoints:
     """From an array with a `seed` dimension, or a Dataset of `value` and `error`."""
     plane, censored, cause = (control, SIZE), np.array(False), ""
+    series, data = is_series(data, size_name), with_size(data, size_name)
+    data = thinned(data) if series and SIZE in data.dims else data
     if isinstance(data, xr.DataArray) and "seed" in data.coords and "seed" not in data.dims:
         data = data.expand_dims("seed")
     if isinstance(data, xr.DataArray) and "seed" in data.dims:
@@ -221,8 +130,9 @@ def read_samples(data: xr.DataArray | xr.Dataset, ensemble: str | None, control:
     label, size = (data[dim].values.astype(float)[i] for dim, i in zip(plane, where, strict=True))
     if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
         raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
-    position = realised_density(label, size, ensemble)
+    position = realised_density(label, size, ensemble if size_name == SIZE else None)
     samples = FitPoints(label, position, size, seeds[where], value[where], error[where], control)
+    samples = replace(samples, size_name=size_name, series=series)
     return _usable(samples, np.broadcast_to(censored, seeds.shape)[where], cause)
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import RESAMPLES, label_of, noise_for, on_plane
+from sweep184.analysis.scaling.data import RESAMPLES, noise_for
 from sweep184.analysis.scaling.fitted import Fits, Floats, TooLittleData, is_held, scale_of
+from sweep184.analysis.scaling.plane import label_of, on_plane, with_size
 from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE
 
@@ -109,7 +110,7 @@ def _points(fit: Fits) -> xr.Dataset:
         raise InputError(
             f"there is no collapse to look at: {fit.skipped.get('nu', 'none was made')}"
         )
-    return fit.points
+    return fit.points.isel(point=~fit.points.stray.values)
 
 
 def _again(fit: Fits, sizes: Sequence[float], **options: float) -> Fits | None:
@@ -157,9 +158,9 @@ def scaled_distributions(data: xr.DataArray, fit: Fits, x: float) -> xr.Dataset:
         raise InputError("a distribution needs each seed's value: give a variable, such as ds.NAME")
     if not isinstance(fit, Fits) or fit.points is None:
         raise InputError("a distribution is scaled by a collapse: give what collapse(data) returns")
-    data, rows = on_plane(data, fit.control, "seed"), []
+    data, rows = on_plane(with_size(data, fit.size), fit.control, "seed"), []
     for size in np.unique(fit.points[SIZE]):
-        points = fit.points.isel(point=fit.points[SIZE].values == size)
+        points = _points(fit).isel(point=_points(fit)[SIZE].values == size)
         nearest = points.isel(point=int(np.abs(points.x.values - x).argmin()))
         try:
             seeds = data.sel({fit.control: nearest[label_of(fit.control)].item(), SIZE: size})

@@ -24,30 +24,36 @@ _TAKEN = ("critical_density", "tau", "at", "results", "skipped")
 """Keys of the JSON."""
 
 
-def declared_exponents(ds: xr.Dataset, model: Model | None, control: str) -> dict[str, Exponent]:
+def declared_exponents(
+    ds: xr.Dataset, model: Model | None, control: str, size: str
+) -> dict[str, Exponent]:
     """By name. That of "z" is always there, and names the variable of the main collapse."""
     found, exact = [], False
     if model and optional(model, "exponents"):
-        point = _point(ds, model, control)
+        point = _point(ds, model, control, size)
         found = _ask(model, point, ds.attrs.get("ensemble", ensembles_of(model)[0]))
         # Theory speaks of the model's own control, at known values of the other parameters.
         exact = _is_own(model, control) and None not in point.values()
     elif attributes.on_ring(ds.attrs):
         # A ring model that declares none gets the default model's, as far as it has the variables.
         default = resolve(BUILTINS[0])
-        found = _ask(default, _point(xr.Dataset(), default, control), ensembles_of(default)[0])
+        found = _ask(
+            default, _point(xr.Dataset(), default, control, SIZE), ensembles_of(default)[0]
+        )
     if not exact:
         found = [replace(one, exact=None, curve=None) for one in found]
     declared = {one.name: one for one in found}
     z = declared.get("z", Exponent("z"))
-    return declared | {"z": replace(z, variable=z.variable or DEFAULT_VARIABLE)}
+    is_alone = attributes.of_function(ds.attrs) and len(ds.data_vars) == 1
+    usual = str(*ds.data_vars) if is_alone else DEFAULT_VARIABLE
+    return declared | {"z": replace(z, variable=z.variable or usual)}
 
 
 def _is_own(model: Model, control: str) -> bool:
     return control == control_of(model) or not (is_ring(model) or optional(model, "control"))
 
 
-def _point(ds: xr.Dataset, model: Model, control: str) -> dict[str, Any]:
+def _point(ds: xr.Dataset, model: Model, *varied: str) -> dict[str, Any]:
     """The parameters that the fit holds. None for one whose coordinate has been dropped."""
     point, stored = {}, attributes.parameters(ds.attrs)
     for parameter in all_parameters(model):
@@ -57,7 +63,7 @@ def _point(ds: xr.Dataset, model: Model, control: str) -> dict[str, Any]:
         else:
             dropped = name in stored and name not in attributes.defaults(ds.attrs)
             point[name] = None if dropped else parameter.default
-    return {name: value for name, value in point.items() if name not in (control, SIZE)}
+    return {name: value for name, value in point.items() if name not in varied}
 
 
 def _ask(model: Model, point: dict[str, Any], ensemble: str) -> list[Exponent]:

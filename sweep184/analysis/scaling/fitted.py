@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep184.protocol.exponent import Exponent
-from sweep184.protocol.ring import DENSITY
+from sweep184.protocol.ring import DENSITY, SIZE
 
 Floats = NDArray[np.float64]
 
@@ -146,6 +146,7 @@ class Fits(Mapping[str, Fitted]):
     tau: xr.Dataset | None = None
     _: KW_ONLY
     control: str = DENSITY.name
+    size: str = SIZE
     left_out: tuple[str, ...] = ()
     variable: str | None = None
     declared: Mapping[str, Exponent] = field(default_factory=dict)

@@ -25,8 +25,9 @@ class Scaling(Fits):
     left_out : tuple of str
         The points that the collapse did not use: a clause for each reason, with count and names.
     points : xarray.Dataset or None
-        The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, and `used`.
-        The control is a coordinate. If its name is one of those, it is called `control` there.
+        The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, `used`, and `stray`
+        for a single bad point. Its coordinates are the control and the size, which is always called
+        `lattice_size`. A control that has a column's name is called `control`.
     tau : xarray.Dataset or None
         The decay time τ where it could be measured: `value`, `error` and, if the model knows it,
         `exact`.

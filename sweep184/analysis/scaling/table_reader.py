@@ -12,9 +12,9 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
-from sweep184.analysis.scaling.data import NO_CONTROL
+from sweep184.analysis.scaling.plane import NO_CONTROL
 from sweep184.errors import InputError
-from sweep184.protocol.ring import SIZE
+from sweep184.protocol.ring import SIZE, SIZE_NAMES
 from sweep184.spec.delimited import Table, read_delimited
 from sweep184.spec.limits import MAX_COMBINATIONS
 from sweep184.spec.names import fold, match, suggestion, within
@@ -22,7 +22,6 @@ from sweep184.spec.text import decode
 
 _MOST_BYTES = 2**28
 _SPREADSHEETS = (".xlsx", ".xls", ".ods", ".numbers")
-_SIZES = (r"(lattice|system|linear)?_?size(_l)?", "l", r"length|side|lx|n|n?_?sites")
 _ERROR = (
     r"(^|_)(err|errors?|errorbar|stderr|std|stdev|sem|se|sd|sigma|unc|uncertainty)(_|$)|err(or)?$"
 )
@@ -40,14 +39,22 @@ class Columns(NamedTuple):
 
 
 def read_points(
-    location: str | os.PathLike[str], control: str | None = None, variable: str | None = None
+    location: str | os.PathLike[str],
+    control: str | None = None,
+    variable: str | None = None,
+    size: str | None = None,
 ) -> tuple[xr.Dataset | xr.DataArray, str]:
     """The data, and a sentence that says which column was taken for what."""
     with within(os.fspath(location)):
         table = read_delimited(_text(Path(location).expanduser()))
         names = _names(table)
-        columns = _columns(table, names, control, variable)
-        return _labelled(table, names, columns), _account(table, names, columns)
+        columns = _columns(table, names, control, variable, size)
+        data = _labelled(table, names, columns)
+        # Its own name tells a fit that it may be a time.
+        named = names[columns.size] if size and names[columns.size] not in data.coords else SIZE
+        named = SIZE if named in ("value", "error") else named
+        data = data.rename({SIZE: named}) if named != SIZE else data
+        return data.assign_attrs(size=named), _account(table, names, columns)
 
 
 def _text(path: Path) -> str:
@@ -70,7 +77,7 @@ def _word(heading: str) -> str:
 
 def _names(table: Table) -> list[str]:
     """The headings that name a size, since units may stand below them. Else the nearest."""
-    known = (row for row in table.headings if any(_matching(row, size) for size in _SIZES))
+    known = (row for row in table.headings if any(_matching(row, size) for size in SIZE_NAMES))
     names = next(known, table.headings[0] if table.headings else None)
     return names or [f"column {i + 1}" for i in range(len(table.rows[0].cells))]
 
@@ -79,7 +86,9 @@ def _matching(names: Sequence[str], pattern: str) -> list[int]:
     return [i for i, name in enumerate(names) if re.fullmatch(pattern, _word(name))]
 
 
-def _columns(table: Table, names: list[str], control: str | None, variable: str | None) -> Columns:
+def _columns(
+    table: Table, names: list[str], control: str | None, variable: str | None, sized: str | None
+) -> Columns:
     """By their headings, and else by the usual order: size, control, value, error."""
     left = [i for i in range(len(names)) if table.is_numeric(i)]
     # Row numbers, as pandas and R write them under an empty heading.
@@ -97,7 +106,8 @@ def _columns(table: Table, names: list[str], control: str | None, variable: str 
         return take([i for i in left if names[i] == match(name, choices)])
 
     tuned, value = chosen("--control", control), chosen("--variable", variable)
-    size = take([i for pattern in _SIZES for i in _matching(names, pattern)])
+    usual = [i for pattern in SIZE_NAMES for i in _matching(names, pattern)]
+    size = chosen("--size", sized) if sized else take(usual)
     seed = take(_matching(names, "seed"))
     errors = _errors(names, left)
     if value is None and len(errors) == 1:
@@ -116,7 +126,7 @@ def _columns(table: Table, names: list[str], control: str | None, variable: str 
     if size is None:
         raise InputError(
             f"it is not clear which of its columns ({', '.join(names)}) holds the sizes. "
-            "Head that one L or lattice_size"
+            "Head that one L, or add --size NAME"
         )
     if len(left) > wanted > 0:
         raise _undecided(names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -30,6 +31,10 @@ class Cluster:
     in_process: bool = False
     processes: bool = False
     """Whether each thread of the worker in this process has a process that works for it."""
+    cores: int = 0
+    """The threads of the worker in this process."""
+    most_threads: float = math.inf
+    """With more of them than this, any model gets processes unasked."""
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
     """Says what is being waited for while there is no worker, or raises if none can come."""
     walltime: float | None = None

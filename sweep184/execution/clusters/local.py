@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sweep184.errors import InputError, import_extra
@@ -26,8 +27,7 @@ def local(workers: int | None = None, processes: bool = False, dashboard: bool =
     """For the command line, which takes processes unasked where there are many cores."""
     if dashboard:
         import_extra("bokeh", "dashboard", "--dashboard")
-    cores = workers or granted_cores()
-    return local_threads(cores, processes or cores > _MOST_THREADS, dashboard)
+    return replace(local_threads(workers, processes, dashboard), most_threads=_MOST_THREADS)
 
 
 def chosen(client: Client | None, workers: int | None, processes: bool = False) -> Cluster:
@@ -42,7 +42,7 @@ def local_threads(
     workers: int | None = None, processes: bool = False, dashboard: bool = False
 ) -> Cluster:
     """A scheduler and one worker inside this process. They talk through memory, not a port."""
-    memory = granted_memory()
+    memory, cores = granted_memory(), int(workers or granted_cores())
 
     @contextmanager
     def connect() -> Iterator[Client]:
@@ -59,7 +59,7 @@ def local_threads(
             settings |= {f"distributed.{node}.http.routes": [] for node in ("scheduler", "worker")}
         # Both open an HTTP port whatever they are told, and LocalCluster would expose the worker's.
         both = {"protocol": "inproc", "dashboard_address": "127.0.0.1:0"}
-        sizes = {"nthreads": int(workers or granted_cores()), "memory_limit": memory}
+        sizes = {"nthreads": cores, "memory_limit": memory}
         with dask.config.set(settings):
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": both | {"dashboard": dashboard}},
@@ -75,7 +75,7 @@ def local_threads(
                 cluster.sync(worker.close, executor_wait=False)
             cluster.close()
 
-    return Cluster(connect, memory, in_process=True, processes=processes)
+    return Cluster(connect, memory, in_process=True, processes=processes, cores=cores)
 
 
 def _ignore_late_timeouts(cluster: Any) -> None:

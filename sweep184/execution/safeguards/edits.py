@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 from sweep184.errors import InputError
@@ -10,6 +11,7 @@ from sweep184.execution.safeguards.replay import Budget, Replay, Stored, replay,
 from sweep184.execution.worker.kernel_call import ModelError
 from sweep184.execution.worker.model_copies import Copies
 from sweep184.protocol.fingerprint import UNKNOWN, edited_files, kernel_text
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin
 from sweep184.store.store import Store
@@ -35,12 +37,22 @@ def before_adding(
     budget, count = _budget(points, samples), len({p.snapshot.place.name for p in points})
     if is_new_text := bool(_texts(store) and not _texts(store) & {*kernel_text(model).values()}):
         budget = budget.for_each_of(len(points))
+    is_function = isinstance(model, FunctionModel)
+    if is_new_text and is_function:  # which has no version to say that it is the same
+        budget = budget._replace(longest=math.inf)
     try:
         found = replay(store, Copies(model).fresh(), points, budget, lambda: stop.requested)
     except ModelError as error:
         return [f"{_FAILS}: {error}"]
     if not found.is_repeatable:
         return [_unrepeatable(model, found)]
+    if found.differences and is_function:
+        raise InputError(
+            f"{model.name} has been edited: it now gives other values than {store.folder.location} "
+            f"has, as for {found.differences[0]}. Use a new store, or put the function back. If it "
+            "only differs between machines, go on with --no-replay, or replay=False. Nothing was "
+            "changed."
+        )
     if found.differences:
         return [
             f"the kernel of {model.name!r} has been edited, but its version is the same: it now "

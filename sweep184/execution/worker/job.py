@@ -20,6 +20,7 @@ from sweep184.execution.worker.model_copies import Copies
 from sweep184.parallel.shipping import code_version, is_loose, pickled
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.fingerprint import running_code
+from sweep184.protocol.function import code_of
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin
 from sweep184.store.format.record import Work
@@ -113,7 +114,7 @@ def packed(job: Job) -> Parcel:
     """
     import cloudpickle
 
-    parts = (*type(job.model).__mro__, job.model.kernel)
+    parts = (*type(job.model).__mro__, code_of(job.model))
     homes = set(filter(is_loose, (getattr(part, "__module__", None) or "" for part in parts)))
     for sent in (homes, set()):
         try:

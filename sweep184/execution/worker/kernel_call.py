@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from sweep184.protocol.declarations import (
     describe,
     ring_count,
 )
+from sweep184.protocol.function import FunctionModel, WrongResult
 from sweep184.protocol.model import Model, completed, stream_key
 from sweep184.protocol.registry import is_builtin
 from sweep184.store.format.record import Work
@@ -41,6 +42,23 @@ def describe_work(model: Model, point: Point, work: Work) -> str:
     return f"model {model.name!r} at {describe(point)}, seeds {work.start} to {work.stop - 1}"
 
 
+@contextmanager
+def blamed(model: Model, where: str) -> Iterator[None]:
+    """Runs a model's code, and makes whatever goes wrong in it a `ModelError`."""
+    code = "function" if isinstance(model, FunctionModel) else "kernel"
+    try:
+        with nullcontext() if is_builtin(model) else one_blas_thread():
+            yield
+    except WrongResult as error:
+        raise ModelError(f"{where}: the function returned {error}") from None
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        raise ModelError(
+            f"{where}: the {code} raised {type(error).__name__}: {error} "
+            f"({Path(frame.filename).name}, line {frame.lineno})"
+        ) from None
+
+
 def compute(
     model: Model, ensemble: str, entropy: int, point: Point, work: Work
 ) -> dict[str, NDArray[Any]]:
@@ -49,16 +67,10 @@ def compute(
     groups = set(map(declared_group, work.groups))
     key = stream_key(model, ensemble, entropy, point)
     where = describe_work(model, point, work)
-    try:
-        with nullcontext() if is_builtin(model) else one_blas_thread():
-            batch = Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)
-            returned = model.kernel(batch)
-    except (Exception, SystemExit) as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        raise ModelError(
-            f"{where}: the kernel raised {type(error).__name__}: {error} "
-            f"({Path(frame.filename).name}, line {frame.lineno})"
-        ) from None
+    with blamed(model, where):
+        returned = model.kernel(
+            Batch(dict(point), ensemble, seeds, kernel_groups(work.groups), key)
+        )
 
     results = {}
     try:

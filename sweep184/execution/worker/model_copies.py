@@ -20,6 +20,7 @@ import numpy as np
 from sweep184.parallel.dask_internals import granted_memory
 from sweep184.parallel.shipping import owner, pickled
 from sweep184.protocol.fingerprint import named_objects
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import Model
 
 _SHARED = (type, ModuleType, Enum, Logger, ctypes.CDLL, ctypes.CFUNCTYPE(None).__mro__[1])
@@ -40,17 +41,19 @@ class Copies:
         self._model, self._idle = model, [model]
         self._shared: list[Any] = []
         self._changed = threading.Condition()
-        room = granted_memory() // _MEMORY_SHARE
+        self._pattern, self._left, room = b"", 0, granted_memory() // _MEMORY_SHARE
+        if isinstance(model, FunctionModel):  # which takes one sample at a time anyway
+            return
         try:
             self._pattern = self._pickled(room)
             self._left = room // len(self._pattern)
             self.fresh()
         except Exception as error:  # a user's model may hold anything
-            self.fault, self._left = str(error) or repr(error), 0
+            self.fault, self._pattern, self._left = str(error) or repr(error), b"", 0
 
     def fresh(self) -> Model:
         """As the model was at first. Failing that, the model itself."""
-        if self.fault:
+        if not self._pattern:
             return self._model
         unpickler = pickle.Unpickler(io.BytesIO(self._pattern))
         unpickler.persistent_load = self._shared.__getitem__  # type: ignore[method-assign]

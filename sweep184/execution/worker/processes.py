@@ -6,6 +6,7 @@ So a kernel that holds the GIL uses every core, and one that crashes takes only 
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
 
@@ -17,24 +18,35 @@ from sweep184.parallel.process import Process
 from sweep184.store.format.manifest import Place
 from sweep184.store.format.record import Work
 
+_TRIAL_SECONDS = 0.5
+_WORTH = 2.0
+"""The seconds of work that must be left for it to pay to start processes."""
+
 _job: Job
 """In such a process, the one that it works on."""
 
 
 class Processes:
-    def __init__(self, job: Job, say: Callable[[str], None]) -> None:
-        self._job, self._say = job, say
+    """Given the run's `samples`, threads take turns in this process until the run proves long."""
+
+    def __init__(self, job: Job, say: Callable[[str], None], samples: int | None = None) -> None:
+        self._job, self._say, self._samples = job, say, samples
         self._own = threading.local()
         self._started: list[Process] = []
-        self._lock = threading.Lock()
+        self._lock, self._turn = threading.Lock(), threading.Lock()
+        self._done, self._since = 0, 0.0
         self._parcel: Parcel | None = None
-        try:
-            self._parcel = packed(job)
-        except SweepError as error:
-            self._give_up(str(error))
+        self._is_off = False
 
     def finish(self, place: Place, work: Work) -> float | Unwritten | None:
         """None if processes cannot take part, so that the thread must do it itself."""
+        while self._is_short():
+            if self._turn.acquire(timeout=0.05):
+                try:
+                    return finish(self._job, place, work)
+                finally:
+                    self._done += work.stop - work.start
+                    self._turn.release()
         try:
             process = getattr(self._own, "process", None) or self._start()
             return process.call(_finish, place, work) if process else None
@@ -45,17 +57,32 @@ class Processes:
 
     def close(self) -> None:
         with self._lock:
-            self._parcel = None
+            self._is_off = True
             self._job.stopping.set()
         for process in self._started:
             process.close()
 
+    def _is_short(self) -> bool:
+        if (samples := self._samples) is None:
+            return False
+        self._since = self._since or time.monotonic()
+        spent, done = time.monotonic() - self._since, self._done
+        # A target error may ask for more than the run began with.
+        if spent > _TRIAL_SECONDS and spent * max(samples - done, done / 2) > _WORTH * (done + 4):
+            self._samples = None
+        return self._samples is not None
+
     def _start(self) -> Process | None:
-        with self._lock:
-            if not (parcel := self._parcel):
-                return None
-            self._started.append(process := Process())
-        if fault := process.call(_load, parcel):
+        try:
+            with self._lock:
+                if self._is_off:
+                    return None
+                self._parcel = self._parcel or packed(self._job)
+                self._started.append(process := Process())
+        except SweepError as error:
+            self._give_up(str(error))
+            return None
+        if fault := process.call(_load, self._parcel):
             self._give_up(f"another process cannot take part, since {fault}")
             process.close()
             return None
@@ -64,7 +91,7 @@ class Processes:
 
     def _give_up(self, reason: str) -> None:
         with self._lock:
-            is_news, self._parcel = self._parcel or not self._started, None
+            is_news, self._is_off = not self._is_off, True
         if is_news:
             self._say(f"The run stays in this process, which may be slow: {reason}.")
 

@@ -88,9 +88,10 @@ def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
         form = "L^z [F(x) + L^(−ω) G(x) + …]" if "omega" in fit else "L^z F(x)"
         yield (
             f"{f'At {describe(at)} we' if at else 'We'} fitted the mean {fit.variable} to {form}, "
-            f"where x = (p − p_c) L^(1/ν) and p is the {fit.control}, on {len(sizes)} of "
-            f"{fit.points.sizes['point']} points with L from {sizes.min():,} to {sizes.max():,}."
+            f"where x = (p − p_c) L^(1/ν) and p is the {fit.control}, on {len(sizes)} "
+            f"points with L from {sizes.min():,} to {sizes.max():,}."
         )
+        yield from (f"We left out {points.partition('. ')[0]}." for points in fit.left_out)
     results = []
     for name in names:
         value, remark = quoted(fit, name)
@@ -100,5 +101,6 @@ def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
         yield _COLLAPSE if "omega" in fit else "No corrections to scaling were fitted."
     if any(about(fit, name).fit in ("decay", "tail") for name in names):
         yield _HISTOGRAMS
-    if assumed := dict.fromkeys(one for name in names for one in fit[name].assumptions):
-        yield f"Assumed: {'; '.join(one.rstrip('.') for one in assumed)}."
+    for clause in dict.fromkeys(one for name in names for one in fit[name].assumptions):
+        which = [about(fit, name).long_name for name in names if clause in fit[name].assumptions]
+        yield f"Assumed for {', '.join(which)}: {clause}."

@@ -17,7 +17,7 @@ from sweep184._version import __version__
 from sweep184.analysis.check.api import check
 from sweep184.analysis.check.result import CheckResult
 from sweep184.analysis.scaling.api import scaling
-from sweep184.analysis.scaling.data import selections
+from sweep184.analysis.scaling.plane import selections
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.errors import InputError, SweepWarning
 from sweep184.figures.report import panels
@@ -28,13 +28,13 @@ from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import model_of
-from sweep184.protocol.ring import SIZE
 
 _NO_MODEL = (
     "The predictions, exact exponents and panels are in the code of the model that made this "
     "store, which a store never loads. They were skipped. To have them, add "
     "--model MODULE:ATTRIBUTE."
 )
+_NO_LAWS = "A plain function states no predictions, so there is nothing to check."
 _MOST_VALUES = 16
 
 _Drawing = Callable[[], Iterator[panels.Drawn]]
@@ -59,14 +59,17 @@ def analyse(
     model_name: str | None = None,
     variable: str | None = None,
     control: str | None = None,
+    size: str | None = None,
 ) -> Analysis:
-    model, plane = model_of(ds.attrs, model_name), plane_of(ds, control)
+    model, plane = model_of(ds.attrs, model_name), plane_of(ds, control, size)
     places = sections(ds, plane)
+    why = _NO_LAWS if attributes.of_function(ds.attrs) else _NO_MODEL
     # A helper makes the fits while this process begins the check, and then joins in.
-    jobs: list[Callable[[], Any]] = [
-        partial(check, ds, model=model) if model else lambda: _NO_MODEL
+    jobs: list[Callable[[], Any]] = [partial(check, ds, model=model) if model else lambda: why]
+    jobs += [
+        partial(_fit, ds.sel(at), model, variable=variable, control=control, size=size)
+        for at in places
     ]
-    jobs += [partial(_fit, ds.sel(at), model, variable, control) for at in places]
     checked, *fits = spread(partial(_done, jobs), range(len(jobs)), "Analysing", few=True)
     return Analysis(ds, model, checked, plane, list(zip(places, fits, strict=True)))
 
@@ -75,11 +78,11 @@ def _done(jobs: Sequence[Callable[[], Any]], which: int) -> Any:
     return jobs[which]()
 
 
-def _fit(ds: xr.Dataset, model: Model | None, variable: str | None, control: str | None) -> Scaling:
+def _fit(ds: xr.Dataset, model: Model | None, **named: Any) -> Scaling:
     try:
-        return scaling(ds, variable=variable, control=control, model=model)
+        return scaling(ds, model=model, **named)
     except InputError as error:
-        if variable or control:
+        if any(named.values()):
             raise
         return Scaling({}, {"z": str(error)})
 
@@ -102,7 +105,7 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
         parts.append(
             {
                 "at": describe(at),
-                "scaled": SIZE in ds.coords,
+                "scaled": fit.size in ds.coords,
                 "table": fit._repr_html_(),
                 "fits": list(chain(*of_fit)),
                 "means": of_means,

@@ -22,7 +22,7 @@ from sweep184.figures.fits import plot_collapse, plot_tau
 from sweep184.figures.report.curves import about_lines, curve_panels
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
-from sweep184.protocol.ring import SIZE
+from sweep184.protocol.ring import SIZE, size_among
 
 _MOST_OF_A_KIND = 8
 _EFFECTIVE = (
@@ -72,7 +72,7 @@ def mean_panels(
         wide = len(positive) and positive.max() > 100 * positive.min() and data.value.min() >= 0
         if wide and positive.max() > 1:
             ax.set_yscale("log", nonpositive="mask")
-        if x == SIZE:
+        if x == size_among([x]):
             ax.set_xscale("log")
         censored = " Points with censored seeds have no mean." * ("censored_by" in ds[name].attrs)
         yield f"Mean {name}. {about_lines(exact)}{censored}", figure

@@ -10,6 +10,7 @@ from typing import Any
 from sweep184._version import __version__
 from sweep184.protocol.declarations import Axis, Parameter, typed
 from sweep184.protocol.fingerprint import kernel_text
+from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, all_variables, is_ring
 from sweep184.spec.sweep import Sweep
@@ -101,4 +102,5 @@ def _libraries(model: Model) -> dict[str, str]:
 
     names = ("numpy", "numba", "numcodecs", "dask", "distributed")
     own = {"sweep184": __version__, "python": platform.python_version()}
+    own |= {"function": model.name} if isinstance(model, FunctionModel) else {}
     return own | kernel_text(model) | {name: version(name) for name in names}

@@ -149,6 +149,15 @@ def test_a_function_sees_plain_means_whatever_it_does_with_them(curves, function
     assert_allclose(found.plain_error, np.sqrt(39 * np.var(without, axis=0)), 1e-3, 1e-12)
 
 
+def test_a_function_that_reduces_is_noticed_among_many_close_samples():
+    x, y = np.random.default_rng(0).normal([[4], [2]], 1e-4, (2, 3000))
+    ds = xr.Dataset(
+        {"x": ("seed", x), "y": ("seed", y)}, {"seed": range(3000)}, {"parameters": "{}"}
+    )
+    found = estimate(ds, lambda x, y: np.mean([x, y]))
+    assert_allclose(found.error, np.std((x + y) / 2, ddof=1) / 3000**0.5, 1e-3)
+
+
 def test_a_statistic_is_of_each_cell_alone(curves):
     found = estimate(curves, "c", statistic=lambda m: np.sum([m(1), m(2)]))
     assert_allclose(found.value, (curves.c + curves.c**2).mean("seed"))

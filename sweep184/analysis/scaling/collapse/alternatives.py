@@ -23,26 +23,26 @@ _FLATTEST = 0.5
 
 
 def rejected(survey: Survey) -> Iterator[tuple[str, str]]:
-    """The held values that a sound fit without them rejects, each with the reason."""
-    samples, held = survey.search.samples, survey.search.held
-    # One value of the control is the critical point, and says nothing of ν. Otherwise p_c stays
-    # held only if the fit fails without it.
-    is_flat = np.ptp(samples.position) == 0
-    for kept in [{"critical_point", "nu"}] if is_flat else [set(), {"critical_point"}]:
-        if not kept < held.keys():
-            return
-        free = Search(samples, {name: held[name] for name in kept}).survey()
-        values, errors = bars(free).T
-        if any(doubts.problems(free, values, errors)):
-            continue
-        for name, value, error in zip(NAMES, values, errors, strict=True):
-            gap = held[name] - value if name in held.keys() - kept else 0
-            # A held ω says only that no correction is slower.
-            if (gap if name == "omega" else abs(gap)) > _REJECTED * error:
-                words = doubts.centre_name(samples.control) if name == "critical_point" else name
-                found = f"a free fit gives {with_error(value, error)}. Leave it free"
-                yield name, f"the data reject the held {words} = {held[name]:.10g}: {found}"
+    """The held values that a fit without them rejects, each with the reason."""
+    search = survey.search
+    samples, held = search.samples, search.held
+    # One value of the control is the critical point, and says nothing of ν.
+    kept = {"critical_point", "nu"} if np.ptp(samples.position) == 0 else set()
+    if not kept < held.keys():
         return
+    free = Search(samples, {name: held[name] for name in kept}).survey()
+    values, errors = bars(free).T
+    if any(doubts.problems(free, values, errors)):  # its errors alone are then not enough
+        one, other = (Search(free.trial.samples, s.held).first() for s in (search, free.search))
+        if one.solution.at_best < other.solution.at_best + ALLOWED:
+            return
+    for name, value, error in zip(NAMES, values, errors, strict=True):
+        gap = held[name] - value if name in held.keys() - kept else 0
+        # A held ω says only that no correction is slower.
+        if (gap if name == "omega" else abs(gap)) > _REJECTED * error:
+            words = doubts.centre_name(samples.control) if name == "critical_point" else name
+            found = f"a free fit gives {with_error(value, error)}. Leave it free"
+            yield name, f"the data reject the held {words} = {held[name]:.10g}: {found}"
 
 
 def judged(name: str, fitted: Fitted, survey: Survey) -> Fitted:

@@ -13,15 +13,15 @@ import numpy as np
 import xarray as xr
 
 from sweep184.analysis.scaling.collapse.errors import fit_collapse
-from sweep184.analysis.scaling.data import (
+from sweep184.analysis.scaling.data import FitPoints, read_samples
+from sweep184.analysis.scaling.fitted import TooLittleData
+from sweep184.analysis.scaling.plane import (
     NO_CONTROL,
-    FitPoints,
     ensemble_for,
     find_control,
-    read_samples,
+    find_size,
     with_control,
 )
-from sweep184.analysis.scaling.fitted import TooLittleData
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError
@@ -36,6 +36,7 @@ def collapse(
     data: xr.DataArray | xr.Dataset,
     *,
     control: str | None = None,
+    size: str | None = None,
     critical_point: float | None = None,
     critical_density: float | None = None,
     nu: float | None = None,
@@ -54,11 +55,14 @@ def collapse(
     Parameters
     ----------
     data : xarray.DataArray or xarray.Dataset
-        y over `lattice_size` and the control, with NaN in any gaps. It is an array with a `seed`
+        y over the size and the control, with NaN in any gaps. It is an array with a `seed`
         dimension, or a Dataset of `value` and `error` such as `estimate` returns.
     control : str, optional
         The parameter p that is tuned through the transition. The default is the one that the store
         records, or else the only other dimension.
+    size : str, optional
+        The coordinate that is the size L. It may be an axis, such as a time. The default is
+        `lattice_size`, or else the one with a name such as `L`, `N` or `size`.
     critical_point, nu, z, omega : float, optional
         Hold p_c, ν, z or ω at this value. By default each is fitted.
     critical_density : float, optional
@@ -96,11 +100,12 @@ def collapse(
             f"a scaling fit needs error bars in an xarray object, not a {type(data).__name__}: "
             "give an array with a 'seed' dimension, or a Dataset of 'value' and 'error'"
         )
-    control = find_control(data, control)
+    size = find_size(data, size, control)
+    control = find_control(data, control, size)
     ensemble = ensemble_for(ensemble or data.attrs.get("ensemble"), data.attrs, control)
     try:
         with spreading(client, workers):
-            return prepared(data, ensemble, control, held, corrections)()
+            return prepared(data, ensemble, control, size, held, corrections)()
     except TooLittleData as reason:
         raise InputError(str(reason)) from None
 
@@ -126,11 +131,12 @@ def prepared(
     data: xr.DataArray | xr.Dataset,
     ensemble: str | None,
     control: str,
+    size: str,
     held: Mapping[str, float],
     corrections: bool = True,
 ) -> Callable[[], Scaling]:
     """Reads the data now. The fit that is left can be sent to another process."""
-    samples = read_samples(with_control(data, control), ensemble, control)
+    samples = read_samples(with_control(data, control), ensemble, control, size)
     name = data.name if isinstance(data, xr.DataArray) and data.name != "value" else None
     return partial(_fitted, samples, held, corrections, None if name is None else str(name))
 
@@ -138,9 +144,11 @@ def prepared(
 def _fitted(
     samples: FitPoints, held: Mapping[str, float], corrections: bool, variable: str | None
 ) -> Scaling:
-    refit = partial(_of_sizes, samples, held, corrections)
     with stage("Fitting the collapse"):
-        result = replace(fit_collapse(samples, held, corrections), refit=refit, variable=variable)
+        result = fit_collapse(samples, held, corrections)
+    sound = samples if result.points is None else samples[~result.points.stray.values]
+    refit = partial(_of_sizes, sound, held, corrections)
+    result = replace(result, refit=refit, variable=variable, size=samples.size_name)
     is_uncontrolled = samples.control == NO_CONTROL and not samples.label.any()
     return _of_size_alone(result) if is_uncontrolled else result
 

@@ -46,12 +46,18 @@ def assumed(survey: Survey) -> tuple[str, ...]:
         corrections = "no weaker and slower correction to scaling hides under the one that is seen"
     clauses = [corrections]
     chi2, dof = trial.solution.chi2, trial.solution.dof
-    is_wide = dof > 5 and not trial.collapse.shared and chdtr(dof, chi2) < _LEVEL
+    is_shared = trial.collapse.shared or trial.samples.series
+    is_wide = dof > 5 and not is_shared and chdtr(dof, chi2) < _LEVEL
     if is_wide or not trial.fits(0.02):
         clauses.append(
             f"the stated errors are too {'large' if is_wide else 'small'}: the points scatter "
             f"{np.sqrt(chi2 / dof):.2g} times as much as they say, at random. The errors of the "
             f"fit are {'not scaled down' if is_wide else 'scaled up to match'}"
+        )
+    if trial.samples.series:
+        clauses.append(
+            f"all values of {trial.samples.size_name} come from the same samples, and share their "
+            f"noise as a random walk's do. So only {len(sizes)} of them are fitted"
         )
     if trial.collapse.shared:
         clauses.append(
@@ -187,7 +193,7 @@ def _of_the_grid(survey: Survey, centre: float, error: float, nu: float) -> Iter
     sizes, width = samples.sizes, collapse.form.width
     u = np.arcsinh((samples.position - centre) * collapse.stretch / width)
     reach = _reach(np.where(np.abs(samples.position - centre) > 2 * error, u, 0))
-    advice = f"Add values of {control} on both sides, or hold {centre_name(control)}"
+    advice = f"Add values of {control} close to it on both sides, or hold {centre_name(control)}"
     if search.free[CENTRE] and min(reach) < 3:
         yield f"there are too few points on one side of p_c ≈ {centre:.6g} to locate it. {advice}"
     elif search.rivals:

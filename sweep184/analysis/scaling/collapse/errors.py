@@ -13,8 +13,9 @@ from sweep184.analysis.scaling.collapse import alternatives, doubts
 from sweep184.analysis.scaling.collapse.bars import NAMES, bars
 from sweep184.analysis.scaling.collapse.form import INVERSE_NU
 from sweep184.analysis.scaling.collapse.search import Search, Survey
-from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask, label_of, noise_for
+from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask, noise_for
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
+from sweep184.analysis.scaling.plane import label_of
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol.ring import SIZE
 
@@ -170,6 +171,7 @@ def _points(survey: Survey) -> xr.Dataset:
             "corrected": limit / samples.size**z,
             "residual": residual,
             "used": used,
+            "stray": survey.search.strays,
         }
     size = samples.size if np.any(samples.size % 1) else samples.size.astype(int)
     return xr.Dataset(

@@ -121,7 +121,7 @@ class Search:
             if other.solution.deviance < trial.solution.deviance + ALLOWED
             and abs(other.collapse.numbers[CENTRE] - centre) > 4 * error
         ]
-        if shared := _shared(trial):
+        if not self.samples.series and (shared := _shared(trial)):
             collapse = replace(trial.collapse, shared=shared)
             trial = self._tuned(self.settle(collapse, trial.solution.hypothesis, 3))
         return trial

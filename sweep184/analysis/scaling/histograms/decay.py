@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sweep184.analysis.scaling.data import label_of, realised_density
+from sweep184.analysis.scaling.data import realised_density
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.analysis.scaling.goodness_of_fit import plausible, systematic_variance
 from sweep184.analysis.scaling.histograms.poisson import Histogram, Histograms, Term
+from sweep184.analysis.scaling.plane import label_of
 from sweep184.parallel.map import spread
 
 MIN_SIZE_OVER_TAU = 50

@@ -64,6 +64,22 @@ def test_a_held_value_that_the_data_reject_makes_the_rest_poor(held):
         assert f"the data reject the held {name}" in fit[other].problems[0]
 
 
+def test_a_held_critical_point_is_tested_on_a_grid_that_ends_there():
+    data = measured(reach=0.08, noise=0.001).sel(h=slice(0.99, None))
+    assert "reject" in collapse(data, critical_point=0.99)["z"].problems[0]
+    assert not collapse(data, critical_point=1)["z"].poor
+
+
+def test_the_views_leave_out_a_bad_row_too():
+    data = measured()
+    sound = collapse(data)
+    data["value"][3, 6] *= 3
+    fit = collapse(data)
+    for view in ("effective_exponents", "crossings"):
+        found, usual = getattr(fit, view)(), getattr(sound, view)()
+        assert (abs(found.value - usual.value) < 2 * usual.error).all()
+
+
 def test_the_true_values_may_be_held():
     assert_sound(collapse(measured(), critical_point=1, nu=1, omega=2))
 
