@@ -27,6 +27,7 @@ from sweep184.analysis.reading.points import Index, Points
 from sweep184.analysis.reading.quantities import Declared
 from sweep184.errors import InputError, users_code
 from sweep184.parallel.map import spread, spreading
+from sweep184.protocol import attributes
 from sweep184.protocol.declarations import Parameter, Point, describe, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model, all_parameters, noun_of
@@ -134,6 +135,11 @@ def _model_of(ds: xr.Dataset, given: Model | str | None) -> Model:
     model = model_of(ds.attrs, given)
     if model is None and model_of({**ds.attrs, "model_version": None}):
         model_of(ds.attrs, name)  # which says that this built-in model has another version
+    if attributes.of_function(ds.attrs):
+        raise InputError(
+            f"{name} is a plain function, which states no predictions to check. A model that is a "
+            "class can. For the means and their errors, use summary"
+        )
     if model is None:
         raise InputError(
             f"the predictions of {name!r} are in its own code, which a store never loads. "

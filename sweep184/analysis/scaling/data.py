@@ -111,7 +111,7 @@ def read_samples(
                 "the points that are not complete"
             )
         data = on_plane(data, control, "seed")
-        seeds, value, error = _from_seeds(data)
+        seeds, value, error = _from_seeds(data, series)
     elif isinstance(data, xr.Dataset) and {"value", "error"} <= set(data.data_vars):
         data = data[[name for name in ("value", "error", "censored") if name in data]]
         data = on_plane(data, control).compute(scheduler="synchronous")
@@ -158,10 +158,10 @@ def _usable(samples: FitPoints, censored: Mask, cause: str) -> FitPoints:
     return replace(samples[keep], left_out=tuple(left_out), unsure=int(unsure))
 
 
-def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
-    """The seeds, the mean and its error, on the plane."""
+def _from_seeds(data: xr.DataArray, series: bool) -> tuple[Floats, Floats, Floats]:
+    """The seeds, the mean and its error, on the plane. A series is read for all stages at once."""
     seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
-    points = Points(data.to_dataset(name="_y"), list(map(str, data.dims[:2])))
+    points = Points(data.to_dataset(name="_y"), list(map(str, data.dims[: 2 - series])))
     filled = list(points.occupied("_y"))
     means = spread(partial(_mean, points), filled, f"Reading {data.name}")
     for where, mean in zip(filled, means, strict=True):
@@ -178,9 +178,9 @@ def _from_seeds(data: xr.DataArray) -> tuple[Floats, Floats, Floats]:
     return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
 
 
-def _mean(points: Points, index: Index) -> tuple[float, ...]:
+def _mean(points: Points, index: Index) -> tuple[Floats, ...]:
     tally = tally_of(points, "_y", index)
-    if np.isinf(tally.highest[0]) or np.isinf(tally.lowest[0]):
+    if (np.isinf([tally.highest[0], tally.lowest[0]]) & (tally.count > 0)).any():
         raise InputError("some seeds have an infinite value, so there is no mean to fit")
     mean = of_mean(tally)
-    return tuple(map(float, (tally.count, mean.value, mean.plain_error, mean.error)))
+    return tally.count, mean.value, mean.plain_error, mean.error

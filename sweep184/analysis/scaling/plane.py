@@ -15,7 +15,7 @@ from sweep184.protocol.ring import DENSITY, SIZE, size_among
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
-_MOST_STAGES = 9
+_MOST_STAGES = 8
 NO_CONTROL = "control"
 """Stands in where the data vary with the size alone."""
 _COLUMNS = (
@@ -112,7 +112,7 @@ def with_size(data: Any, size: str) -> Any:
     return data.rename({size: SIZE})
 
 
-def thinned(data: Labelled) -> Labelled:
+def thinned(data: Any) -> Any:
     """A few of a series' last stages, since those that are close say nearly the same."""
     stages = data[SIZE].values
     kept: list[int] = []
