@@ -77,7 +77,8 @@ def main() -> None:
     ratios = []
     for case, (samples, each) in CASES.items():
         sizes = {"steps": steps_for(each), "seeds": samples // 10}
-        tools = [tool for tool in SCRIPTS if pythons[tool]]
+        # xyzpy sends each call to a process by itself, which for a million takes too long.
+        tools = [t for t in SCRIPTS if pythons[t] and (t != "xyzpy" or samples < 10**5)]
         turns = [
             [seconds_of(pythons[tool], SCRIPTS[tool].format(**sizes)) for tool in tools]
             for _ in range(args.repeats)

@@ -204,9 +204,4 @@ def ring_count(group: str) -> str:
 
 def describe(point: Point) -> str:
     """A point as messages name it."""
-    # A function's parameters are all stored as floats, even a size.
-    shown = {
-        k: int(v) if isinstance(v, float) and v % 1 == 0 and 2 <= v < 1e12 else v
-        for k, v in point.items()
-    }
-    return ", ".join(f"{name}={value}" for name, value in shown.items())
+    return ", ".join(f"{name}={value}" for name, value in point.items())

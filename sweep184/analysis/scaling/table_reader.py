@@ -12,10 +12,10 @@ from typing import NamedTuple
 import pandas as pd
 import xarray as xr
 
+from sweep184.analysis.scaling.delimited import Table, read_delimited
 from sweep184.analysis.scaling.plane import NO_CONTROL
 from sweep184.errors import InputError
 from sweep184.protocol.ring import SIZE, SIZE_NAMES
-from sweep184.spec.delimited import Table, read_delimited
 from sweep184.spec.limits import MAX_COMBINATIONS
 from sweep184.spec.names import fold, match, suggestion, within
 from sweep184.spec.text import decode

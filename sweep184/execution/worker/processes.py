@@ -34,7 +34,7 @@ class Processes:
         self._own = threading.local()
         self._started: list[Process] = []
         self._lock, self._turn = threading.Lock(), threading.Lock()
-        self._done, self._since = 0, 0.0
+        self._done, self._seconds, self._since = 0, 0.0, 0.0
         self._parcel: Parcel | None = None
         self._is_off = False
 
@@ -43,7 +43,9 @@ class Processes:
         while self._is_short():
             if self._turn.acquire(timeout=0.05):
                 try:
-                    return finish(self._job, place, work)
+                    outcome = finish(self._job, place, work)
+                    self._seconds += outcome if isinstance(outcome, float) else 0
+                    return outcome
                 finally:
                     self._done += work.stop - work.start
                     self._turn.release()
@@ -67,8 +69,10 @@ class Processes:
             return False
         self._since = self._since or time.monotonic()
         spent, done = time.monotonic() - self._since, self._done
+        # At first the clock shows mostly the cost of writing, so only the kernel's time counts.
+        spent = spent if spent > _TRIAL_SECONDS else self._seconds
         # A target error may ask for more than the run began with.
-        if spent > _TRIAL_SECONDS and spent * max(samples - done, done / 2) > _WORTH * (done + 4):
+        if spent * max(samples - done, done / 2) > _WORTH * (done + 4):
             self._samples = None
         return self._samples is not None
 

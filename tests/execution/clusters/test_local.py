@@ -51,8 +51,7 @@ def test_a_timer_that_fires_at_shutdown_is_not_logged(caplog, monkeypatch, error
 
 
 def test_many_cores_are_split_into_processes_that_share_the_memory():
-    assert not local(8).processes
-    assert local(64).processes
+    assert local(8).cores <= local(8).most_threads < local(64).cores
     assert local(64).memory_limit == granted_memory()
 
 

@@ -198,7 +198,7 @@ def test_unmeasurable_corrections_leave_omega_undetermined():
     [
         (means(), {}, "needs error bars"),
         (np.ones((3, 3)), {}, "needs error bars"),
-        (noisy(means()).rename(lattice_size="L"), {"control": "density"}, "'lattice_size'"),
+        (noisy(means()).rename(lattice_size="k"), {"control": "density"}, "'lattice_size'"),
         (noisy(means()).expand_dims(speed=[2, 3]), {}, r"\.sel\(speed=2\)"),
         (noisy(means(sizes=[64])), {}, "only L = 64"),
         (noisy(means(densities=[0.5, 0.6])), {}, "too few points"),
