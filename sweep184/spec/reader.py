@@ -66,7 +66,9 @@ def read_model(given: Any, folder: Path | None = None) -> Model:
         given = given.strip() if ":" in given else fold(given)
         if ":" in given and folder:
             _make_importable(given.partition(":")[0].partition(".")[0], folder)
-    elif not callable(given) and type(given).__module__ in ("builtins", "decimal"):
+    elif type(given).__module__ in ("builtins", "decimal") and not (
+        callable(given) or hasattr(given, "kernel")
+    ):
         raise wrong("model", given, f'is not a name. Write one in quotes, as "{DEFAULT_MODEL}".')
     return resolve(given)
 
