@@ -26,7 +26,7 @@ lines = [
     "export ν.zarr -o ν.csv", "merge ν.zarr --store ω.zarr", "show 0110",
     "check ν.zarr --json", "scaling ν.zarr --json", "status ν.zarr --json",
     "show ν.zarr --density 0.5 --lattice-size 32",
-    "export ν.zarr -o ν.zip", "demo --store δ.zarr",
+    "export ν.zarr -o ν.zip", "summary ν.zarr", "demo --store δ.zarr",
 ]
 assert {line.split()[0] for line in lines} == set(COMMANDS)
 # The demo's own sweep would add a minute, and not a word.
