@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from sweep184.errors import InputError
 from sweep184.execution.worker.kernel_call import ModelError, blamed
@@ -23,12 +24,14 @@ def bound(sweep: Sweep, stored: Manifest | None) -> Sweep:
     sweep = sweep.on_stored_points(stored.coordinates) if stored else sweep
     if not isinstance(model := sweep.model, FunctionModel):
         return sweep
-    known = _shapes([stored] if stored else [])
-    model = FunctionModel(model.function, sweep.grids, stored.grids if stored else (), known)
+    shapes = _shapes([stored] if stored else [])
+    with_shapes = partial(
+        FunctionModel, model.function, sweep.grids, stored.grids if stored else ()
+    )
     if not (stored and any(kernel_text(model).items() <= one.items() for one in stored.libraries)):
-        found = _tried(model, sweep)
-        in_order = {name: found[name] for name in (*known, *found) if name in found}
-        model = FunctionModel(model.function, sweep.grids, stored.grids if stored else (), in_order)
+        found = _tried(with_shapes(shapes), sweep)
+        shapes = {name: found[name] for name in (*shapes, *found) if name in found}
+    model = with_shapes(shapes)
     numbers = [variable.name for variable in model.variables if not variable.axes]
     for target in (one for demand in set(sweep.points.values()) for one in demand.targets):
         if target.variable not in numbers:

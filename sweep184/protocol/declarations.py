@@ -204,4 +204,4 @@ def ring_count(group: str) -> str:
 
 def describe(point: Point) -> str:
     """A point as messages name it."""
-    return ", ".join(f"{name}={value}" for name, value in point.items())
+    return ", ".join(f"{name}={value}".removesuffix(".0") for name, value in point.items())
