@@ -25,7 +25,7 @@ def correct_sweep(entropy, large):
 
     model = any_of("rule184", "rule184", "fukui_ishibashi", *["nagel_schreckenberg"] * (not large))
     ensemble = any_of("bernoulli", "fixed")
-    others = {"correlation": any_of(0, 0, 0, 0.4) if ensemble == "bernoulli" else 0}
+    others = {"correlation": any_of(0, 0, 0.4, 0.9) if ensemble == "bernoulli" else 0}
     if model != "rule184":
         others["max_speed"] = any_of(1, 2, 3, 5, 20)
     if model == "nagel_schreckenberg":
@@ -39,7 +39,9 @@ def correct_sweep(entropy, large):
     critical = 1 / (1 + others.get("max_speed", 1))
     near = critical + any_of(-1, 1) * 10 ** rng.uniform(-3, 0.5) * critical / size**0.5
     densities = sorted({critical, *np.clip([near, *rng.random(2)], 0, 1).tolist()})
-    groups = ("ring",) if large else None
+    groups = (
+        ("ring",) if large else ("ring", "jams", "stops") if model == "fukui_ishibashi" else None
+    )
     return sweep(entropy, ensemble, size, seeds, densities, model, groups, **others)
 
 

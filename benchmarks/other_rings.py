@@ -19,16 +19,25 @@ _RING = frozenset({"ring"})
 _STEPS = 10_000
 
 
-def _run(model: Model, ensemble: str, given: dict[str, Any], rings: int, repeat: int) -> Any:
+def _run(
+    model: Model,
+    ensemble: str,
+    given: dict[str, Any],
+    rings: int,
+    repeat: int,
+    groups: frozenset[str] = _RING,
+) -> Any:
     """New seeds every time, since a CPU can learn the branches of a ring that it has seen."""
     point = {parameter.name: parameter.default for parameter in all_parameters(model)} | given
     seeds = range(repeat * rings, (repeat + 1) * rings)
-    return model.kernel(Batch(point, ensemble, seeds, _RING, stream_key(model, ensemble, 0, point)))
+    return model.kernel(
+        Batch(point, ensemble, seeds, groups, stream_key(model, ensemble, 0, point))
+    )
 
 
-def _cells(ensemble: str, speed: int, density: float, repeat: int) -> int:
+def _cells(ensemble: str, speed: int, density: float, groups: frozenset[str], repeat: int) -> int:
     point = {"density": density, "lattice_size": SIZE, "max_speed": speed}
-    return SIZE * len(_run(FUKUI, ensemble, point, 64, repeat)["cars"])
+    return SIZE * len(_run(FUKUI, ensemble, point, 64, repeat, groups)["cars"])
 
 
 def _car_steps(ensemble: str, slowdown: float, repeat: int) -> int:
@@ -40,9 +49,16 @@ def _car_steps(ensemble: str, slowdown: float, repeat: int) -> int:
 def fukui_ishibashi(ensemble: str) -> Iterator[Row]:
     for speed in (2, 5):
         for density in (Fraction(1, speed + 1), Fraction(1, 2)):
-            ours, d = beside_yardstick(partial(_cells, ensemble, speed, float(density)))
+            ours, d = beside_yardstick(partial(_cells, ensemble, speed, float(density), _RING))
             measure = f"`fukui_ishibashi`, `ring`, L = 2²⁰, M = {speed}, p = {density}"
             yield Row(measure, per_cell(ours), ours / d, " D", 0.5, 0.2)
+    for name, groups, density, must, aim in [
+        ("`ring`", _RING, 0.001, 0.1, 0.07),
+        ("all groups", _RING | {"jams", "stops"}, 0.3, 1.5, 0.8),
+    ]:
+        ours, d = beside_yardstick(partial(_cells, ensemble, 2, density, groups))
+        measure = f"`fukui_ishibashi`, {name}, L = 2²⁰, M = 2, p = {density}"
+        yield Row(measure, per_cell(ours), ours / d, " D", must, aim)
 
 
 def nagel_schreckenberg(ensemble: str) -> Iterator[Row]:

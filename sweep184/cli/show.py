@@ -1,9 +1,9 @@
-"""Draw one sample: for rule 184, its space-time diagram and its height profile.
+"""Draw one sample: for a row of cars, its space-time diagram.
 
 The sample is one of a store's, or a ring that is typed as 0/1 cells. A model draws it in its own
 way, or else its initial state is shown. One that is too big is shown in a window.
 
-In rule 184, cars move to the right, and time runs down. In the terminal, o is a car that moves at
+Cars move to the right, and time runs down. In the terminal, o is a car that moves at
 the next step, # is one that is stopped, and . is a hole.
 """
 
@@ -12,6 +12,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import sys
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ from sweep184.errors import InputError, users_code
 from sweep184.output_file import output_path, write_whole
 from sweep184.progress import stage
 from sweep184.protocol.declarations import Parameter, Point
+from sweep184.spec.names import choose
 from sweep184.spec.numerals import read_value
 
 if TYPE_CHECKING:
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = """\
 sweep184 show 0010010110011100001100
+sweep184 show 1101100010000 --model fukui_ishibashi --select max_speed=2
 sweep184 show sweep.zarr --density 0.5 --lattice-size 1000 --seed 7 -o ring.png
 sweep184 show mine.zarr --model mine:MODEL --select occupation=0.6"""
 
@@ -47,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--density", metavar="P", help="of the stored sample")
     parser.add_argument("--lattice-size", metavar="L", help="of the stored sample")
     parser.add_argument("--seed", metavar="N", help="of the stored sample (default: 0)")
-    selection.add_argument(parser, "needed if the store has several")
+    selection.add_argument(parser, "needed if the store has several, or for typed cells")
     selection.add_model_argument(parser)
     parser.add_argument(
         "--steps", type=int, metavar="T", help="the last state (default: soon after it is steady)"
@@ -76,6 +79,8 @@ def execute(args: argparse.Namespace) -> int:
         with users_code("the model's show"):
             own = optional(model, "show")
             found = own(state, point, kind, args.steps, args.window) if own else None
+        if found is None and kind != "summary" and args.steps is not None:
+            print("This model draws no steps, so this is the initial state.", file=sys.stderr)
         return show_state(state, kind, args.window) if found is None else found
 
     if path is None:
@@ -98,15 +103,22 @@ def _typed(args: argparse.Namespace) -> tuple[Model | None, Any, Point]:
     from sweep184.protocol.model import completed, is_ring
     from sweep184.protocol.registry import BUILTINS, resolve
 
-    if args.select or any(getattr(args, name) is not None for name in _FLAGS):
+    if any(getattr(args, name) is not None for name in _FLAGS):
         raise InputError(
-            "--density, --lattice-size, --seed and --select choose a ring of a store. "
+            "--density, --lattice-size and --seed choose a ring of a store. "
             "Leave them out for typed cells"
         )
     cells, model = read_cells(args.ring), resolve(args.model or BUILTINS[0])
     if not is_ring(model):
         raise InputError(f"typed cells are a ring, and {model.name} has none. Give its store")
-    return model, cells, completed(model, {"density": cells.mean(), "lattice_size": len(cells)})
+    point, own = (
+        {"density": cells.mean(), "lattice_size": len(cells)},
+        {p.name: p for p in model.parameters},
+    )
+    for name, _, text in (choice.partition("=") for choice in args.select):
+        name = choose("--select", name.strip(), list(own))
+        point[name] = read_value(own[name], text.strip())
+    return model, cells, completed(model, point)
 
 
 @stage(_DRAWING)

@@ -13,6 +13,9 @@ p = 2, raises a ValueError.
 Distributions are over all cars or, with `conditional=True`, over those that stop at least once.
 T_LS and N_S exist only for p < ½, or on finite rings with 2N ≤ L, on which their laws are
 conditioned.
+
+The laws of a car's stops that take `max_speed` and `correlation` then need an infinite ring, and
+whole steps up to 30,000. They are right to a relative 10⁻⁹ or an absolute 10⁻¹⁴.
 """
 
 from sweep184.theory.biham_middleton_levine import city_velocity

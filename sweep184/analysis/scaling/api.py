@@ -18,7 +18,7 @@ from sweep184.analysis.scaling.collapse.api import held_numbers, prepared
 from sweep184.analysis.scaling.collapse.errors import at_critical_point, fit_collapse, resting_on
 from sweep184.analysis.scaling.data import RESAMPLES, read_samples
 from sweep184.analysis.scaling.exponents import declared_exponents
-from sweep184.analysis.scaling.fitted import LONG_NAMES, Fitted, TooLittleData
+from sweep184.analysis.scaling.fitted import LONG_NAMES, NEVER_MEASURED, Fitted, TooLittleData
 from sweep184.analysis.scaling.histograms.decay import measure_decays, tau_table
 from sweep184.analysis.scaling.histograms.gamma import fit_gamma
 from sweep184.analysis.scaling.histograms.poisson import Histograms
@@ -192,7 +192,9 @@ def _collapses(
         return prepared(sweep.means(variable), sweep.ensemble, sweep.control, sweep.size, held)
 
     def other(name: str) -> Callable[[], Scaling]:
-        samples = read_samples(sweep.means(name), sweep.ensemble, sweep.control, sweep.size)
+        samples = read_samples(
+            sweep.means(name, main=False), sweep.ensemble, sweep.control, sweep.size
+        )
         return partial(fit_collapse, samples, shared, alone=False)
 
     found = {"z": _caught(main)}
@@ -228,7 +230,9 @@ class _Sweep:
     def ensemble(self) -> str | None:
         return ensemble_for(self.ds.attrs.get("ensemble"), self.ds.attrs, self.control)
 
-    def means(self, name: str, chosen: bool = False) -> xr.DataArray | xr.Dataset:
+    def means(
+        self, name: str, chosen: bool = False, main: bool = True
+    ) -> xr.DataArray | xr.Dataset:
         """A variable that the user has `chosen` must exist, and be one number."""
         ds, derived = self.ds, [q.name for q in optional(self.model, "quantities") or ()]
         if not chosen and self.size not in {*attributes.parameters(ds.attrs), *ds.coords}:
@@ -237,6 +241,8 @@ class _Sweep:
                 'as in --size NAME, or size="NAME" in Python'
             )
         if not chosen and name not in (*ds.data_vars, *derived):
+            if self.model and not main and name not in [v.name for v in self.model.variables]:
+                raise TooLittleData(NEVER_MEASURED)
             numbers = [str(n) for n in ds.data_vars if "seed" in ds[n].dims] or ["NAME"]
             raise TooLittleData(
                 f"the sweep has no variable {name}. Name the one to collapse, as in --variable "
@@ -265,6 +271,8 @@ class _Sweep:
     def histograms(self, name: str) -> Histograms:
         if name not in self.ds:
             groups = [v.group for v in self.model.variables if v.name == name] if self.model else []
+            if self.model and not groups:
+                raise TooLittleData(NEVER_MEASURED)
             advice = f". Add {groups[0]!r} to the observables and run it again" if groups else ""
             raise TooLittleData(f"the sweep has no histogram to fit it to{advice}")
         array = with_size(self.ds[name], self.size)

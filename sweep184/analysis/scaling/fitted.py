@@ -135,6 +135,9 @@ LONG_NAMES = {
 }
 """What a collapse gives."""
 
+NEVER_MEASURED = "the model has no such variable"
+"""Why a fit is skipped that no reader need hear of. JSON keeps its key."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Mapping[str, Fitted]):

@@ -11,7 +11,15 @@ from textwrap import fill
 
 import pandas as pd
 
-from sweep184.analysis.scaling.fitted import Fits, about, distinct, is_held, left_open, with_error
+from sweep184.analysis.scaling.fitted import (
+    NEVER_MEASURED,
+    Fits,
+    about,
+    distinct,
+    is_held,
+    left_open,
+    with_error,
+)
 from sweep184.console import columns
 
 _Form = Callable[[float, float], str]
@@ -87,7 +95,8 @@ def notes(result: Fits) -> list[str]:
             names.setdefault(remark, []).append(name)
     names |= {("left out of", points): ["the collapse"] for points in result.left_out}
     for name in distinct(result, result.skipped):
-        names.setdefault(("skipped", result.skipped[name]), []).append(name)
+        if (reason := result.skipped[name]) != NEVER_MEASURED:
+            names.setdefault(("skipped", reason), []).append(name)
     return [
         f"{kind} {', '.join(which)}{text and ': '}{text}" for (kind, text), which in names.items()
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep184.figures.states import Window, read_steps
 from sweep184.models.driven_road.stepper import history
-from sweep184.models.traffic.show import Cells, show_row
+from sweep184.models.traffic.show import Cells, cells_and_cars, show_row
 from sweep184.protocol.declarations import Point
 
 _STEPS = {"text": 24, "figure": 300}
@@ -18,7 +18,7 @@ def show(state: Any, point: Point, kind: str, steps: int | None, window: Window)
     road = np.asarray(state, np.uint8)
     if kind == "summary":
         return (
-            f"{len(road):,} cells, {np.count_nonzero(road):,} cars at the start: entry rate "
+            f"{cells_and_cars(road)} at the start: entry rate "
             f"{point['entry_rate']:g}, exit rate {point['exit_rate']:g}"
         )
 

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
+from sweep184.models.fukui_ishibashi.cost import goes_by_cars
 from sweep184.protocol.batch import Batch, source_of
 
 
 def kernel(batch: Batch) -> Mapping[str, ArrayLike]:
-    if "jams" in batch.groups:  # which gives `ring` too
-        from sweep184.models.fukui_ishibashi.kernels.jams import measure_jams
+    if goes_by_cars(batch.point, batch.groups):
+        from sweep184.models.fukui_ishibashi.kernels.cars import measure_cars
 
-        return measure_jams(batch)
+        return measure_cars(batch)
     from sweep184.models.fukui_ishibashi.kernels.ring import measure_ring
 
     return measure_ring(source_of(batch), batch.point["max_speed"])

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep184.models.fukui_ishibashi.model import MODEL
-from sweep184.models.traffic.panels import time_panels
+from sweep184.models.traffic.panels import STOP_CURVES, time_panels
 
 
 def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    yield from time_panels(ds, MODEL, ["flow"])
+    yield from time_panels(ds, MODEL, ["flow", *STOP_CURVES])

@@ -1,6 +1,7 @@
 """The laws of the Fukui–Ishibashi model on a ring of any size."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sweep184.compiled.bins import TIME_STARTS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.traffic.bounds import jam_bounds
 from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
+from sweep184.models.traffic.stop_predictions import stop_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_jams
@@ -27,7 +29,9 @@ _WIDEST = 0.2
 
 
 def predictions(point: Point, ensemble: str) -> Iterator[Prediction]:
-    yield from start_predictions(point, ensemble)
+    cars_law, sum_law = start_predictions(point, ensemble)
+    yield from (cars_law, sum_law, replace(sum_law, variable="stop_cars"))
+    yield from stop_predictions(point, ensemble, point["max_speed"])
     if point["correlation"]:
         yield from unknown_if_correlated("relaxation_time", "total_delay", "flow")
         return

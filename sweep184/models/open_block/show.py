@@ -10,7 +10,7 @@ from sweep184.figures.states import MOST_CELLS, Window, read_steps
 from sweep184.models.open_block.kernel import measure_cells
 from sweep184.models.traffic.diagram import diagram, heights
 from sweep184.models.traffic.diagram_plots import car_marks
-from sweep184.models.traffic.show import Cells, show_row
+from sweep184.models.traffic.show import Cells, cells_and_cars, show_row
 from sweep184.protocol.declarations import Point
 
 _LARGEST_BLOCK = 2**24
@@ -18,10 +18,10 @@ _ENDS = "No car enters, and cars leave on the right"
 
 
 def show(block: Cells, point: Point, kind: str, steps: int | None, window: Window) -> Any:
-    cars, time, delay, clearing = measure_cells(block).values()
+    _, time, delay, clearing = measure_cells(block).values()
     if kind == "summary":
         return (
-            f"{len(block):,} cells, {cars:,} cars: relaxation time {time:,}, "
+            f"{cells_and_cars(block)}: relaxation time {time:,}, "
             f"total delay {delay:,}, clearing time {clearing:,}"
         )
     # A ring so long that no car comes round it in any diagram.

@@ -5,31 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from sweep184.models.rule184.variables import width_times
-from sweep184.models.traffic.bounds import jam_bounds
+from sweep184.models.traffic.bounds import stop_bounds
 from sweep184.models.traffic.stop_identities import stop_identities
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Bounds, Identity, Values
 
 
 def bounds(point: Point, ensemble: str) -> Bounds:
-    size, known = point["lattice_size"], jam_bounds(point, ensemble, 1)
-    least, most = known["cars"]
-    free = min(most, size // 2) * (2 * least <= size)
-    longest = known["relaxation_time"][1]
-    clusters = (longest + 1) // 2
-    # No car of a free ring stops after T_R, and no car first stops after a lap of the others.
-    first = min(most, size // 2 + 1)
+    known = stop_bounds(point, ensemble, 1)
+    clusters = (0, (known["relaxation_time"][1] + 1) // 2)
     return {
         **known,
         **_width_bounds(point),
-        **dict.fromkeys(["cluster_lifetimes", "cluster_delays"], (0, clusters)),
-        "free_rings": (int(2 * most <= size), int(2 * least <= size)),
-        "first_stops": (0, most),
-        **dict.fromkeys(["last_stops", "stop_counts", "joint_stops"], (0, free)),
-        "first_stop_sums": (0, most * first**2),
-        **dict.fromkeys(
-            ["last_stop_sums", "stop_count_sums", "stop_product_sum"], (0, free * longest**2)
-        ),
+        "cluster_lifetimes": clusters,
+        "cluster_delays": clusters,
     }
 
 

@@ -13,6 +13,7 @@ from sweep184.compiled.bins import TIME_STARTS, UNIT_BINS
 from sweep184.compiled.ensembles import fixed_cars
 from sweep184.models.rule184.variables import CHECKPOINT, width_times
 from sweep184.models.traffic.predictions import start_predictions, unknown_if_correlated
+from sweep184.models.traffic.stop_predictions import stop_predictions
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Prediction
 from sweep184.theory.fukui_ishibashi.longest_jam import LongestJam
@@ -42,8 +43,8 @@ def predictions(point: Point, ensemble: str) -> list[Prediction]:
 def _of_jams_and_stops(point: Point, ensemble: str) -> list[Prediction]:
     cars, jam_cars = start_predictions(point, ensemble)
     if point["correlation"]:
-        names = ["relaxation_time", "total_delay", "stopping_probability", "first_stop"]
-        return [cars, jam_cars, *unknown_if_correlated(*names, "last_stop", "stop_count")]
+        unknown = unknown_if_correlated("relaxation_time", "total_delay")
+        return [cars, jam_cars, *unknown, *stop_predictions(point, ensemble, 1)]
     size, p = float(point["lattice_size"]), np.float64(point["density"])
     fixed = ensemble == "fixed"
     ring = FixedRing(size, fixed_cars(p, int(size))) if fixed else BernoulliRing(size, p)

@@ -40,6 +40,24 @@ def jam_bounds(point: Point, ensemble: str, speed: int) -> Bounds:
     }
 
 
+def stop_bounds(point: Point, ensemble: str, speed: int) -> Bounds:
+    """With those of the jams."""
+    size, known = point["lattice_size"], jam_bounds(point, ensemble, speed)
+    (least, most), longest, room = known["cars"], known["relaxation_time"][1], size // (speed + 1)
+    free = min(most, room) * (least <= room)
+    # No car of a free ring stops after T_R, and no car first stops after a lap of the others.
+    first = min(most, size // 2 + 1)
+    sums = ["last_stop_sums", "stop_count_sums", "stop_product_sum"]
+    return {
+        **known,
+        "free_rings": (int(most <= room), int(least <= room)),
+        "first_stops": (0, most),
+        **dict.fromkeys(["last_stops", "stop_counts", "joint_stops"], (0, free)),
+        "first_stop_sums": (0, most * first**2),
+        **dict.fromkeys(sums, (0, free * longest**2)),
+    }
+
+
 def _most_delay(pairs: Any, longest: Any, speed: int) -> Any:
     """A jam encloses all the jams of its θ cars, and the i-th car's live for less than i steps."""
     return longest * (pairs - speed * longest) + speed * longest * (longest - 1) // 2

@@ -1,7 +1,8 @@
-"""A window on one ring's history under rule 184, as numbers and as text."""
+"""A window on one ring's history, as numbers and as text."""
 
 from __future__ import annotations
 
+import zlib
 from numbers import Integral
 
 import numpy as np
@@ -14,29 +15,38 @@ HOLE, MOVING, STOPPED = range(3)
 
 
 def diagram(
-    ring: NDArray[np.uint8], cells: range, steps: int | None, most: int
+    ring: NDArray[np.uint8],
+    cells: range,
+    steps: int | None,
+    most: int,
+    limit: int = 1,
+    slowdown: float | None = None,
 ) -> NDArray[np.uint8]:
     """States 0 … steps. By default, until just after the ring is steady, or for `most` steps.
 
-    A car in state t is STOPPED if it cannot move at step t + 1.
+    A car in state t is STOPPED if it does not move at step t + 1. With a `slowdown`, cars follow
+    Nagel and Schreckenberg, and the same ring and window always get the same tosses.
     """
-    last = read_steps(steps, most)
-    # Nothing travels faster than a cell a step, so this margin is all that the window can feel.
-    margin = last + 2
-    whole = len(cells) + 2 * margin >= len(ring)
-    if whole:
-        state, shown = ring, np.arange(cells.start, cells.stop) % len(ring)
-    else:
-        state = ring[np.arange(cells.start - margin, cells.stop + margin) % len(ring)]
-        shown = margin + np.arange(len(cells))
-    steady = max(0, 2 * int(np.count_nonzero(ring)) - len(ring))
-    rows: list[NDArray[np.uint8]] = []
+    last, size = read_steps(steps, most), len(ring)
+    # Nothing travels faster than the limit, so this margin is all that the window can feel.
+    margin, shown = limit * (last + 2), np.arange(cells.start, cells.stop) % size
+    if not (whole := len(cells) + 2 * margin >= size):
+        ring = ring[np.arange(cells.start - margin, cells.stop + margin) % size]
+        size, shown = len(ring), margin + np.arange(len(cells))
+    places, rng = np.flatnonzero(ring), np.random.default_rng(zlib.crc32(ring.tobytes()))
+    steady = min(limit * len(places), size - len(places))
+    speeds, rows = np.zeros_like(places), list[NDArray[np.uint8]]()
     while len(rows) <= last:
-        stopped = state & np.roll(state, -1)
-        rows.append((state + stopped)[shown])
-        if steps is None and whole and np.count_nonzero(stopped) == steady:
+        gaps = (np.roll(places, -1) - places - 1) % size
+        speeds = np.minimum(gaps, limit if slowdown is None else np.minimum(speeds + 1, limit))
+        if slowdown:
+            speeds = np.maximum(speeds - (rng.random(len(places)) < slowdown), 0)
+        state = np.zeros(size, np.uint8)
+        state[places] = np.where(speeds, MOVING, STOPPED)
+        rows.append(state[shown])
+        if steps is None and whole and not slowdown and speeds.sum() == steady:
             last = min(last, len(rows) + 1)
-        state = stopped | np.roll(state - stopped, 1)
+        places = (places + speeds) % size
     return np.array(rows)
 
 

@@ -3,20 +3,48 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from sweep184.compiled.source import Source, make_source
+from sweep184.console import counted
 from sweep184.figures.states import Window, read_window
-from sweep184.models.traffic.diagram import diagram_text, height_text, heights
+from sweep184.models.traffic.diagram import diagram, diagram_text, height_text, heights
 from sweep184.models.traffic.diagram_plots import DEFAULT_CELLS, plot_diagram, plot_height
 
 Cells = NDArray[np.uint8]
 
 _TEXT_STEPS = 40
+
+
+def cells_and_cars(row: Cells) -> str:
+    return f"{counted(len(row), 'cell')}, {counted(int(np.count_nonzero(row)), 'car')}"
+
+
+def summary_of(ring: Cells, measure: Callable[[Source], Mapping[str, Any]], rule: str = "") -> str:
+    typed = {"density": 0.0, "lattice_size": len(ring)}
+    _, (time,), (delay,) = measure(make_source(typed, "bernoulli", (0, 0), range(1), ring)).values()
+    return f"{cells_and_cars(ring)}{rule}: relaxation time {time:,}, total delay {delay:,}"
+
+
+def show_ring(
+    ring: Cells,
+    kind: str,
+    steps: int | None,
+    window: Window,
+    limit: int = 1,
+    slowdown: float | None = None,
+) -> Any:
+    """The height profile is drawn only where it explains the diagram, which is under rule 184."""
+
+    def history(cells: range, most: int) -> Cells:
+        return diagram(ring, cells, steps, most, limit, slowdown)
+
+    return show_row(ring, kind, steps, window, history, with_heights=limit == 1 and not slowdown)
 
 
 def show_row(

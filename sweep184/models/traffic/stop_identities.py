@@ -1,4 +1,4 @@
-"""How the histograms and sums of clusters and stops must fit together, at speed 1."""
+"""How the histograms and sums of clusters and stops must fit together."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,10 +14,10 @@ _DELAYS = np.array(DELAY_STARTS, dtype=float)
 
 
 def stop_identities(point: Point, values: Values) -> Iterator[Identity]:
+    """At speed 1."""
     yield from jam_identities(point, values, 1)
     yield from _clusters(values)
-    yield from _stops_and_rings(point, values)
-    yield from _stops(values)
+    yield from car_stop_identities(point, values, 1)
 
 
 def _clusters(values: Values) -> Iterator[Identity]:
@@ -34,18 +34,18 @@ def _clusters(values: Values) -> Iterator[Identity]:
     yield from within_bins("total_delay", total, "cluster_delays", delays.sum(0), 1, _DELAYS)
 
 
-def _stops_and_rings(point: Point, values: Values) -> Iterator[Identity]:
+def car_stop_identities(point: Point, values: Values, speed: int) -> Iterator[Identity]:
     cars = values["cars"]
-    free = np.heaviside(point["lattice_size"] - 2 * cars, 1)
-    yield "free_rings = rings with at most half cars", values["free_rings"].sum(), free.sum()
+    free = np.heaviside(point["lattice_size"] - (speed + 1) * cars, 1)
+    yield "free_rings = rings with room for all their cars", values["free_rings"].sum(), free.sum()
     yield "first_stops in all = cars", values["first_stops"].sum(), cars.sum()
     yield "last_stops in all = cars of free rings", values["last_stops"].sum(), cars @ free
-    stops = values["stop_count_sums"][..., 0].sum()
-    yield (
-        "stop_count_sums = total_delay, if at most half are cars",
-        stops,
-        values["total_delay"] @ free,
-    )
+    stops, delay = values["stop_count_sums"][..., 0].sum(), values["total_delay"] @ free
+    if speed == 1:
+        yield "stop_count_sums = total_delay of free rings", stops, delay
+    else:
+        yield "stop_count_sums × the speed limit ≤ total_delay of free rings", speed * stops, delay
+    yield from _stops(values)
 
 
 def _like(histogram: Any, short: Any) -> Any:

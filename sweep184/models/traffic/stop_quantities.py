@@ -1,4 +1,4 @@
-"""What `estimate` knows of rule 184, as functions of sums over blocks of seeds."""
+"""What `estimate` knows of stops and clusters, as functions of sums over blocks of seeds."""
 
 from __future__ import annotations
 
@@ -85,31 +85,19 @@ def _moments(
     return found
 
 
-QUANTITIES = (
-    in_time(
+def stopping_probability(inputs: str) -> Quantity:
+    """From the lifetimes of the jams that stop a car, and the cars."""
+    long_name = "probability that a car is stopped"
+    return in_time(
         "stopping_probability",
-        "probability that a car is stopped",
+        long_name,
         "1",
-        "jam_lifetimes jam_cars",
+        inputs,
         lambda jams, cars: (cars[:, None] - before(jams), cars),
-    ),
-    *JAM_QUANTITIES,
-    in_time(
-        "car_pair_density",
-        "adjacent pairs of cars before the step",
-        "pairs per cell",
-        "jam_lifetimes jam_cars lattice_size",
-        lambda jams, cars, cells: (cars[:, None] - before(jams), cells),
-    ),
-    in_time(
-        "hole_pair_density",
-        "adjacent pairs of holes before the step",
-        "pairs per cell",
-        "jam_lifetimes jam_cars lattice_size",
-        lambda jams, cars, cells: ((cells - cars)[:, None] - before(jams), cells),
-    ),
-    _fraction("cluster_lifetime", "fraction of clusters by lifetime", "time", "cluster_lifetimes"),
-    _fraction("cluster_delay", "fraction of clusters by delay", "delay", "cluster_delays"),
+    )
+
+
+STOP_QUANTITIES = (
     Quantity(
         "never_stopped",
         "fraction of cars that never stop",
@@ -203,3 +191,25 @@ QUANTITIES = (
         formula=_correlation,
     ),
 )
+QUANTITIES = (
+    stopping_probability("jam_lifetimes jam_cars"),
+    *JAM_QUANTITIES,
+    in_time(
+        "car_pair_density",
+        "adjacent pairs of cars before the step",
+        "pairs per cell",
+        "jam_lifetimes jam_cars lattice_size",
+        lambda jams, cars, cells: (cars[:, None] - before(jams), cells),
+    ),
+    in_time(
+        "hole_pair_density",
+        "adjacent pairs of holes before the step",
+        "pairs per cell",
+        "jam_lifetimes jam_cars lattice_size",
+        lambda jams, cars, cells: ((cells - cars)[:, None] - before(jams), cells),
+    ),
+    _fraction("cluster_lifetime", "fraction of clusters by lifetime", "time", "cluster_lifetimes"),
+    _fraction("cluster_delay", "fraction of clusters by delay", "delay", "cluster_delays"),
+    *STOP_QUANTITIES,
+)
+"""Those of speed 1."""

@@ -1,6 +1,6 @@
 """The parameters, axes and variables that traffic models share.
 
-A free ring is one whose jams all end. At speed 1 it has 2N ≤ L.
+A free ring is one whose jams all end. With the speed limit M it has (M + 1)N ≤ L.
 """
 
 from dataclasses import replace
@@ -48,6 +48,16 @@ CLUSTERS = (
     _jams("cluster_lifetimes", "clusters by lifetime", units="clusters", axes=[TIME]),
     _jams("cluster_delays", "clusters by delay", units="clusters", axes=[DELAY]),
 )
+STANDING = (
+    _stops("stop_cars", "cars on the rings in the histograms of stops", units="cars"),
+    _stops(
+        "stop_lifetimes",
+        "cars by how many behind them they stop, unless that never ends",
+        units="cars",
+        axes=[TIME],
+    ),
+)
+"""Above speed 1 a jam may only slow a car, so the stopping probability needs these."""
 STOPPING = (
     _stops("free_rings", "free rings, on which last stops exist", units="rings"),
     _stops("first_stops", "cars by time of first stop; 0 is never", units="cars", axes=[TIME]),

@@ -9,7 +9,7 @@ import numpy as np
 from sweep184.errors import InputError
 from sweep184.theory.numerics.binomial import Real
 
-_DOMAINS = dict.fromkeys(["p", "slowdown"], (0, 1)) | {"cars": (0, 2**53)}
+_DOMAINS = dict.fromkeys(["p", "slowdown"], (0, 1)) | {"cars": (0, 2**53), "correlation": (-1, 1)}
 _DOMAINS |= dict.fromkeys(["lattice_size", "max_speed"], (1, 2**53))
 
 

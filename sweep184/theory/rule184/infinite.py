@@ -1,6 +1,6 @@
 """The infinite ring: the results of Biham, Hertzberg Rabinovich and Katzav, in stable forms.
 
-`laws` documents these functions, and checks and broadcasts their arguments.
+`public` documents these functions, and checks and broadcasts their arguments.
 """
 
 import numpy as np

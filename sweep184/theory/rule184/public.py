@@ -133,7 +133,13 @@ def mean_total_delay(lattice_size: Any, cars: Any = None, *, p: Any = None) -> A
 
 
 def stopping_probability(
-    t: Any, p: Any = None, *, lattice_size: Any = None, cars: Any = None
+    t: Any,
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    max_speed: Any = 1,
+    correlation: Any = 0,
 ) -> Any:
     """The probability that a car is stopped at step t.
 
@@ -143,6 +149,8 @@ def stopping_probability(
         The step, from 1.
     p, lattice_size, cars : number or array_like
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
@@ -156,8 +164,12 @@ def stopping_probability(
     [0.5    0.375  0.1762]
     >>> print(theory.stopping_probability(1, lattice_size=10, cars=5).round(4))
     0.4444
+    >>> print(theory.stopping_probability([1, 2, 10], 1 / 3, max_speed=2).round(4))
+    [0.3333 0.2346 0.1029]
     """
-    return evaluate("stopping_probability", p, lattice_size, cars, t=t)
+    return evaluate(
+        "stopping_probability", p, lattice_size, cars, None, max_speed, correlation, t=t
+    )
 
 
 def velocity(t: Any, p: Any = None, *, lattice_size: Any = None, cars: Any = None) -> Any:
@@ -232,18 +244,27 @@ def jam_lifetime(t: Any, p: Any = None, *, lattice_size: Any = None, cars: Any =
     return evaluate("jam_lifetime", p, lattice_size, cars, t=t)
 
 
-def never_stopped(p: Any = None, *, lattice_size: Any = None, cars: Any = None) -> Any:
+def never_stopped(
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    max_speed: Any = 1,
+    correlation: Any = 0,
+) -> Any:
     """The probability that a car is never stopped.
 
     Parameters
     ----------
     p, lattice_size, cars : number or array_like
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
     float or array
-        P_NS. On an infinite ring it is max(0, (1 − 2p)/(1 − p)).
+        P_NS. On the paper's infinite ring it is max(0, (1 − 2p)/(1 − p)).
 
     Examples
     --------
@@ -251,11 +272,18 @@ def never_stopped(p: Any = None, *, lattice_size: Any = None, cars: Any = None) 
     >>> print(theory.never_stopped([0.2, 0.4, 0.6]).round(4))
     [0.75   0.3333 0.    ]
     """
-    return evaluate("never_stopped", p, lattice_size, cars)
+    return evaluate("never_stopped", p, lattice_size, cars, None, max_speed, correlation)
 
 
 def first_stop(
-    t: Any, p: Any = None, *, lattice_size: Any = None, cars: Any = None, conditional: bool = False
+    t: Any,
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    conditional: bool = False,
+    max_speed: Any = 1,
+    correlation: Any = 0,
 ) -> Any:
     """The probability that a car is first stopped at step t.
 
@@ -267,6 +295,8 @@ def first_stop(
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
     conditional : bool
         Count only the cars that stop at least once. By default, all cars count.
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
@@ -279,7 +309,7 @@ def first_stop(
     >>> print(theory.first_stop([1, 2, 3], 0.4).round(4))
     [0.4    0.096  0.0461]
     """
-    return evaluate("first_stop", p, lattice_size, cars, conditional, t=t)
+    return evaluate("first_stop", p, lattice_size, cars, conditional, max_speed, correlation, t=t)
 
 
 def mean_first_stop(p: Any = None, *, lattice_size: Any = None, cars: Any = None) -> Any:
@@ -327,7 +357,14 @@ def variance_first_stop(p: Any = None, *, lattice_size: Any = None, cars: Any = 
 
 
 def last_stop(
-    t: Any, p: Any = None, *, lattice_size: Any = None, cars: Any = None, conditional: bool = False
+    t: Any,
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    conditional: bool = False,
+    max_speed: Any = 1,
+    correlation: Any = 0,
 ) -> Any:
     """The probability that a car is last stopped at step t.
 
@@ -341,11 +378,13 @@ def last_stop(
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
     conditional : bool
         Count only the cars that stop at least once. By default, all cars count.
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
     float or array
-        P(T_LS = t). It is NaN for an infinite ring with p ≥ ½, where no stop is the last.
+        P(T_LS = t). It is NaN for an infinite ring with p ≥ 1/(M + 1): no stop is the last.
 
     Examples
     --------
@@ -353,7 +392,7 @@ def last_stop(
     >>> print(theory.last_stop([1, 2, 3], 0.4, conditional=True).round(4))
     [0.2    0.128  0.0934]
     """
-    return evaluate("last_stop", p, lattice_size, cars, conditional, t=t)
+    return evaluate("last_stop", p, lattice_size, cars, conditional, max_speed, correlation, t=t)
 
 
 def mean_last_stop(p: Any = None, *, lattice_size: Any = None, cars: Any = None) -> Any:
@@ -401,7 +440,14 @@ def variance_last_stop(p: Any = None, *, lattice_size: Any = None, cars: Any = N
 
 
 def stop_count(
-    n: Any, p: Any = None, *, lattice_size: Any = None, cars: Any = None, conditional: bool = False
+    n: Any,
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    conditional: bool = False,
+    max_speed: Any = 1,
+    correlation: Any = 0,
 ) -> Any:
     """The probability that a car is stopped n times in all.
 
@@ -413,6 +459,8 @@ def stop_count(
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
     conditional : bool
         Count only the cars that stop at least once. By default, all cars count.
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
@@ -425,11 +473,17 @@ def stop_count(
     >>> print(theory.stop_count([0, 1, 2], 0.4).round(4))
     [0.3333 0.2222 0.1481]
     """
-    return evaluate("stop_count", p, lattice_size, cars, conditional, n=n)
+    return evaluate("stop_count", p, lattice_size, cars, conditional, max_speed, correlation, n=n)
 
 
 def mean_stop_count(
-    p: Any = None, *, lattice_size: Any = None, cars: Any = None, conditional: bool = False
+    p: Any = None,
+    *,
+    lattice_size: Any = None,
+    cars: Any = None,
+    conditional: bool = False,
+    max_speed: Any = 1,
+    correlation: Any = 0,
 ) -> Any:
     """The mean number of times that a car is stopped.
 
@@ -439,6 +493,8 @@ def mean_stop_count(
         The ring: `p` alone (infinite), or `lattice_size` with `p` (bernoulli) or `cars` (fixed).
     conditional : bool
         Count only the cars that stop at least once. By default, all cars count.
+    max_speed, correlation : number or array_like
+        For an infinite ring: the Fukui–Ishibashi speed limit, and the correlation of the start.
 
     Returns
     -------
@@ -453,7 +509,7 @@ def mean_stop_count(
     >>> print(theory.mean_stop_count(0.4, conditional=True).round(4))
     3.0
     """
-    return evaluate("mean_stop_count", p, lattice_size, cars, conditional)
+    return evaluate("mean_stop_count", p, lattice_size, cars, conditional, max_speed, correlation)
 
 
 def variance_stop_count(

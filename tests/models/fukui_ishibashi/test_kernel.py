@@ -7,10 +7,11 @@ from hypothesis import given, seed, settings, strategies as st
 from toys import assert_same, run
 
 from sweep184.compiled.bins import TIME_STARTS
+from sweep184.models.fukui_ishibashi.kernels.ring import measure_ring
 from sweep184.models.fukui_ishibashi.model import MODEL
 from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.models.rule184.model import MODEL as RULE184
-from sweep184.protocol.batch import Batch
+from sweep184.protocol.batch import Batch, source_of
 
 GROUPS, RING = frozenset({"ring", "jams"}), frozenset({"ring"})
 
@@ -23,7 +24,7 @@ def batch_of(cells, speed):
 def both_kernels(batch):
     """What the kernel of `jams` finds, once that of `ring` alone has found the same."""
     found = MODEL.kernel(batch)
-    for name, values in MODEL.kernel(replace(batch, groups=RING)).items():
+    for name, values in measure_ring(source_of(batch), batch.point["max_speed"]).items():
         assert list(values) == list(found[name]), name
     return found
 

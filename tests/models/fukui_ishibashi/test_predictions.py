@@ -39,9 +39,9 @@ def test_the_binned_lifetimes_add_up_to_the_flow_at_each_label(ensemble, density
     assert laws["total_delay"].mean > 0
 
 
-def test_a_correlated_start_has_no_law_but_that_of_its_cars():
+def test_a_correlated_start_has_no_law_for_its_jams():
     laws = predicted("bernoulli", 0.3, 100, 2, correlation=0.5)
-    assert [name for name, law in laws.items() if not law.reason] == ["cars", "jam_cars"]
+    assert all(laws[name].reason for name in ("relaxation_time", "total_delay", "flow"))
 
 
 @pytest.mark.parametrize("ensemble", ["bernoulli", "fixed"])
@@ -64,3 +64,10 @@ def test_scaling_finds_the_critical_density_unaided(store, speed, start, stop):
     spec = {"model": "fukui_ishibashi", "observables": "ring", "grid": [grid]}
     found = sweep184.scaling(sweep184.run(spec, store, progress=False))["critical_density"]
     assert abs(found.value - 1 / (speed + 1)) < 3 * found.error < 0.003
+
+
+def test_a_fit_of_clusters_which_it_never_has_is_a_key_of_the_json_alone(store):
+    grid = {"density": 0.3, "lattice_size": 50, "max_speed": 2, "seeds": 3}
+    fit = sweep184.scaling(sweep184.run({"model": MODEL.name, "grid": grid}, store))
+    assert fit.to_dict()["cluster_delay_tail"]["skipped"]
+    assert "cluster" not in str(fit) + fit._repr_html_()

@@ -27,11 +27,11 @@ def measure_histograms(
     results: dict[str, Any] = {}
     sums: list[Jams | Stops] = []
     if "jams" in groups:
-        results["jam_cars"] = _in_blocks(cars)
-        matched = _in_blocks(np.minimum(cars, size - cars))
+        results["jam_cars"] = in_blocks(cars)
+        matched = in_blocks(np.minimum(cars, size - cars))
         sums.append(Jams(matched, int(ring["total_delay"].max(initial=0))))
     if "stops" in groups:
-        results["free_rings"] = _in_blocks(free)
+        results["free_rings"] = in_blocks(free)
         # Clearing a joint histogram can take longer than filling it, so it gets no more room than
         # it may need: N_S ≤ T_LS ≤ T_R.
         latest = most = int(ring["relaxation_time"].max(initial=0, where=free))
@@ -46,7 +46,7 @@ def measure_histograms(
     return results
 
 
-def _in_blocks(values: Any) -> Counts:
+def in_blocks(values: Any) -> Counts:
     if len(values) <= BLOCKS:
         return values.astype(np.int64)
     rounds = np.zeros((-(-len(values) // BLOCKS), BLOCKS), np.int64)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep184.compiled.addressing import flat_at
-from sweep184.compiled.jit import jit
+from sweep184.compiled.jit import inner, jit
 from sweep184.compiled.machine import flat, flat_bytes, keep_small, larger, signed, smaller
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import Counts, Values, bins_within, integers, trimmed
@@ -44,76 +44,96 @@ _PATTERN_CARS = np.hstack([[_pattern_joint(pattern) for pattern in PATTERNS], PA
 """Those 16 numbers, and then the pattern's cars by T_FS."""
 
 
-class Stops:
-    """The sums of the group, with a row for each block."""
+class Sums(NamedTuple):
+    """The variables of the group with a row for each block, and then what it takes to fill them.
 
+    A sum has a last axis of two words, for 128 bits.
+    """
+
+    first_stops: Counts
+    last_stops: Counts
+    stop_counts: Counts
+    joint_stops: Counts
+    first_sums: Words
+    last_sums: Words
+    count_sums: Words
+    product_sum: Words
+    reach: int
+    times: Values
+    tally: Counts
+    depths: Depths
+    early: Values
+    trays: Counts
+
+
+class Stops:
     def __init__(self, rows: int, size: int, latest: int, most: int) -> None:
         """For rings of this size, whose cars have T_LS ≤ latest and N_S ≤ most."""
         first = bins_within(size // 2 + 1)
         times, stops = bins_within(latest), bins_within(most)
-        counts = [first], [times], [stops], [times, stops]
-        sums = (2,), (stops, 2), (times, 2), ()  # with a last axis of two words, for 128 bits
-        self._counts = [np.zeros((rows, *axes), np.int64) for axes in counts]
-        self._sums = [np.zeros((rows, *axes, 2), np.uint64) for axes in sums]
-        self._work = size // 2 + 1, *new_first_work(), new_depths(), *new_last_work(max(most, 3))
+        counts, sums = (
+            ([first], [times], [stops], [times, stops]),
+            ((2,), (stops, 2), (times, 2), ()),
+        )
+        fields: list[Any] = [np.zeros((rows, *axes), np.int64) for axes in counts]
+        fields += [np.zeros((rows, *axes, 2), np.uint64) for axes in sums]
+        fields += [size // 2 + 1, *new_first_work(), new_depths(), *new_last_work(max(most, 3))]
+        self.sums = Sums(*fields)
 
     def add(self, lines: Lines) -> None:
         fall, sifted = int(lines.depths.max()), lines.patterns[FREE] @ _PATTERN_CARS
-        rows = (array[lines.rows] for array in (*self._counts, *self._sums))
-        _count(lines.cells, lines.ends, sifted, fall, new_stack(fall), *self._work, *rows)
+        _count(lines.cells, lines.ends, sifted, fall, new_stack(fall), self.sums, lines.rows.start)
 
     def results(self) -> dict[str, Any]:
-        first_stops, last_stops, stop_counts = map(trimmed, self._counts[:3])
+        sums = self.sums
+        first_stops, last_stops, stop_counts = map(trimmed, sums[:3])
         times, stops = last_stops.shape[1], stop_counts.shape[1]
-        first_sums, last_sums, count_sums, product_sum = self._sums
         return {
             "first_stops": first_stops,
             "last_stops": last_stops,
             "stop_counts": stop_counts,
-            "joint_stops": self._counts[3][:, :times, :stops],
-            "first_stop_sums": integers(first_sums),
-            "last_stop_sums": integers(last_sums[:, :stops]),
-            "stop_count_sums": integers(count_sums[:, :times]),
-            "stop_product_sum": integers(product_sum),
+            "joint_stops": sums.joint_stops[:, :times, :stops],
+            "first_stop_sums": integers(sums.first_sums),
+            "last_stop_sums": integers(sums.last_sums[:, :stops]),
+            "stop_count_sums": integers(sums.count_sums[:, :times]),
+            "stop_product_sum": integers(sums.product_sum),
         }
+
+
+@inner
+def row_of(sums: Sums, block: int) -> Row:
+    return Row(
+        flat_at(sums.last_stops, block),
+        flat_at(sums.stop_counts, block),
+        flat_at(sums.joint_stops, block),
+        flat_at(sums.last_sums, block),
+        flat_at(sums.count_sums, block),
+        flat_at(sums.product_sum, block),
+        sums.stop_counts.shape[1],
+    )
+
+
+@inner
+def finish(sums: Sums, block: int) -> None:
+    """Add the cars that are still in the tallies."""
+    firsts = flat_at(sums.first_stops, block), flat_at(sums.first_sums, block)
+    finish_first_stops(flat(sums.tally), sums.reach, *firsts)
+    finish_last_stops(flat(sums.early), sums.trays, row_of(sums, block))
 
 
 @jit
 def _count(
-    cells: Words,
-    ends: Counts,
-    sifted: Counts,
-    fall: int,
-    stack: Values,
-    reach: int,
-    times: Values,
-    tally: Counts,
-    depths: Depths,
-    early: Values,
-    trays: Counts,
-    first_stops: Counts,
-    last_stops: Counts,
-    stop_counts: Counts,
-    joint_stops: Counts,
-    first_sums: Words,
-    last_sums: Words,
-    count_sums: Words,
-    product_sum: Words,
+    cells: Words, ends: Counts, sifted: Counts, fall: int, stack: Values, sums: Sums, first: int
 ) -> None:
-    """`sifted` has the `_PATTERN_CARS` that are not in the lines. No queue falls by over `fall`."""
+    """Into the blocks from `first` on. No queue falls by over `fall`.
+
+    `sifted` has the `_PATTERN_CARS` that are not in the lines.
+    """
     keep_small()
-    places, listed, tallied = flat(stack), flat(times), flat(tally)
+    places, listed, tally, early = flat(stack), flat(sums.times), flat(sums.tally), flat(sums.early)
     for i in range(len(sifted)):
-        histogram, sums = flat_at(first_stops, i), flat_at(first_sums, i)
-        row = Row(
-            flat_at(last_stops, i),
-            flat_at(stop_counts, i),
-            flat_at(joint_stops, i),
-            flat_at(last_sums, i),
-            flat_at(count_sums, i),
-            flat_at(product_sum, i),
-            stop_counts.shape[1],
-        )
+        firsts = flat_at(sums.first_stops, first + i), flat_at(sums.first_sums, first + i)
+        row, depths = row_of(sums, first + i), sums.depths
         for time in range(4):
             tally[time] = sifted[i, 16 + time]
             for stops in range(4):
@@ -127,12 +147,11 @@ def _count(
             for low in range(START // 8, end, CHUNK):
                 high, top = smaller(low + CHUNK, end), make_room(places, len(stack), top, fall)
                 length, top, within = list_times(line, low, high, places, top, listed)
-                count_times(listed, length, within, tallied, histogram, sums)
+                count_times(listed, length, within, tally, *firsts)
                 if kind == FREE:
                     # This keeps depths in 16 bits, and 0 only for an empty queue.
                     base = larger(queue - 8 * CHUNK - 1, 0)
                     cars, queue = list_depths(line, low, high, queue - base, flat(depths))
-                    time = count_last_stops(depths, cars, base, time, flat(early), trays, row)
+                    time = count_last_stops(depths, cars, base, time, early, sums.trays, row)
                     queue += base
-        finish_first_stops(tallied, reach, histogram, sums)
-        finish_last_stops(flat(early), trays, row)
+        finish(sums, first + i)
