@@ -1,6 +1,7 @@
-"""Say what a sweep will take, and compute nothing.
+"""Say what a sweep will take, and write nothing.
 
-With --store, counts only what that store lacks.
+With --store, counts only what that store lacks. A plain function is called once, to see what it
+returns.
 """
 
 import argparse

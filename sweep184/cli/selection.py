@@ -53,7 +53,11 @@ def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
             )
             raise InputError(f"--select {choice} names no parameter and value. {advice}")
         parameter = Parameter(name, name, choices=declared[name].get("choices"))
-        value, values = read_value(parameter, text), ds[name].values.tolist()
+        number = {"true": 1, "false": 0}.get(text.lower(), text)
+        value, values = (
+            read_value(parameter, text if parameter.choices else number),
+            ds[name].values.tolist(),
+        )
         if value not in values:
             listed = ", ".join(map(str, values[:20])) + ", …" * (len(values) > 20)
             raise InputError(f"the store has no {name}={text}. Choose from {listed}")

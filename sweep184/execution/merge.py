@@ -23,7 +23,7 @@ from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin, model_of
-from sweep184.spec.numerals import DIGITS
+from sweep184.protocol.rounding import DIGITS
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.format import zarr_metadata

@@ -21,7 +21,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from sweep184.protocol.function import code_of
+from sweep184.protocol.function import FunctionModel, code_of
 from sweep184.protocol.model import Model
 
 _HOLDERS = (list, tuple, set, frozenset, ValuesView)
@@ -45,7 +45,8 @@ def kernel_text(model: Model) -> dict[str, str]:
                     functions += [called] * (called not in functions)
     with suppress(OSError, SyntaxError):
         if texts := sorted("".join(inspect.getsource(function).split()) for function in functions):
-            return {"kernel": _digest("".join(texts))}
+            given = getattr(model.function, "args", ()) if isinstance(model, FunctionModel) else ()
+            return {"kernel": _digest("".join([*texts, *map(_number, given)]))}
     return {"kernel": UNKNOWN}
 
 

@@ -20,6 +20,7 @@ import numpy as np
 from sweep184.errors import InputError
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import WORD, Axis, Parameter, Variable
+from sweep184.protocol.rounding import tidy
 
 Grids = Sequence[Mapping[str, Any]]
 Shapes = Mapping[str, tuple[int, ...]]
@@ -64,9 +65,11 @@ class FunctionModel:
         self.name = name if name.isidentifier() else "value"
         try:
             arguments = inspect.signature(function).parameters
+            if any(one.kind == one.POSITIONAL_ONLY for one in arguments.values()):
+                raise ValueError
         except ValueError:
             raise InputError(
-                f"the arguments of {self.name} have no names: wrap it in a def"
+                f"the arguments of {self.name} cannot be given by name: wrap it in a def"
             ) from None
         self._randoms = arguments.keys() & {"rng", "seed"}
         starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
@@ -85,6 +88,8 @@ class FunctionModel:
                 self._typed[name] = {
                     value: value for value in values if isinstance(value, Hashable)
                 }
+                if isinstance(default, int | float) and tidy(default) != default:
+                    self._typed[name][tidy(default)], default = default, tidy(default)
                 words = [value for value in self._typed[name] if isinstance(value, str)]
                 choices = words if any(isinstance(one, str) for one in (default, *given)) else None
                 self.parameters.append(Parameter(name, name, default=default, choices=choices))
@@ -194,12 +199,12 @@ def _checked(name: str, value: Any, shape: tuple[int, ...], seed: int) -> Any:
         now, before = (f"{one[0]} values" if one else "one number" for one in (array.shape, shape))
         raise WrongResult(
             f"{now} as {name} for seed {seed}, but {before} before. Return as many at every point: "
-            "pad the array, or sample it at fixed places"
+            "pad the array, or sample it at fixed places. Another length needs a new store"
         )
     if not (finite := np.isfinite(array)).all():
         raise WrongResult(
             f"{array[~finite][0]} as {name} for seed {seed}. Every sample needs a finite number, "
-            "or means would leave it out unseen. Where there is none return 0, with a second key "
-            "that says so"
+            "or means would leave it out unseen. Where there is none, say so under a second key, "
+            f'as in {{"{name}": 0, "found": False}}'
         )
     return array

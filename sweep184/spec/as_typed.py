@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from sweep184.protocol.function import FunctionModel
+from sweep184.protocol.rounding import DIGITS, significant
 from sweep184.spec.axes import is_list
 from sweep184.spec.grid import Grid
 from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import match, wrong
-from sweep184.spec.numerals import DIGITS, real, significant, whole
+from sweep184.spec.numerals import real, whole
 
 _WHOLE = re.compile(r"[+-]?[0-9][0-9_]*( *(\*\*|\^) *[0-9]+)?")
 _TRUTH = {"true": True, "false": False}
@@ -37,16 +38,25 @@ def plain_grid(table: Any, model: FunctionModel) -> Any:
             is_stepless = len(ends) == 2 and {*map(type, ends.values())} == {int}
             grid[key] = ends | {"step": 1} if is_stepless else ends
         else:
-            items = islice(given, MAX_POINTS + 1) if is_list(given) else [given]
-            grid[key] = [item if key in worded else _plain(key, item) for item in items]
+            items = list(islice(given, MAX_POINTS + 1)) if is_list(given) else [given]
+            are_words = key in worded or any(map(_is_word, items))
+            grid[key] = items if are_words else [_plain(key, item) for item in items]
     return grid
+
+
+def _is_word(value: Any) -> bool:
+    """As "hot" is, and "2d", and "01"."""
+    if not isinstance(value, str) or value.lower() in _TRUTH:
+        return False
+    is_code = re.fullmatch(r"0[0-9]+|[0-9]+(?![eE][+-]?[0-9]+$)[A-Za-z]\w*", value)
+    return bool(is_code or not re.match(r"\s*[+−-]?\.?[0-9]", value))
 
 
 def _plain(key: str, value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if isinstance(value, str) and not re.match(r"\s*[+−-]?\.?[0-9]", value):
-        return _TRUTH.get(value.lower(), str(value))
+    if isinstance(value, str) and value.lower() in _TRUTH:
+        return _TRUTH[value.lower()]
     if isinstance(value, Integral) or (isinstance(value, str) and _WHOLE.fullmatch(value)):
         if significant(number := whole(key, value)) != number:
             raise wrong(key, value, f"has more than the {DIGITS} digits that a value keeps.")

@@ -13,18 +13,10 @@ from typing import Any, NamedTuple
 
 from sweep184.errors import InputError, SweepWarning
 from sweep184.protocol.declarations import Parameter
+from sweep184.protocol.rounding import DIGITS, refined, significant, tidy
 from sweep184.spec.limits import MAX_POINTS
 from sweep184.spec.names import known_keys, match, shown, within, wrong
-from sweep184.spec.numerals import (
-    DIGITS,
-    RANGE_ADVICE,
-    exact,
-    read_value,
-    refined,
-    significant,
-    tidy,
-    whole,
-)
+from sweep184.spec.numerals import RANGE_ADVICE, exact, read_value, whole
 
 _RANGE_KEYS = ("start", "stop", "step")
 _MOST_ZEROS = 5

@@ -8,15 +8,12 @@ from numbers import Integral, Rational, Real
 from typing import Any
 
 from sweep184.protocol.declarations import Parameter
+from sweep184.protocol.rounding import has_few_bits, refined, significant, tidy
 from sweep184.spec.names import choose, shown, wrong
-
-DIGITS = 12
-"""Few enough to drop the noise of float arithmetic; enough to tell N/2³² from (N + 1)/2³²."""
 
 RANGE_ADVICE = "A range is written { start = 0.4, stop = 0.6, step = 0.01 }."
 
 _LARGEST_EXPONENT = 300
-_RESIDUE_BITS = 24
 _DIGIT_RUN = r"[0-9]+(?:_[0-9]+)*"
 _DECIMAL = re.compile(
     rf"[+-]?(?:{_DIGIT_RUN}\.?(?:{_DIGIT_RUN})?|\.{_DIGIT_RUN})(?:[eE][+-]?[0-9]{{1,9}})?"
@@ -27,49 +24,13 @@ _DOTTED_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(\.[0-9]{3})+")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([,.'’\s][0-9]{3})+")
 
 
-def significant(x: float) -> float:
-    return float(f"{x:.{DIGITS}g}") + 0.0  # -0.0 → 0.0
-
-
-class Refined(float):
-    """A value that keeps digits which earlier releases rounded off, as their stores show."""
-
-    rounded: float
-
-
-def refined(value: float, rounded: float) -> float:
-    if value == rounded:
-        return rounded
-    marked = Refined(value)
-    marked.rounded = rounded
-    return marked
-
-
-def tidy(x: float) -> float:
-    """Keep a number of up to 12 significant digits, and round any other to 12 decimals below 1.
-
-    Where that would move it by over a part in 10⁶, it keeps 12 significant digits. The exception
-    is what a subtraction leaves of equal numbers, such as the 5.55e-17 of
-    `np.arange(-0.3, 0.3, 0.1)`. It has only a few binary digits, and becomes 0.
-    """
-    if (short := significant(x)) == x or abs(x) >= 1:
-        return short
-    if rounded := round(x, DIGITS) + 0.0:
-        return rounded if abs(rounded - x) <= 1e-6 * abs(x) else refined(short, rounded)
-    return 0.0 if abs(x) > 1e-30 and _has_few_bits(x, _RESIDUE_BITS) else short
-
-
-def _has_few_bits(x: float, bits: int) -> bool:
-    return (math.frexp(x)[0] * 2**bits).is_integer()
-
-
 def real(key: str, value: Any) -> float:
     """A tidy float."""
     number = tidy(x := float(exact(key, value)))
     if isinstance(value, str) and not number:  # "2**-50" is no noise
         return refined(significant(x), number)
     if digits := _narrow_digits(value):  # whose own noise is dropped by rounding to its digits
-        is_noise = not number and _has_few_bits(float(value), digits)
+        is_noise = not number and has_few_bits(float(value), digits)
         if abs(number - float(value)) > 100 / 10**digits * abs(float(value)) and not is_noise:
             return refined(float(f"{float(value):.{digits}g}"), number)
     return number

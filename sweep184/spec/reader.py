@@ -27,13 +27,14 @@ from sweep184.protocol.model import (
 )
 from sweep184.protocol.registry import BUILTINS, resolve
 from sweep184.protocol.ring import CORRELATION
+from sweep184.protocol.rounding import Refined
 from sweep184.spec import as_typed
 from sweep184.spec.axes import is_list
 from sweep184.spec.demand import TARGET_VARIABLE
 from sweep184.spec.grid import EXAMPLES, SWEEP_KEYS, Grid, grid_keys, read_grid
 from sweep184.spec.limits import MAX_COMBINATIONS, MAX_ENTROPY
 from sweep184.spec.names import choose, fold, known_keys, match, shown, within, wrong
-from sweep184.spec.numerals import Refined, read_value
+from sweep184.spec.numerals import read_value
 from sweep184.spec.presets import locate
 from sweep184.spec.sweep import Sweep, Values, unite
 from sweep184.spec.telling_points import telling_points

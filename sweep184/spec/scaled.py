@@ -10,7 +10,7 @@ from sweep184.errors import InputError
 from sweep184.protocol.declarations import Parameter
 from sweep184.protocol.model import Model, all_parameters
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE, size_among
-from sweep184.spec.numerals import DIGITS, significant
+from sweep184.protocol.rounding import DIGITS, significant
 
 NU = Parameter("nu", "exponent of the window's width", minimum=0.1)
 SCALED_BY = Parameter("scaled_by", "the size with which the window narrows")

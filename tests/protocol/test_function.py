@@ -254,3 +254,45 @@ def test_a_summary_has_the_estimates_of_the_points_that_exist(store, command, tm
     assert command("summary", store, "-o", tmp_path / "a.csv").status == 0
     assert (tmp_path / "a.csv").read_text() == table.to_csv(index=False, lineterminator="\n")
     assert "*" in command("summary", store).out.splitlines()[1]
+
+
+def test_an_edit_that_fails_at_a_stored_point_is_refused(store):
+    def before(p, rng):
+        return {"x": p + rng.random()}
+
+    def after(p, rng):
+        return {"x": 1 / (p - 1) + rng.random()}
+
+    after.__name__ = before.__name__
+    for stored in ([1], [1, 2]):
+        run(before, store, {"p": stored, "seeds": 5})
+        with pytest.raises(SweepError, match="has been edited"):
+            run(after, store, {"p": [2, 3], "seeds": 9})
+
+
+def test_an_edit_is_named_even_if_nothing_is_missing(store, capfd):
+    run(partial(span, 0.5), store, {"L": 8, "seeds": 5})
+    run(partial(span, 0.9), store, {"L": 8, "seeds": 5})
+    assert "results of its earlier text" in capfd.readouterr().err
+
+
+def test_a_default_keeps_all_its_digits_and_is_one_point(store):
+    def exact(x, h=np.pi / 100, m=2**61 - 1):
+        return (h == np.pi / 100) + 2 * (repr(m) == repr(2**61 - 1))
+
+    run(exact, store, {"x": 1, "seeds": 1})
+    ds = run(exact, store, {"x": 1, "h": [np.pi / 100, 1], "seeds": 1})
+    assert sweep184.summary(ds).exact.tolist() == [3, 2]
+
+
+@pytest.mark.parametrize("words", [["2d", "3d"], ["01", "10"], ["true", "none"]])
+def test_words_that_look_like_numbers_stay_words(store, words):
+    ds = run(lambda x: words.index(x), store, {"x": words, "seeds": 1})
+    assert ds.value.sel(x=words).values.ravel().tolist() == [0, 1]
+
+
+def test_an_axis_is_a_series_whatever_its_name(store):
+    ds = run(lambda rng: abs(rng.normal(size=99).cumsum()), store, {"seeds": 50})
+    means = sweep184.estimate(ds, "value")
+    fits = [sweep184.collapse(means.rename(index=name), size=name) for name in ("time", "N")]
+    assert fits[0]["z"].error == fits[1]["z"].error

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,7 +62,8 @@ def summary(
         rows = spread(partial(_row, points, flags), items, "Summing up")
     places = pd.DataFrame([dict(points.point(index)) for index in filled])
     parameters = [name for name in points.declared or places if name in places or not filled]
-    means = ["seeds", *(f"{name}{end}" for name in flags for end in ("", "_error")), "unreliable"]
+    errors = {name: f"{name}_error" + "_" * (f"{name}_error" in flags) for name in flags}
+    means = ["seeds", *chain(*errors.items()), "unreliable"]
     return pd.concat(
         [places.reindex(columns=parameters), pd.DataFrame(rows, columns=means)], axis=1
     )

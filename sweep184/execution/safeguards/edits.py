@@ -28,6 +28,16 @@ def not_reloaded(model: Model) -> list[str]:
     ]
 
 
+def adding_nothing(store: Store, model: Model) -> list[str]:
+    """Whoever edits a function and runs the same sweep again expects new results."""
+    if not (isinstance(model, FunctionModel) and _is_new_text(store, model)):
+        return []
+    return [
+        f"{model.name} has been edited since {store.folder.location} was made, and these are the "
+        "results of its earlier text. For those of the new text, use a new store."
+    ]
+
+
 def before_adding(
     store: Store, model: Model, samples: int, stop: Stop, say: Callable[[str], None]
 ) -> list[str] | None:
@@ -35,7 +45,7 @@ def before_adding(
     if not (points := stored_samples(store, model)):
         return None
     budget, count = _budget(points, samples), len({p.snapshot.place.name for p in points})
-    if is_new_text := bool(_texts(store) and not _texts(store) & {*kernel_text(model).values()}):
+    if is_new_text := _is_new_text(store, model):
         budget = budget.for_each_of(len(points))
     is_function = isinstance(model, FunctionModel)
     if is_new_text and is_function:  # which has no version to say that it is the same
@@ -43,7 +53,9 @@ def before_adding(
     try:
         found = replay(store, Copies(model).fresh(), points, budget, lambda: stop.requested)
     except ModelError as error:
-        return [f"{_FAILS}: {error}"]
+        if not (is_new_text and is_function):
+            return [f"{_FAILS}: {error}"]
+        found = Replay(differences=[str(error)])
     if not found.is_repeatable:
         return [_unrepeatable(model, found)]
     if found.differences and is_function:
@@ -122,6 +134,10 @@ def _unrepeatable(model: Model, found: Replay) -> str:
         "independent. Take all randomness from the generator that it is given for each seed, not "
         "from np.random or the like, and keep no state between samples or in global variables."
     )
+
+
+def _is_new_text(store: Store, model: Model) -> bool:
+    return bool(_texts(store)) and _texts(store).isdisjoint(kernel_text(model).values())
 
 
 def _texts(store: Store) -> set[str]:

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from sweep184.errors import SweepError
 from sweep184.execution.work.cost import Costs
-from sweep184.execution.worker.kernel_call import compute
+from sweep184.execution.worker.kernel_call import ModelError, compute
 from sweep184.execution.worker.task import usable_memory
 from sweep184.parallel.dask_internals import granted_memory
 from sweep184.progress import stage
@@ -115,8 +115,8 @@ def replay(
     budget: Budget,
     halted: Callable[[], bool] = lambda: False,
 ) -> Replay:
-    """Cheap points come first, in random order. Raises `ModelError` if the kernel fails here."""
-    found, since = Replay(), 0.0
+    """Cheap points come first, in random order. Raises `ModelError` if it finds only failures."""
+    found, since, faults = Replay(), 0.0, []
     done: list[tuple[_Trial, _Values]] = []
     variables = store.manifest.variables.values()
     unchecked = {a.name: None for a in variables if any(a.group in p.groups for p in points)}
@@ -128,14 +128,20 @@ def replay(
     for trial in _trials(store, model, points, budget, unchecked, spent):
         if halted():
             break
-        with nullcontext() if done else stage(_FIRST):
-            values = _computed(store, model, trial, lead=0)
+        try:
+            with nullcontext() if done else stage(_FIRST):
+                values = _computed(store, model, trial, lead=0)
+        except ModelError as error:
+            faults.append(error)
+            continue
         since = since if done else time.monotonic()
         done.append((trial, values))
         for array in trial.arrays:
             with suppress(SweepError):  # damage, or another run has moved the chunks
                 found.differences += _differences(trial, array, values[array.name])
                 unchecked.pop(array.name, None)
+    if faults and not found.differences:
+        raise faults[0]
     runs = [(trial.stored.snapshot.place.name, run) for trial, _ in done for run in trial.runs]
     found.samples = len({(name, seed) for name, run in runs for seed in range(*run)})
     found.points = len(dict(runs))
