@@ -13,7 +13,7 @@ def goes_by_cars(point: Point, groups: frozenset[str]) -> bool:
 def cost(point: Point, ensemble: str, groups: frozenset[str]) -> float:
     if not goes_by_cars(point, groups):
         return 2e-7 + 4.2e-10 * point["lattice_size"]
-    each_car = 13 if "stops" in groups else 8
+    each_car = 12 if "stops" in groups else 7
     return 3e-7 + 1e-9 * point["lattice_size"] * (0.2 + each_car * point["density"])
 
 

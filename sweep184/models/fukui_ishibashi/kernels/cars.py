@@ -44,7 +44,7 @@ _ONE = np.uint64(1)
 _LISTED = 4 * CHUNK
 _SPARE = 32
 """Vectors are stored whole, and may reach this far beyond a list."""
-_NEVER = 2**32 - 1
+_NONE = 2**32 - 1
 
 
 def measure_cars(batch: Batch) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def measure_cars(batch: Batch) -> dict[str, Any]:
     cars, time, delay = results = np.empty((3, source.rings), np.int64)
     jams = np.zeros((2, rows, bins_within(latest)), np.int64)
     lists = np.empty((3 if stops else 1, size + _SPARE), np.uint32)
-    work = ring_buffer(size), lists, np.empty(_LISTED + speed, np.uint32)
+    work = ring_buffer(size), lists, np.empty((2, _LISTED + _SPARE), np.uint32)
     _measure(source, speed, *work, results, jams, stops and stops.sums)
     found = {"cars": cars, "relaxation_time": time, "total_delay": delay}
     found |= {"jam_cars": in_blocks(cars), "jam_lifetimes": jams[0]}
@@ -85,66 +85,98 @@ def _list_gaps(cells: Any, size: int, speed: int, gaps: Any) -> int:
 
 
 @inner
-def _match(
-    lists: Values, cars: int, cut: int, speed: int, listed: Any, jams: Any
+def _list_jams(
+    gaps: Any, first: int, last: int, speed: int, stack: Any, height: int, listed: Any, starts: Any
 ) -> tuple[int, int]:
-    """Count the jams, from the car after the cut on. Returns the longest lifetime, and their sum.
+    """List the lifetimes above 0 of these cars' jams. Returns their number, and the new height.
 
-    The stack has, for each hole still open, the number of cars before it. A second list gets that
-    number for each car's first bracket.
+    The stack has, for each hole still open, the number of cars before it. `starts` gets that number
+    for each car's first bracket, or `_NONE`, which lies below the stack.
     """
     keep_apart()
-    gaps, stack, firsts = flat(lists), flat_at(lists[0], cars + 8), flat_at(lists, 1)
-    height = length = longest = total = 0
-    for car in range(cars):
-        cut = select(cut + 1 == cars, 0, cut + 1)
-        gap, holes = signed(gaps[cut]), u32x8(car)
-        store(stack, height, holes)  # for any gap, since a random branch would be mispredicted
-        store(stack, height + 8, holes)
-        for beyond in range(16, gap, 8):
-            store(stack, height + beyond, holes)
-        height += gap
-        if len(lists) > 1:
-            firsts[car] = select(height > 0, signed(stack[height - 1]), _NEVER)
-        closed = smaller(speed, height)
-        for i in range(speed if speed <= 8 else closed):
+    keep_small()
+    length = 0
+    for car in range(first, last):
+        gap, top = signed(gaps[car - first]), signed(stack[height - 1])
+        closed, opened = smaller(larger(speed - gap, 0), height), larger(gap - speed, 0)
+        starts[car - first], listed[length] = select(gap > 0, car, top), car - top
+        # A few too many are listed and pushed, since a loop of random length is mispredicted.
+        for i in range(1, select(speed <= 8, speed, closed)):
             keep_branch()
             listed[length + i] = car - stack[height - 1 - i]
         height, length = height - closed, length + closed
-        if length >= _LISTED or car + 1 == cars:
-            for i in range(length):
-                longest, total = max(longest, listed[i]), total + listed[i]
-            for i in range(length):
-                jams[bin_of(signed(listed[i]))] += 1
-            length = 0
+        store(stack, height, u32x8(car))
+        for i in range(8, opened, 8):
+            store(stack, height + i, u32x8(car))
+        height += opened
+    return length, height
+
+
+@inner
+def _count(listed: Any, length: int, histogram: Any) -> tuple[int, int]:
+    """Returns the largest, and the sum."""
+    keep_apart()
+    keep_small()
+    longest = total = 0
+    for i in range(length):
+        lifetime = signed(listed[i])
+        histogram[bin_of(lifetime)] += 1
+        longest, total = larger(longest, lifetime), total + lifetime
     return longest, total
 
 
 @inner
+def _count_jams(
+    lists: Values, cars: int, cut: int, speed: int, listed: Values, jams: Any
+) -> tuple[int, int, int]:
+    """From the car after the cut on. Returns the longest lifetime, their sum, and the jams of any.
+
+    If there is a second list, it gets the `starts`.
+    """
+    keep_small()
+    stack = flat_at(lists[0], cars + 8)
+    stack[-1] = _NONE
+    car = height = longest = total = lasting = signed(0)
+    while car < cars:
+        at = (cut + 1 + car) % cars
+        last = car + smaller(_LISTED // speed, cars - larger(at, car))
+        starts = flat_at(lists[1], car) if len(lists) > 1 else flat(listed[1])
+        gaps = flat_at(lists[0], at)
+        length, height = _list_jams(gaps, car, last, speed, stack, height, flat(listed), starts)
+        most, added = _count(flat(listed), length, jams)
+        car, longest, total, lasting = last, larger(longest, most), total + added, lasting + length
+    return longest, total, lasting
+
+
+@inner
 def _list_stops(lists: Values, cars: int, lifetimes: Any) -> None:
-    """List each car's first stop and number of stops, against the traffic, as the last two lists.
+    """List each car's number of stops and its first stop, against the traffic, as lists 0 and 1.
 
     The jams that stop a car are nested, so their number is also its depth on a stack of them.
     """
     keep_apart()
-    ending, starts, counts = flat_at(lists, 0), flat_at(lists, 1), flat_at(lists, 2)
-    for car in range(cars + 1):
-        ending[car] = 0
-    endless = -1  # the first car whose jam never ends, which lasts into the lap before
+    counts, starts, ending = flat_at(lists, 0), flat_at(lists, 1), flat_at(lists, 2)
+    endless = 0  # the first car whose jam never ends, and so stops all of the lap before
+    while endless < cars and starts[endless] != _NONE:
+        endless += 1
+    listed, length, at_once = counts, 0, 0
     for car in range(cars):
         start = signed(starts[car])
-        ends = start != _NEVER
-        ending[select(ends, start, cars)] += 1
-        lifetimes[bin_of(select(ends, car - start, 0))] += ends
-        endless = select(ends | (endless >= 0), endless, car)
-    depth = signed(endless >= 0)
+        ending[car], listed[length] = start == car, car
+        length, at_once = length + (start < car), at_once + (start == car)
+    lifetimes[0] += at_once
+    for i in range(length):
+        car = signed(listed[i])
+        ending[signed(starts[car])] += 1
+        lifetimes[bin_of(car - signed(starts[car]))] += 1
+    depth = below = signed(endless < cars)
     for i in range(cars):
         counts[i] = depth
         depth += 1 - signed(ending[cars - 1 - i])
     innermost, firsts = ending, starts
     innermost[1] = 0
     for i in range(cars):
-        depth, place = signed(counts[i]), i + endless + 1
+        depth, place = signed(counts[i]), i + below * (endless + 1)
         firsts[i] = select(depth > 0, place - signed(innermost[depth]), 0)
         innermost[depth + 1] = place
 
@@ -184,13 +216,15 @@ def _measure(
         for ring in range(block, source.rings, BLOCKS):
             cars = results[0, ring] = draw(source, ring, words)
             cut = _list_gaps(flat(words), source.size, speed, flat(lists))
-            found = _match(lists, cars, cut, speed, flat(listed), flat(jams[0, block]))
-            results[1, ring], results[2, ring] = found
+            histogram = flat(jams[0, block])
+            found = _count_jams(lists, cars, cut, speed, listed, histogram)
+            results[1, ring], results[2, ring], lasting = found
+            histogram[0] += smaller(speed * cars, source.size - cars) - lasting
             if sums is not None:
                 _list_stops(lists, cars, flat(jams[1, block]))
                 row = flat_at(sums.first_stops, block), flat_at(sums.first_sums, block)
                 count_times(flat_at(lists, 1), cars, signed(0), flat(sums.tally), *row)
                 is_free = (speed + 1) * cars <= source.size
-                _count_last_stops(flat_at(lists, 2), cars * is_free, sums, block)
+                _count_last_stops(flat(lists), cars * is_free, sums, block)
         if sums is not None:
             finish(sums, block)
