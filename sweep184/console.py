@@ -9,7 +9,7 @@ import re
 import shlex
 import sys
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 PLAIN_ERRORS = "sweep184-plain"
@@ -111,3 +111,19 @@ def for_json(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return None if value == "" else value
+
+
+def html_table(rows: Sequence[Sequence[str]], notes: Iterable[str]) -> str:
+    """The first row has the headings. With no other there are only the notes."""
+    from html import escape
+
+    def line(tag: str, cells: Sequence[str]) -> str:
+        inside = "".join(f'<{tag} style="text-align: left">{escape(c)}</{tag}>' for c in cells)
+        return f"<tr>{inside}</tr>"
+
+    body = "".join(line("td", row) for row in rows[1:])
+    listed = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return (
+        f"<table>{line('th', rows[0])}{body}</table>" * bool(body)
+        + f'<ul class="note">{listed}</ul>'
+    )

@@ -1,4 +1,4 @@
-"""`--select NAME=VALUE`, which picks one value of a parameter."""
+"""`--select NAME=VALUE`, which picks values of a parameter."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def add_argument(parser: argparse.ArgumentParser, otherwise: str) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help=f"one value of a parameter; {otherwise}",
+        help=f"one value of a parameter, or several with commas; {otherwise}",
     )
 
 
@@ -31,16 +31,8 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_fit_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--variable", metavar="NAME", help="collapse this variable, and fit nothing else")
-    add("--control", metavar="NAME", help="the parameter that is tuned (default: the model's own)")
-    add("--size", metavar="NAME", help="the parameter or axis that is the size (default: L, N, …)")
-    add_model_argument(parser)
-
-
 def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
-    """The chosen parameters stay dimensions, of length one."""
+    """The chosen parameters stay dimensions."""
     declared = attributes.parameters(ds.attrs)
     names = [name for name in declared if name in ds.dims]
     for choice in choices:
@@ -53,13 +45,15 @@ def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
             )
             raise InputError(f"--select {choice} names no parameter and value. {advice}")
         parameter = Parameter(name, name, choices=declared[name].get("choices"))
-        number = {"true": 1, "false": 0}.get(text.lower(), text)
-        value, values = (
-            read_value(parameter, text if parameter.choices else number),
-            ds[name].values.tolist(),
-        )
-        if value not in values:
-            listed = ", ".join(map(str, values[:20])) + ", …" * (len(values) > 20)
-            raise InputError(f"the store has no {name}={text}. Choose from {listed}")
-        ds = ds.isel({name: [values.index(value)]})
+        values, chosen = ds[name].values.tolist(), set()
+        for item in text.strip("[]").split(","):
+            item = item.strip()
+            number = {"true": 1, "false": 0}.get(item.lower(), item)
+            if (
+                value := read_value(parameter, item if parameter.choices else number)
+            ) not in values:
+                listed = ", ".join(map(str, values[:20])) + ", …" * (len(values) > 20)
+                raise InputError(f"the store has no {name}={item}. Choose from {listed}")
+            chosen.add(values.index(value))
+        ds = ds.isel({name: sorted(chosen)})
     return ds

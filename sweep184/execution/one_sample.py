@@ -105,7 +105,8 @@ def stored_state(
     seed = _choose(_SEED, None, _coordinate(ds, "seed", 2)) if seed is None else _read(_SEED, seed)
     key = named_stream_key(attrs["model"], known, attrs["ensemble"], int(attrs["entropy"]), point)
     model = model_of(attrs, model)
-    point = completed(model, point) if model else point
+    if model:  # a sparse grid's box has points that were never run
+        _validate(model, point := completed(model, point), attrs["ensemble"])
     batch = Batch(point, attrs["ensemble"], range(seed, seed + 1), frozenset(), key)
     if make := optional(model, "initial_state"):
         with users_code(f"model {attrs['model']!r}: initial_state"):
@@ -170,11 +171,7 @@ def measure(
                 f"add the keyword {parameter.name}=…"
             )
         point[parameter.name] = _read(parameter, value)
-    if validate := getattr(resolved, "validate", None):
-        try:
-            validate(point, "bernoulli")
-        except ValueError as error:
-            raise InputError(f"model {resolved.name!r}: {error}") from None
+    _validate(resolved, point, "bernoulli")
 
     groups = frozenset(default_groups(resolved))
     key = stream_key(resolved, "bernoulli", 0, point)
@@ -213,6 +210,14 @@ def read_cells(cells: ArrayLike | str) -> NDArray[np.uint8]:
         first = int(bad.argmax())
         raise InputError(f"cell {first} is {ring[first : first + 1].tolist()[0]!r}: {advice}")
     return ring.astype(np.uint8, copy=False)
+
+
+def _validate(model: Model, point: Point, ensemble: str) -> None:
+    try:
+        if validate := getattr(model, "validate", None):
+            validate(point, ensemble)
+    except ValueError as error:
+        raise InputError(f"model {model.name!r}: {error}") from None
 
 
 def _refuse_unknown(given: Collection[str], names: Sequence[str], model: str) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -18,6 +20,7 @@ def plot_estimate(
     estimate: xr.Dataset,
     exact: xr.DataArray | None = None,
     *,
+    tolerance: xr.DataArray | float = 0,
     x: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -32,6 +35,8 @@ def plot_estimate(
         and one that gets a series for each value.
     exact : xarray.DataArray, optional
         Values to draw as lines. A panel below then shows the residuals, in units of the error.
+    tolerance : xarray.DataArray or float
+        How far the truth may lie from `exact`, if that is an approximation. It is drawn as a band.
     x : str, optional
         The dimension along the horizontal axis. The default is the longer one.
     ax : matplotlib.axes.Axes, optional
@@ -70,7 +75,11 @@ def plot_estimate(
                 f"exact must be a DataArray over {' and '.join(dims)}: give the law the "
                 f"estimate's own coordinates, such as estimate.{x}"
             )
-        data["exact"] = exact.squeeze(drop=True).reset_coords(drop=True).broadcast_like(data.value)
+        for name, law in {"exact": exact, "tolerance": xr.DataArray(tolerance)}.items():
+            own = {dim: law[dim].item() for dim in dims if dim in law.coords and law[dim].size == 1}
+            data[name] = law.squeeze(drop=True).reset_coords(drop=True).broadcast_like(data.value)
+            for dim, value in own.items():  # a law of one size says nothing of the others
+                data[name] = data[name].where(data[dim] == value)
     data = data.compute(scheduler="synchronous").sortby(x)
 
     ax = axes(ax)
@@ -80,13 +89,21 @@ def plot_estimate(
     for i, one in enumerate(series):
         style = series_style(i, len(series))
         named = others and i % -(-len(series) // _MOST_IN_LEGEND) == 0
-        entry = _entry(one[others[0]].item()) if named else None
+        entry = _entry(one[others[0]].item(), data[others[0]].values) if named else None
         with_errors(ax, one[x], one.value, one.error, one.reliable, style | {"label": entry})
         if below is not None:
             # Joined across a ragged grid's gaps, but not across points that have no exact value.
-            known = one.exact[one.exact.notnull() | one.value.notnull()]
+            known = one.isel({x: (one.exact.notnull() | one.value.notnull()).values})
             colour = style["color"] if len(series) > 1 else "black"
-            ax.plot(known[x], known, color=colour, linewidth=1, zorder=3)
+            at, mean, width = known[x].values, known.exact.values, known.tolerance.values
+            beside = np.isfinite(np.pad(mean, 1, constant_values=np.nan))
+            alone = ~(beside[:-2] | beside[2:])  # where a line would not show
+            ax.plot(at, mean, "-_", color=colour, linewidth=1, zorder=3, markevery=alone, ms=12)
+            if (width > 0).any():
+                band: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0}
+                ax.fill_between(at, mean - width, mean + width, **band)
+                width = width / np.where(known.error > 0, known.error, np.nan)
+                below.fill_between(at, -width, width, **band)
             residual = (one.value - one.exact) / one.error.where(one.error > 0)
             with_errors(below, one[x], residual, None, one.reliable, style | {"markersize": 2.5})
     ax.set_ylabel(label(data.value))
@@ -110,8 +127,12 @@ def plot_estimate(
     return ax
 
 
-def _entry(value: float | str) -> str:
-    return plain(value) if isinstance(value, str) else f"{value:.10g}"
+def _entry(value: float | str, among: Any) -> str:
+    """Six digits, unless it takes more to tell it from the others."""
+    if not isinstance(value, float):
+        return f"{value:,}" if isinstance(value, int) else plain(value)
+    is_short = value % 1 and len({f"{other:.6g}" for other in among}) == len(among)
+    return f"{value:.6g}" if is_short else f"{value:,.12g}"
 
 
 def _residual_panel(ax: Axes) -> Axes:
@@ -128,7 +149,7 @@ def _residual_panel(ax: Axes) -> Axes:
     )
     below.axhspan(-2, 2, color="0.92", zorder=0)
     below.axhline(0, color="0.4", linewidth=0.8)
-    below.set_ylabel("residual / error", fontsize="small")
+    below.set_ylabel("residual\n/ error", fontsize="small")
     ax.tick_params(which="both", labelbottom=False)
     ax.xaxis.labelpad += 72 * 1.1 * height + 14  # its label goes below the panel's ticks
     return below

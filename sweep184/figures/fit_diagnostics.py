@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
 
 from sweep184.analysis.scaling.diagnostics import scaled_distributions
 from sweep184.analysis.scaling.fitted import about
 from sweep184.analysis.scaling.result import Scaling
+from sweep184.analysis.scaling.symbols import symbol
 from sweep184.errors import InputError
-from sweep184.figures.canvas import BLUE, axes, plain, series_style
-from sweep184.figures.fits import SYMBOLS, label_x, require_collapse
+from sweep184.figures.canvas import BLUE, axes, series_style
+from sweep184.figures.fits import label_sizes, label_x, require_collapse, scaled, size_entry
 from sweep184.protocol.ring import SIZE
 
 
@@ -104,9 +104,11 @@ def plot_crossings(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     >>> fit = sweep184.collapse(ds.relaxation_time)
     >>> ax = sweep184.figures.plot_crossings(fit)
     """
-    table = require_collapse(fit).crossings().expand_dims(name=["critical_point"])
+    if "nu" not in require_collapse(fit):
+        raise InputError(f"there are no curves to cross: {fit.skipped['nu']}")
+    table = fit.crossings().expand_dims(name=["critical_point"])
     ax = against_size(fit, table, "critical_point", ax)
-    ax.set_ylabel(f"{plain(fit.control)} at the crossing")
+    ax.set_ylabel(f"${symbol(fit, 'control')}$ at the crossing")
     if table.value.isnull().all():
         ax.text(0.5, 0.85, "No two curves clearly cross", transform=ax.transAxes, ha="center")
     return ax
@@ -140,13 +142,13 @@ def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     sizes = np.unique(points[SIZE])
     for i, size in enumerate(sizes):
         one = points.isel(point=points[SIZE].values == size)
-        ax.errorbar(one.x, one.residual, label=f"L = {size:,}", **series_style(i, len(sizes)))
+        ax.errorbar(one.x, one.residual, label=size_entry(fit, size), **series_style(i, len(sizes)))
     ax.axhspan(-2, 2, color="0.92", zorder=0)
     ax.axhline(0, color="0.4", linewidth=0.8)
     limit = max(4, 1.1 * float(abs(points.residual).max()))
-    ax.set(ylabel="residual / error", ylim=(-limit, 1.4 * limit))
+    ax.set(ylabel="residual / error", ylim=(-limit, limit))
     label_x(ax, fit)
-    ax.legend(fontsize="small", frameon=False, ncols=3, loc="upper center", columnspacing=0.5)
+    ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
     return ax
 
 
@@ -164,11 +166,10 @@ def against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) ->
             style = series_style(0, 1) | {"fillstyle": fill, "label": entry}
             ax.errorbar(one[SIZE], one.value, one.error, **style)
     sizes, of_pairs = row[SIZE].values, "smaller" in row.coords
-    size = "$L$, between two sizes" if of_pairs else "smallest $L$ kept"
-    ax.set_ylabel("effective " * of_pairs + SYMBOLS[name])
-    ax.set(xscale="log", xlabel=size, xlim=(sizes[0] / 1.5, sizes[-1] * 1.5))
-    ax.set_xticks(sizes, [f"{round(size):,}" for size in sizes], rotation=45 * (len(sizes) > 4))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    size = f"${symbol(fit, 'size')}$"
+    ax.set_xlabel(f"{size}, between two sizes" if of_pairs else f"smallest {size} kept")
+    ax.set_ylabel("effective " * of_pairs + f"${symbol(fit, name)}$")
+    label_sizes(ax, sizes)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend(fontsize="small", frameon=False)
     return ax
@@ -217,11 +218,11 @@ def plot_distribution(
     sizes = table.lattice_size.values
     for i, size in enumerate(sizes):
         one = table.sel(lattice_size=size)
-        entry = f"L = {size:,}, x = {round(float(one.x), 2) + 0.0:g}"
+        entry = f"{size_entry(fit, size)}, x = {round(float(one.x), 2) + 0.0:g}"
         ax.errorbar(one.y, one.value, one.error, label=entry, **series_style(i, len(sizes)))
     if limit is not None:
         y = np.linspace(float(table.y.min()), float(table.y.max()), 200)
         ax.plot(y, limit(y, x), color="black", linewidth=1, label=f"exact limit at x = {x:g}")
-    ax.set(xlabel=f"$y$ = {plain(data.name or 'value')} / $L^z$", ylabel="fraction at or below $y$")
+    ax.set(xlabel=scaled(fit, always=True), ylabel="fraction at or below")
     ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
     return ax

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError
-from sweep184.figures.canvas import BLUE, new_figure
+from sweep184.figures.canvas import BLUE
 
 Window = tuple[int, int] | None
 
@@ -33,7 +33,7 @@ def show_state(state: NDArray[Any], kind: str, window: Window) -> str | Figure:
             "model the method show, or call sweep184.initial_state() in Python"
         )
     part, start = _cut(state, window, MOST_CELLS)
-    figure = new_figure()
+    figure = Figure(layout="constrained")
     ax = figure.subplots()
     if state.ndim == 1:
         ax.plot(start + np.arange(len(part)), part, drawstyle="steps-mid", color=BLUE, linewidth=1)

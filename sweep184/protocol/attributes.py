@@ -13,8 +13,8 @@ def on_ring(attrs: Attributes) -> bool:
 
 
 def noun(attrs: Attributes) -> str:
-    """What messages call the outcome of one seed."""
-    return "ring" if on_ring(attrs) else "sample"
+    """What messages call the outcome of one seed. The open block starts as a ring, but is none."""
+    return "ring" if on_ring(attrs) and attrs.get("model") != "open_block" else "sample"
 
 
 def parameters(attrs: Attributes) -> dict[str, dict[str, Any]]:

@@ -204,4 +204,5 @@ def ring_count(group: str) -> str:
 
 def describe(point: Point) -> str:
     """A point as messages name it."""
-    return ", ".join(f"{name}={value}".removesuffix(".0") for name, value in point.items())
+    ends = {name: ".0" * isinstance(value, float) for name, value in point.items()}
+    return ", ".join(f"{name}={value}".removesuffix(ends[name]) for name, value in point.items())

@@ -161,7 +161,7 @@ def _variables(shapes: Shapes) -> Iterator[Variable]:
     for name, shape in shapes.items():
         for length in shape:
             axis = f"{name}_{_AXIS}" if axes else _AXIS
-            axes.setdefault(length, Axis(axis, "place in the array", range(length)))
+            axes.setdefault(length, Axis(axis, "", range(length)))
         yield Variable(name, name, axes=[axes[length] for length in shape])
 
 

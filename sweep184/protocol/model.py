@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 from sweep184.compiled.ensembles import ENSEMBLES
+from sweep184.protocol.attributes import noun
 from sweep184.protocol.declarations import MAIN_GROUP, Parameter, Point, Variable, ring_count, typed
 from sweep184.protocol.members import optional
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE
@@ -109,7 +110,7 @@ def is_ring(model: Model) -> bool:
 
 def noun_of(model: Model) -> str:
     """What messages call the outcome of one seed."""
-    return "ring" if is_ring(model) else "sample"
+    return noun({"model": model.name}) if is_ring(model) else "sample"
 
 
 def control_of(model: Model) -> str:

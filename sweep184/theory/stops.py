@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class Gaps:
     correlation: float
 
     def __post_init__(self) -> None:
+        if self.speed > 10**6:
+            raise InputError(f"max_speed may be up to 1,000,000, not {self.speed:.0f}")
         rare, common = sorted((self.p, 1 - self.p))
         if rare + self.correlation * common < -1e-15:
             raise InputError(
@@ -50,7 +53,7 @@ class Gaps:
     @property
     def slack(self) -> Real:
         """1 less the mean number of children, where every car has a last stop. Else NaN."""
-        slack = (1 - self.correlation) * (1 - (self.speed + 1) * self.p)
+        slack = (1 - self.correlation) * float(1 - int(self.speed + 1) * Fraction(self.p))
         return np.float64(slack if slack > 0 and self.p < 1 / (self.speed + 1) else np.nan)
 
     def stopping_probability(self, t: Real) -> Real:

@@ -53,3 +53,12 @@ def test_points_with_unreliable_errors_are_hollow():
     hollow = [line for line in ax.lines if line.get_markerfacecolor() == "white"]
     assert [x for line in hollow for x in line.get_xdata()] == [2]
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["unreliable error"]
+
+
+def test_a_law_of_one_size_is_drawn_for_that_size_alone():
+    value = xr.DataArray([[1.0, 10], [2, 20]], {"density": [0.3, 0.4], "lattice_size": [10, 1000]})
+    for size in (10, [10]):
+        data, ax = xr.Dataset({"value": value, "error": value / 10}), Figure().subplots()
+        figures.plot_estimate(data, value.sel(lattice_size=size), x="density", ax=ax)
+        lines = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "-"]
+        assert [list(line) for line in lines if np.isfinite(line).any()] == [[1, 2]]

@@ -139,7 +139,7 @@ def test_the_model_may_refuse_a_point():
             raise ValueError("too fast")
 
     assert len(read(toy(validate=validate), rate=[1, 2]).points) == 2
-    with pytest.raises(InputError, match=r"toy .*Rate=3.0.*too fast"):
+    with pytest.raises(InputError, match=r"toy .*Rate=3,.*too fast"):
         read(toy(validate=validate), rate=[1, 3])
 
 

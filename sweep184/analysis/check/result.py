@@ -6,13 +6,14 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from html import escape
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sweep184.analysis.reading.points import Index
-from sweep184.console import columns, for_json, printable
+from sweep184.console import columns, for_json, html_table, printable
 from sweep184.protocol import attributes as attrs
 from sweep184.protocol.declarations import Point, describe
 
@@ -125,7 +126,7 @@ class CheckResult:
         self._gaps = [gap for gap in gaps if not gap.in_part]
         self._partly = Counter(gap.variable for gap in gaps if gap.in_part)
         self._noun, self._strict = attrs.noun(attributes), strict
-        self._system = "ring" if attrs.on_ring(attributes) else "system"
+        self._system = "ring" if self._noun == "ring" else "system"
         by_point = {gap.place: [] for gap in gaps} | _grouped(rows, "place")
         self._points = Counter(map(_verdict_of_point, by_point.values()))
         self.level = level
@@ -204,30 +205,35 @@ class CheckResult:
         return printable(repr(self))
 
     def __repr__(self) -> str:
-        by_name = _grouped(self._rows, "observable")
-        shown = [
-            v for v in _VERDICTS if v in _VERDICTS[:2] or any(r.verdict == v for r in self._rows)
-        ]
-        table = [["points, by observable", *shown, f"infinite {self._system}"]]
-        for name, rows in by_name.items():
-            counts = Counter(row.verdict for row in rows)
-            table.append([name, *(f"{counts[v]:,}" for v in shown), _infinite_ring(rows)])
-        if not any(line[-1] for line in table[1:]):
-            table = [line[:-1] for line in table]
+        table = self._counts()
         parts = [
-            columns(table, range(1, len(table[0]) - 1)) if by_name else "",
+            columns(table, range(1, len(table[0]) - 1)) if self._rows else "",
             "\n".join(self._notes()),
             self._summary(),
         ]
         return "\n\n".join(filter(None, parts))
+
+    def _repr_html_(self) -> str:
+        notes = (note.replace("\n    ", ":") for note in self._notes())
+        return f"<p>{escape(self._summary())}</p>{html_table(self._counts(), notes)}"
+
+    def _counts(self) -> list[list[str]]:
+        shown = [
+            v for v in _VERDICTS if v in _VERDICTS[:2] or any(r.verdict == v for r in self._rows)
+        ]
+        table = [["points, by observable", *shown, f"infinite {self._system}"]]
+        for name, rows in _grouped(self._rows, "observable").items():
+            counts = Counter(row.verdict for row in rows)
+            table.append([name, *(f"{counts[v]:,}" for v in shown), _infinite_ring(rows)])
+        return table if any(line[-1] for line in table[1:]) else [line[:-1] for line in table]
 
     def _notes(self) -> Iterator[str]:
         failed = sorted((r for r in self._rows if r.verdict == "fail"), key=lambda r: r.p_value)
         # The worst point of each observable, so that one fault cannot crowd out another.
         worst = [rows[0] for rows in _grouped(failed, "observable").values()][:_LISTED]
         for row in worst:
-            yield f"FAIL {row.observable}{_at(row.point)}"
-            yield f"     {row.detail}" + f" (p = {row.p_value:.1g})" * (row.p_value > 0)
+            chance = f" (p = {row.p_value:.1g})" * (row.p_value > 0)
+            yield f"FAIL {row.observable}{_at(row.point)}\n     {row.detail}{chance}"
         if len(failed) > len(worst):
             yield f"and {len(failed) - len(worst):,} more failures"
         for reason, gaps in list(_grouped(self._gaps, "detail").items())[:_LISTED]:
@@ -236,7 +242,7 @@ class CheckResult:
             others = f" and {len(places) - 1:,} more" if len(places) > 1 else ""
             yield f"not tested: {what}{_at(gaps[0].point)}{others}\n     {reason}"
         if self._partly:
-            yield f"note: only some bins have a law for {_by_points(self._partly)}"
+            yield f"note: only some bins have a law for {by_points(self._partly)}"
         loose = [
             r for r in self._rows if r.exact and r.tolerance > max(r.error, 1e-3 * abs(r.exact))
         ]
@@ -266,14 +272,14 @@ class CheckResult:
         if not self.untested:
             return summary
         label = "Untested, which a strict check does not allow" if self._strict else "Untested"
-        return f"{summary} {label}: {_by_points(self.untested)}."
+        return f"{summary} {label}: {by_points(self.untested)}."
 
 
 def _at(point: Point) -> str:
     return f" at {describe(point)}" * bool(point)
 
 
-def _by_points(counts: Mapping[str, int]) -> str:
+def by_points(counts: Mapping[str, int]) -> str:
     """As in "a, b at 3 points; c at 1 point"."""
     names = defaultdict(list)
     for name, count in sorted(counts.items(), key=lambda item: -item[1]):

@@ -241,11 +241,13 @@ class _Sweep:
                 'as in --size NAME, or size="NAME" in Python'
             )
         if not chosen and name not in (*ds.data_vars, *derived):
-            if self.model and not main and name not in [v.name for v in self.model.variables]:
-                raise TooLittleData(NEVER_MEASURED)
-            numbers = [str(n) for n in ds.data_vars if "seed" in ds[n].dims] or ["NAME"]
+            self._refuse_unasked(name, is_optional=not main)
+            numbers = [str(n) for n in ds.data_vars if "seed" in ds[n].dims]
+            numbers = sorted(numbers, key=lambda n: ds[n].ndim) or ["NAME"]
             raise TooLittleData(
-                f"the sweep has no variable {name}. Name the one to collapse, as in --variable "
+                f"the sweep has no variable {name}. "
+                * (not attributes.of_function(ds.attrs))
+                + "Name the variable to collapse, as in --variable "
                 f'{numbers[0]}, or variable="{numbers[0]}" in Python'
             )
         data: xr.DataArray | xr.Dataset
@@ -268,13 +270,21 @@ class _Sweep:
             )
         return data
 
+    def _refuse_unasked(self, name: str, is_optional: bool) -> None:
+        """For a variable that the dataset lacks, say what the model says of it."""
+        for variable in self.model.variables if self.model else ():
+            if variable.name == name:
+                raise TooLittleData(
+                    f"the sweep has no {name}. Add {variable.group!r} to the observables and run it "
+                    "again"
+                )
+        if self.model and is_optional:
+            raise TooLittleData(NEVER_MEASURED)
+
     def histograms(self, name: str) -> Histograms:
         if name not in self.ds:
-            groups = [v.group for v in self.model.variables if v.name == name] if self.model else []
-            if self.model and not groups:
-                raise TooLittleData(NEVER_MEASURED)
-            advice = f". Add {groups[0]!r} to the observables and run it again" if groups else ""
-            raise TooLittleData(f"the sweep has no histogram to fit it to{advice}")
+            self._refuse_unasked(name, is_optional=True)
+            raise TooLittleData("the sweep has no histogram to fit it to")
         array = with_size(self.ds[name], self.size)
         axes = [str(dim) for dim in array.dims if f"{dim}_width" in array.coords]
         if "block" not in array.dims or len(axes) != 1:

@@ -29,7 +29,7 @@ def residuals(fit: Fits) -> xr.Dataset:
 
 def effective_exponents(fit: Fits) -> xr.Dataset:
     pairs = list(pairwise(np.unique(_points(fit)[SIZE])))
-    centre = fit["critical_point"].value
+    centre = fit["critical_point"].value if "critical_point" in fit else 0
     fits = [_again(fit, pair, plain_at=centre) if _overlap(fit, pair) else None for pair in pairs]
     table = _table(fit, fits, ("z", "nu"), {"value": "value", "error": "statistical_error"})
     return table.assign_coords(_between(pairs))
@@ -39,7 +39,7 @@ def _overlap(fit: Fits, pair: Sequence[float]) -> bool:
     """Whether each size has points in the other's range of |x|. Else any exponents would do."""
     points = _points(fit)
     one, other = (abs(points.x.values[points[SIZE].values == size]) for size in pair)
-    return bool(one.min() < other.max() and other.min() < one.max())
+    return "nu" not in fit or bool(one.min() < other.max() and other.min() < one.max())
 
 
 def by_smallest_size(fit: Fits) -> xr.Dataset:
@@ -124,7 +124,7 @@ def _table(
     fit: Fits, fits: Sequence[Fits | None], names: Sequence[str], columns: dict[str, str]
 ) -> xr.Dataset:
     """With no number where three errors would reach over its whole scale."""
-    names = [name for name in names if not is_held(name, fit[name])]
+    names = [name for name in names if name in fit and not is_held(name, fit[name])]
     table, controls = xr.Dataset(coords={"name": names}), _points(fit)[label_of(fit.control)].values
 
     def cell(one: Fits | None, name: str, member: str) -> float:

@@ -154,6 +154,7 @@ class Fits(Mapping[str, Fitted]):
     variable: str | None = None
     declared: Mapping[str, Exponent] = field(default_factory=dict)
     """What the model says of each number. It is added once the fits are done."""
+    symbols: Mapping[str, str] = field(default_factory=dict)
     refit: Callable[..., Fits] | None = None
     """The collapse again, of some sizes. With `plain_at`, a plain one at that critical point."""
 
@@ -192,5 +193,7 @@ def about(result: Fits, name: str) -> Exponent:
     """What is declared of a number, with a long name in any case."""
     key = "critical_point" if name == DENSITY_NAME else name
     declared = result.declared.get(key, Exponent(key))
-    usual = f"critical {result.control}" if key == "critical_point" else LONG_NAMES.get(key, key)
+    size = "L" if result.size == SIZE else result.size
+    names = LONG_NAMES | {"critical_point": f"critical {result.control}", "z": f"power z of {size}"}
+    usual = names.get(key, key)
     return replace(declared, long_name=declared.long_name or usual)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable
-from html import escape
 from textwrap import fill
 
 import pandas as pd
@@ -20,36 +18,14 @@ from sweep184.analysis.scaling.fitted import (
     left_open,
     with_error,
 )
-from sweep184.console import columns
+from sweep184.analysis.scaling.symbols import latex_text, symbol
+from sweep184.console import columns, html_table
 
 _Form = Callable[[float, float], str]
 _HEADINGS = ("value", "exact", "statistical", "systematic", "χ²/dof", "")
-_SYMBOLS = {"critical_density": "p_c", "z": "z", "nu": r"\nu", "omega": r"\omega"}
-_SPECIAL = {
-    **{mark: rf"\{mark}" for mark in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    # In braces, since they would otherwise be read as an option of the line break before them.
-    **{mark: f"{{{mark}}}" for mark in "[]*"},
-    **{mark: f"${mark}$" for mark in "<>|"},
-    "≥": r"$\ge$",
-    "≤": r"$\le$",
-    "−": "$-$",
-    "×": r"$\times$",
-    "≈": r"$\approx$",
-    "½": "1/2",
-    "¼": "1/4",
-    "²": "$^2$",
-    "√": r"$\surd$",
-    "…": r"\ldots{}",
-    "±": r"$\pm$",
-    "⟨": r"$\langle$",
-    "⟩": r"$\rangle$",
-    "→": r"$\to$",
-    "∞": r"$\infty$",
-}
-_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
+_MARKS = {"poor": r"{}^\dagger", "imprecise": "{}^*"}
+_WRAPPED = r"p{0.27\columnwidth}"
+"""What is left for a name in words, in one column of a journal."""
 
 
 def quoted(result: Fits, name: str, form: _Form = with_error) -> tuple[str, str]:
@@ -116,15 +92,9 @@ def text(result: Fits) -> str:
 
 
 def html(result: Fits) -> str:
-    def line(tag: str, cells: list[str]) -> str:
-        inside = "".join(f'<{tag} style="text-align: left">{escape(c)}</{tag}>' for c in cells)
-        return f"<tr>{inside}</tr>"
-
     headings, *table = rows(result)
-    lines = [line("th", ["", *headings])]
-    lines += [line("td", [about(result, row[0]).long_name, *row]) for row in table]
-    listed = "".join(f"<li>{escape(note)}</li>" for note in notes(result))
-    return f"<table>{''.join(lines)}</table>" * bool(table) + f'<ul class="note">{listed}</ul>'
+    named = ([about(result, row[0]).long_name, *row] for row in table)
+    return html_table([["", *headings], *named], notes(result))
 
 
 def dataframe(result: Fits, found: dict[str, dict]) -> pd.DataFrame:
@@ -143,17 +113,20 @@ def dataframe(result: Fits, found: dict[str, dict]) -> pd.DataFrame:
 def latex(result: Fits) -> str:
     """Only what belongs in a paper. The notes follow as comments."""
     headings, *table = rows(result)
-    kept = [i for i in (1, 2, -2, -1) if i != 2 or "exact" in headings]
+    kept = [i for i in (1, 2, -2) if i != 2 or "exact" in headings]
     lines = [["", *(latex_text(headings[i]) for i in kept)]]
     for row in table:
-        name = row[0]
-        label = (
-            f"${_SYMBOLS[name]}$" if name in _SYMBOLS else latex_text(about(result, name).long_name)
-        )
-        lines.append([label, *(_latex_number(row[i]) for i in kept)])
-    body = [" & ".join(line).strip() + r" \\" for line in lines]
-    rule = r"\hline"
-    parts = [rf"\begin{{tabular}}{{{'l' * len(lines[0])}}}", rule, body[0], rule, *body[1:], rule]
+        formula, words = symbol(result, row[0]), latex_text(about(result, row[0]).long_name)
+        value, *others = (_latex_number(row[i]) for i in kept)
+        others[-1] = "held" if row[-1] == "held" else others[-1]
+        value += f"${_MARKS[row[-1]]}$" if row[-1] in _MARKS else ""
+        lines.append([f"${formula}$" if formula else rf"\raggedright {words}", value, *others])
+    body, rule = [" & ".join(line).strip() + r" \\" for line in lines], r"\hline"
+    first = "l" if all(symbol(result, row[0]) for row in table) else _WRAPPED
+    parts = [rf"\begin{{tabular}}{{@{{}}{first}{'l' * len(kept)}@{{}}}}", rule, body[0], rule]
+    parts += [*body[1:], rule]
+    if marks := [f"${_MARKS[word]}${word}" for word in _MARKS if any(word in row for row in table)]:
+        parts.append(rf"\multicolumn{{{len(kept) + 1}}}{{@{{}}l}}{{{', '.join(marks)}}}")
     comments = [f"% {latex_text(note)}" for note in notes(result)]
     return "\n".join([*parts, r"\end{tabular}", *comments]) + "\n"
 
@@ -162,18 +135,3 @@ def _latex_number(cell: str) -> str:
     if not re.match(r"-?\d", cell):
         return cell
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", cell) + "$"
-
-
-def latex_text(words: str) -> str:
-    """Text that LaTeX prints as it stands, on one line."""
-    return "".join(_SPECIAL.get(mark) or _greek(mark) or mark for mark in " ".join(words.split()))
-
-
-def _greek(mark: str) -> str:
-    found = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(mark, ""))
-    if not found:
-        return ""
-    letter = found[2].lower().replace("lamda", "lambda")
-    if found[1] == "CAPITAL":  # the others look like Latin letters, and have no command
-        return rf"$\{letter.title()}$" if letter.title() in _CAPITALS else letter[0].upper()
-    return "$o$" if letter == "omicron" else rf"$\{letter}$"

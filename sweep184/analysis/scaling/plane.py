@@ -27,19 +27,24 @@ _COLUMNS = (
 def find_control(data: xr.DataArray | xr.Dataset, given: str | None, size: str) -> str:
     """The one that is given or recorded, or else the only one that there can be."""
     declared = attributes.parameters(data.attrs)
+    # A dimension of the user's own may stand for a parameter, as 1/L does for L. An axis does not.
+    moved = declared.keys() - {*data.dims, *attributes.defaults(data.attrs)}
+    is_derived = any(one not in data.coords or given in data[one].dims for one in moved)
     names = [
-        name
-        for name in _numeric(data)
-        if name != size
-        and (name in declared or not declared or (name == given and name in data.dims))
+        n for n in _numeric(data) if n in declared or not declared or (n == given and is_derived)
     ]
+    names = [name for name in names if name != size]
     if given is not None:
         if given not in names:
             raise InputError(
                 f"the control cannot be {given!r}: it must be a coordinate of numbers, other than "
                 f"{size}. These data have {', '.join(names) or 'none'}"
+                + ". An axis, such as a time, can only be the size"
+                * (given in data.dims)
             )
         return given
+    if size not in declared and declared:  # then a size of the system is no control either
+        names = [name for name in names if name != size_among(names)]
     if data.attrs.get("control") in names:
         return data.attrs["control"]
     varied = [name for name in names if data.sizes.get(name, 1) > 1]

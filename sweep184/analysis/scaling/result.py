@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from sweep184.analysis.scaling import diagnostics, formats
-from sweep184.analysis.scaling.fitted import DENSITY_NAME, Fits, about
+from sweep184.analysis.scaling.fitted import DENSITY_NAME, LONG_NAMES, Fits, about
+from sweep184.analysis.scaling.symbols import ROLES
 from sweep184.console import for_json, printable
+from sweep184.errors import InputError
 
 
 class Scaling(Fits):
@@ -28,6 +31,7 @@ class Scaling(Fits):
         The collapse: `x`, `value` and `error` over L^z, the fit's `correction`, `used`, and `stray`
         for a single bad point. Its coordinates are the control and the size, which is always called
         `lattice_size`. A control that has a column's name is called `control`.
+        With one value of the control, x is 0.
     tau : xarray.Dataset or None
         The decay time τ where it could be measured: `value`, `error` and, if the model knows it,
         `exact`.
@@ -40,6 +44,37 @@ class Scaling(Fits):
     >>> print(abs(fit["nu"].value - 2) < 3 * fit["nu"].error)  # the exact ν is 2
     True
     """
+
+    def with_symbols(self, **symbols: str) -> Scaling:
+        """The same result, with your own symbols for its plots and its LaTeX table.
+
+        Parameters
+        ----------
+        **symbols : str
+            For `control`, `size`, `variable`, or any fitted number. Each is in Unicode or in LaTeX.
+            A name such as `T`, `chi` or `time` needs none.
+
+        Returns
+        -------
+        Scaling
+            A copy. Its numbers keep their names.
+
+        Examples
+        --------
+        >>> import sweep184
+        >>> ds = sweep184.run("starter", "starter.zarr")
+        >>> fit = sweep184.collapse(ds.relaxation_time).with_symbols(control="ρ", variable="T_R")
+        >>> "rho" in fit.to_latex()
+        True
+        """
+        known = list(dict.fromkeys([*ROLES, *LONG_NAMES, *self, *self.skipped]))
+        for name, text in symbols.items():
+            if name not in known or not (isinstance(text, str) and text.strip("$ ")):
+                raise InputError(
+                    f"{name}={text!r} is no symbol. Write it like z=γ/ν, for {', '.join(known)}"
+                )
+        given = {name.replace("density", "point"): text for name, text in symbols.items()}
+        return replace(self, symbols={**self.symbols, **given})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain numbers and strings, fit for strict JSON.
@@ -190,7 +225,7 @@ class Scaling(Fits):
         Returns
         -------
         str
-            A LaTeX `tabular`, which needs no package. Poor fits are marked.
+            A LaTeX `tabular`, which needs no package and fits one column. Poor fits are marked.
 
         Examples
         --------

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -39,25 +40,29 @@ class Columns(NamedTuple):
 
 
 def read_points(
-    location: str | os.PathLike[str],
+    source: str | os.PathLike[str] | pd.DataFrame,
     control: str | None = None,
     variable: str | None = None,
     size: str | None = None,
-) -> tuple[xr.Dataset | xr.DataArray, str]:
-    """The data, and a sentence that says which column was taken for what."""
-    with within(os.fspath(location)):
-        table = read_delimited(_text(Path(location).expanduser()))
+) -> xr.Dataset | xr.DataArray:
+    """It says on standard error which column was taken for what."""
+    with within(None if isinstance(source, pd.DataFrame) else os.fspath(source)):
+        table = read_delimited(_text(source))
         names = _names(table)
         columns = _columns(table, names, control, variable, size)
         data = _labelled(table, names, columns)
-        # Its own name tells a fit that it may be a time.
-        named = names[columns.size] if size and names[columns.size] not in data.coords else SIZE
-        named = SIZE if named in ("value", "error") else named
-        data = data.rename({SIZE: named}) if named != SIZE else data
-        return data.assign_attrs(size=named), _account(table, names, columns)
+    # Its own name tells a fit that it may be a time.
+    named = names[columns.size] if size and names[columns.size] not in data.coords else SIZE
+    named = SIZE if named in ("value", "error") else named
+    data = data.rename({SIZE: named}) if named != SIZE else data
+    print(_account(table, names, columns), file=sys.stderr)
+    return data.assign_attrs(size=named)
 
 
-def _text(path: Path) -> str:
+def _text(source: str | os.PathLike[str] | pd.DataFrame) -> str:
+    if isinstance(source, pd.DataFrame):
+        return source.to_csv(index=any(source.index.names), lineterminator="\n")
+    path = Path(source).expanduser()
     if path.suffix.lower() in _SPREADSHEETS:
         raise InputError("this is a spreadsheet. Save its sheet as CSV, and give that file")
     try:
@@ -91,8 +96,10 @@ def _columns(
 ) -> Columns:
     """By their headings, and else by the usual order: size, control, value, error."""
     left = [i for i in range(len(names)) if table.is_numeric(i)]
-    # Row numbers, as pandas and R write them under an empty heading.
-    left = [i for i in left if not re.fullmatch(r"unnamed: 0|index|", names[i].lower())] or left
+    # Row numbers, as pandas and R write them under an empty heading, and the count of `summary`.
+    left = [
+        i for i in left if not re.fullmatch(r"unnamed: 0|index|seeds|", names[i].lower())
+    ] or left
 
     def take(candidates: Sequence[int]) -> int | None:
         found = next((i for i in candidates if i in left), None)
@@ -205,7 +212,8 @@ def _labelled(table: Table, names: Sequence[str], columns: Columns) -> xr.Datase
         control = NO_CONTROL
     data = frame.astype({"size": int}).set_index(keys).to_xarray()
     data = data.rename(size=SIZE, control=control)
-    data.attrs = data.value.attrs = {"control": control, "lattice": "none"}
+    data.attrs = {"control": control, "lattice": "none"}
+    data.value.attrs = data.attrs | {"long_name": re.sub(r"\s[(\[].*", "", names[columns.value])}
     return data.value if columns.error is None else data
 
 

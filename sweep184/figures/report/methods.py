@@ -13,13 +13,14 @@ from sweep184._version import __version__
 from sweep184.analysis.check.result import CheckResult
 from sweep184.analysis.scaling.fitted import about, distinct, is_held
 from sweep184.analysis.scaling.formats import quoted
+from sweep184.analysis.scaling.plane import NO_CONTROL
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 
 _COLLAPSE = (
-    "The scaling function was a Gaussian process. Corrections to scaling of many exponents and "
-    "sizes were weighed by their marginal likelihood. Each error of the collapse is the shortest "
+    "Corrections to scaling of many exponents and "
+    "sizes were weighed by their marginal likelihood. Each error is the shortest "
     "bar that covers what any of them allows at one, two and three standard deviations. Its "
     "statistical part was propagated linearly from the errors of the points."
 )
@@ -40,7 +41,7 @@ def methods(
         summary = checked.to_dict()["summary"]
         sentences.append(f"A test of the results against the model's exact laws gave: {summary}")
     for at, fit in fits:
-        sentences += _fit(at, fit)
+        sentences += fit_sentences(at, fit, "the mean of ")
     attrs = ds.attrs
     versions = {one.get("sweep184", "") for one in json.loads(attrs.get("libraries", "[]"))}
     sentences.append(
@@ -58,9 +59,10 @@ def _data(ds: xr.Dataset, done: int | None) -> Iterator[str]:
         for name in attributes.parameters(attrs)
         if name in ds.coords
     ]
-    ranges += [f"{name} {value}" for name, value in attributes.defaults(attrs).items()]
+    ranges += [f"{name} {_span(value)}" for name, value in attributes.defaults(attrs).items()]
     yield (
-        f"We simulated the model {attrs.get('model')} (version {attrs.get('model_version')})"
+        f"We simulated the model {attrs.get('model')}"
+        + f" (version {attrs.get('model_version')})" * (not attributes.of_function(attrs))
         + f" in the {attrs.get('ensemble')} ensemble" * bool(attrs.get("ensemble"))
         + f", with {'; '.join(ranges)}" * bool(ranges)
         + "."
@@ -76,21 +78,26 @@ def _span(values: Any) -> str:
     values = np.ravel(values).tolist()
     if len(values) > 4 and not isinstance(values[0], str):
         return f"from {min(values):.10g} to {max(values):.10g} ({len(values):,} values)"
-    return ", ".join(map(str, values))
+    return ", ".join(value if isinstance(value, str) else f"{value:.12g}" for value in values)
 
 
-def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
+def fit_sentences(at: dict[str, Any], fit: Scaling, of: str = "") -> Iterator[str]:
     names = [name for name in distinct(fit, fit) if quoted(fit, name)[0] != "undetermined"]
     if all(is_held(name, fit[name]) for name in names):
         return
     if fit.points is not None:
         sizes = fit.points.lattice_size.values[fit.points.used.values]
         form = "L^z [F(x) + L^(−ω) G(x) + …]" if "omega" in fit else "L^z F(x)"
+        form += ", where x = (p − p_c) L^(1/ν)"
+        if "nu" not in fit:
+            form = "L^z (a + b L^(−ω) + …)" if "omega" in fit else "a L^z"
+        roles = {"p": fit.control if "nu" in fit else "p", "L": fit.size}
+        named = [f"{k} is {name}" for k, name in roles.items() if name not in (k, NO_CONTROL)]
         yield (
-            f"{f'At {describe(at)} we' if at else 'We'} fitted the mean {fit.variable} to {form}, "
-            f"where x = (p − p_c) L^(1/ν) and p is the {fit.control}, on {len(sizes)} "
-            f"points with L from {sizes.min():,} to {sizes.max():,}."
+            f"{f'At {describe(at)} we' if at else 'We'} fitted {of}{fit.variable or 'the data'} "
+            f"to {form}, on {len(sizes)} points with L from {sizes.min():,} to {sizes.max():,}."
         )
+        yield from [f"Here {' and '.join(named)}."] * bool(named)
         yield from (f"We left out {points.partition('. ')[0]}." for points in fit.left_out)
     results = []
     for name in names:
@@ -98,6 +105,7 @@ def _fit(at: dict[str, Any], fit: Scaling) -> Iterator[str]:
         results.append(f"{about(fit, name).long_name} = {value}{f' ({remark})' * bool(remark)}")
     yield f"The fits give: {'; '.join(results)}."
     if fit.points is not None:
+        yield from ["The scaling function was a Gaussian process."] * ("nu" in fit)
         yield _COLLAPSE if "omega" in fit else "No corrections to scaling were fitted."
     if any(about(fit, name).fit in ("decay", "tail") for name in names):
         yield _HISTOGRAMS

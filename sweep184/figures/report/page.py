@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain
+from html import escape
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,19 +15,21 @@ import xarray as xr
 
 from sweep184._version import __version__
 from sweep184.analysis.check.api import check
-from sweep184.analysis.check.result import CheckResult
+from sweep184.analysis.check.result import CheckResult, by_points
 from sweep184.analysis.scaling.api import scaling
+from sweep184.analysis.scaling.fitted import is_held
 from sweep184.analysis.scaling.plane import selections
 from sweep184.analysis.scaling.result import Scaling
-from sweep184.errors import InputError, SweepWarning
+from sweep184.errors import InputError
 from sweep184.figures.report import panels
-from sweep184.figures.report.methods import methods
+from sweep184.figures.report.methods import fit_sentences, methods
 from sweep184.figures.report.sections import plane_of, sections
 from sweep184.parallel.map import spread
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
+from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
-from sweep184.protocol.registry import model_of
+from sweep184.protocol.registry import is_builtin, model_of
 
 _NO_MODEL = (
     "The predictions, exact exponents and panels are in the code of the model that made this "
@@ -55,21 +57,16 @@ class Analysis(NamedTuple):
 
 
 def analyse(
-    ds: xr.Dataset,
-    model_name: str | None = None,
-    variable: str | None = None,
-    control: str | None = None,
-    size: str | None = None,
+    ds: xr.Dataset, model_name: str | None = None, symbols: Mapping[str, str] = {}, **options: Any
 ) -> Analysis:
-    model, plane = model_of(ds.attrs, model_name), plane_of(ds, control, size)
+    """`options` are those of `scaling`."""
+    model = model_of(ds.attrs, model_name)
+    plane = plane_of(ds, options.get("control"), options.get("size"))
     places = sections(ds, plane)
     why = _NO_LAWS if attributes.of_function(ds.attrs) else _NO_MODEL
     # A helper makes the fits while this process begins the check, and then joins in.
     jobs: list[Callable[[], Any]] = [partial(check, ds, model=model) if model else lambda: why]
-    jobs += [
-        partial(_fit, ds.sel(at), model, variable=variable, control=control, size=size)
-        for at in places
-    ]
+    jobs += [partial(_fit, ds.sel(at), model, symbols, options) for at in places]
     checked, *fits = spread(partial(_done, jobs), range(len(jobs)), "Analysing", few=True)
     return Analysis(ds, model, checked, plane, list(zip(places, fits, strict=True)))
 
@@ -78,75 +75,87 @@ def _done(jobs: Sequence[Callable[[], Any]], which: int) -> Any:
     return jobs[which]()
 
 
-def _fit(ds: xr.Dataset, model: Model | None, **named: Any) -> Scaling:
+def _fit(
+    ds: xr.Dataset, model: Model | None, symbols: Mapping[str, str], options: Mapping[str, Any]
+) -> Scaling:
+    if model and is_builtin(model) and not (optional(model, "exponents") or options):
+        return Scaling({})
     try:
-        return scaling(ds, model=model, **named)
+        fit = scaling(ds, model=model, **options)
     except InputError as error:
-        if any(named.values()):
+        if options:
             raise
         return Scaling({}, {"z": str(error)})
+    return fit.with_symbols(**symbols)
 
 
 def render(analysis: Analysis, name: str, done: int | None, missing: int | None) -> bytes:
     """The page, for a store with this name and these numbers of samples, if they are known."""
-    ds = analysis.ds
+    ds, model, checked, plane, fits = analysis
+    parts = [part for at, fit in fits for part in _of_fit(fit, _at(at))]
+    parts.append(_Part("The model's figures", "", [partial(panels.model_panels, ds, model)]))
+    for at, _ in fits:
+        findings = None if isinstance(checked, str) else checked.table.sel(at)
+        mean = partial(panels.mean_panel, ds.sel(at), plane, model, findings)
+        names, most = panels.numbers(ds.sel(at), plane), panels.MOST_OF_A_KIND
+        more = f"<p>Not drawn: {escape(', '.join(names[most:]))}.</p>" * (len(names) > most)
+        parts.append(_Part(f"Means{_at(at)}", more, [partial(mean, one) for one in names[:most]]))
+    libraries = [
+        describe({k: v for k, v in one.items() if not k.startswith(("kernel", "declarations"))})
+        for one in json.loads(ds.attrs["libraries"])
+    ]
+    grids = json.loads(ds.attrs["sweep"])["grid"]
+    store = {
+        "done": done,
+        "missing": missing,
+        "noun": attributes.noun(ds.attrs),
+        "attrs": ds.attrs,
+        "verdict": analysis.verdict,
+        "untested": "" if isinstance(checked, str) else by_points(checked.untested),
+        "check": f"<p>{checked}</p>" if isinstance(checked, str) else checked._repr_html_(),
+        "grids": [{key: _brief(value) for key, value in grid.items()} for grid in grids],
+        "defaults": describe(attributes.defaults(ds.attrs)),
+        "libraries": libraries,
+        "is_function": attributes.of_function(ds.attrs),
+        "left_out": sum(1 for _ in selections(ds, *plane)) - len(fits),
+    }
+    return _page(name, parts, methods(ds, done, checked, fits), **store)
+
+
+def render_table(fit: Scaling, name: str) -> bytes:
+    """The page of a table's fit."""
+    return _page(name, _of_fit(fit, ""), " ".join(fit_sentences({}, fit)), attrs=None)
+
+
+class _Part(NamedTuple):
+    heading: str
+    html: str
+    drawings: Sequence[_Drawing]
+    latex: str = ""
+    is_last: bool = False
+
+
+def _at(at: dict[str, Any]) -> str:
+    return f" at {describe(at)}" * bool(at)
+
+
+def _of_fit(fit: Scaling, at: str) -> list[_Part]:
+    """If nothing has been fitted, the reasons go to the end of the page."""
+    if all(is_held(name, one) for name, one in fit.items()):
+        return [_Part(f"Not fitted{at}", fit._repr_html_(), [], is_last=True)] * bool(fit.skipped)
+    drawings = [partial(draw, fit) for draw in panels.OF_A_FIT]
+    return [_Part(f"Finite-size scaling{at}", fit._repr_html_(), drawings, fit.to_latex())]
+
+
+def _page(name: str, parts: Sequence[_Part], methods: str, **store: Any) -> bytes:
+    parts = sorted(parts, key=lambda part: part.is_last)
+    jobs = [partial(panels.rendered, drawing) for part in parts for drawing in part.drawings]
+    drawn = iter(spread(partial(_done, jobs), range(len(jobs)), "Drawing", few=True))
+    filled = [(part, [*dict.fromkeys(chain(*islice(drawn, len(part.drawings))))]) for part in parts]
     source = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    drawings: list[_Drawing] = [partial(panels.model_panels, ds, analysis.model)]
-    for at, fit in analysis.fits:
-        findings = None if isinstance(analysis.check, str) else analysis.check.table.sel(at)
-        means = partial(panels.mean_panels, ds.sel(at), analysis.plane, analysis.model, findings)
-        drawings += [*(partial(draw, fit) for draw in panels.OF_A_FIT), means]
-    work = partial(_drawn, drawings)
-    drawn, reservations = zip(*spread(work, range(len(drawings)), "Drawing", few=True), strict=True)
-    each, parts = 1 + len(panels.OF_A_FIT), []
-    for i, (at, fit) in enumerate(analysis.fits):
-        *of_fit, of_means = drawn[1 + i * each : 1 + (i + 1) * each]
-        parts.append(
-            {
-                "at": describe(at),
-                "scaled": fit.size in ds.coords,
-                "table": fit._repr_html_(),
-                "fits": list(chain(*of_fit)),
-                "means": of_means,
-            }
-        )
-    page = template.render(
-        name=name,
-        done=done,
-        missing=missing,
-        noun=attributes.noun(ds.attrs),
-        attrs=ds.attrs,
-        verdict=analysis.verdict,
-        untested={} if isinstance(analysis.check, str) else analysis.check.untested,
-        check=analysis.check if isinstance(analysis.check, str) else repr(analysis.check),
-        grids=[
-            {key: _brief(value) for key, value in grid.items()}
-            for grid in json.loads(ds.attrs["sweep"])["grid"]
-        ],
-        defaults=describe(attributes.defaults(ds.attrs)),
-        libraries=[
-            describe(
-                {k: v for k, v in one.items() if not k.startswith(("kernel_", "declarations"))}
-            )
-            for one in json.loads(ds.attrs["libraries"])
-        ],
-        sections=parts,
-        own=drawn[0],
-        reservations=dict.fromkeys(chain(*reservations)),
-        left_out=sum(1 for _ in selections(ds, *analysis.plane)) - len(analysis.fits),
-        methods=methods(ds, done, analysis.check, analysis.fits),
-        version=__version__,
-    )
+    page = template.render(name=name, parts=filled, methods=methods, version=__version__, **store)
     return page.encode(errors="replace")  # a file's name need not be valid Unicode
-
-
-def _drawn(drawings: Sequence[_Drawing], which: int) -> tuple[list[panels.Panel], list[str]]:
-    """With the reservations that came up."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SweepWarning)
-        drawn = panels.rendered(drawings[which]())
-    return drawn, [str(one.message) for one in caught if one.category is SweepWarning]
 
 
 def _brief(value: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep184.errors import InputError
-from sweep184.figures.states import read_steps
+from sweep184.figures.states import MOST_CELLS, read_steps
 
 HOLE, MOVING, STOPPED = range(3)
 
@@ -29,7 +29,8 @@ def diagram(
     """
     last, size = read_steps(steps, most), len(ring)
     # Nothing travels faster than the limit, so this margin is all that the window can feel.
-    margin, shown = limit * (last + 2), np.arange(cells.start, cells.stop) % size
+    margin = limit * ((MOST_CELLS if slowdown else last) + 2)  # tosses must not depend on `steps`
+    shown = np.arange(cells.start, cells.stop) % size
     if not (whole := len(cells) + 2 * margin >= size):
         ring = ring[np.arange(cells.start - margin, cells.stop + margin) % size]
         size, shown = len(ring), margin + np.arange(len(cells))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -39,11 +40,14 @@ def time_panels(ds: xr.Dataset, model: Model, names: Sequence[str]) -> Iterator[
 
     def legible(data: Curves, name: str, axis: str) -> Curves:
         steady: xr.DataArray | float = 0
+        note = " Points within three errors of {} are left out."
         if quantities(model)[name].histogram:  # fractions in a bin, and the bins widen
             data = data.copy(data={key: (data[key] / data[f"{axis}_width"]).data for key in data})
+            note = f" Each bin is divided by its width.{note}"
         elif ds.attrs["ensemble"] == "fixed" and "jam_lifetimes" in ds:
             steady = data.value.isel({axis: slice(-1, None)}).sum(axis)  # the same on every ring
-        return data.where((abs(data.value - steady) > 3 * data.error) & (data[axis] > 0))
+        data = data.where((abs(data.value - steady) > 3 * data.error) & (data[axis] > 0))
+        return data.assign_attrs(note=note.format("the steady value" if np.any(steady) else 0))
 
     return curve_panels(
         ds,

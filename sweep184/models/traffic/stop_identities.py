@@ -42,9 +42,13 @@ def car_stop_identities(point: Point, values: Values, speed: int) -> Iterator[Id
     yield "last_stops in all = cars of free rings", values["last_stops"].sum(), cars @ free
     stops, delay = values["stop_count_sums"][..., 0].sum(), values["total_delay"] @ free
     if speed == 1:
-        yield "stop_count_sums = total_delay of free rings", stops, delay
+        yield "stop_count_sums = total_delay, if at most half are cars", stops, delay
     else:
-        yield "stop_count_sums × the speed limit ≤ total_delay of free rings", speed * stops, delay
+        yield (
+            "stop_count_sums × the limit ≤ total_delay, if there is room for the cars",
+            speed * stops,
+            delay,
+        )
     yield from _stops(values)
 
 

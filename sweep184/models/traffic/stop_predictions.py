@@ -23,6 +23,7 @@ _EDGES = np.array([start for start in TIME_STARTS if start <= 1024])
 _STEPS = np.arange(_EDGES[-1])
 _WIDEST = 0.1
 """Agreement within a larger share of the law would not be worth calling a pass."""
+_NO_BOUND = "the effect of the ring's seam has no bound that is narrow enough"
 _OF_ALL_TIME = ("never_stopped", "last_stop", "stop_count", "mean_stop_count")
 
 
@@ -71,7 +72,7 @@ def _of_all_time(gaps: Gaps, size: int) -> Iterator[Prediction]:
     late = decay ** (size // (speed + 1) // (2 if gaps.correlation else 1))
     rare = 2 * (1 + _seam(gaps, 1)) * (size / np.float64(a) + 1 / (1 - decay)) * late
     if not (rare < 1e-6 and slack > 0):
-        reason = "no law is known where a ring may be jammed"
+        reason = "no law is known where a ring may be jammed" if a else _NO_BOUND
         yield from (Prediction(name, reason=reason) for name in _OF_ALL_TIME)
         return
     # Σ P_S(t) × the cells ahead follows from the mean and the variance of κ.
@@ -88,5 +89,5 @@ def _of_all_time(gaps: Gaps, size: int) -> Iterator[Prediction]:
 def _within(name: str, law: Real, tolerance: Real, skewness: float = 2) -> Prediction:
     is_sharp = tolerance <= np.maximum(_WIDEST * law, 1e-6)
     if not np.isfinite(mean := np.where(is_sharp, law, np.nan)).any():
-        return Prediction(name, reason="the ring is too short for its law")
+        return Prediction(name, reason=_NO_BOUND)
     return Prediction(name, mean, tolerance=np.nan_to_num(tolerance), skewness=skewness)

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
+from sweep184.protocol.attributes import noun
 from sweep184.protocol.declarations import (
     BLOCKS,
     DEFAULT_VARIABLE,
@@ -119,7 +120,7 @@ class Manifest:
     @property
     def noun(self) -> str:
         """What messages call the outcome of one seed."""
-        return "ring" if self.ring else "sample"
+        return noun({"model": self.model}) if self.ring else "sample"
 
     @cached_property
     def format(self) -> int:

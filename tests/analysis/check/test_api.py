@@ -168,13 +168,13 @@ def test_nothing_computed_is_inconclusive(ds):
     assert result.table.sizes["observable"] == 0
 
 
-def test_a_correlated_start_has_no_prediction(store):
+def test_a_correlated_start_has_laws_for_its_stops_alone(store):
     ds = sweep(store, density=0.4, lattice_size=100, correlation=[0, 0.5])
     result = check(ds)
     assert result.verdict == "pass"
     assert "no law is known for a correlated start" in str(result)
-    assert result.table.verdict.sel(correlation=0.5, observable="first_stop") == "no prediction"
-    assert check(ds.sel(correlation=0.5)).verdict == "inconclusive"
+    assert result.table.verdict.sel(correlation=0.5, observable="first_stop") == "pass"
+    assert check(ds[["relaxation_time"]].sel(correlation=0.5)).verdict == "inconclusive"
 
 
 def test_bad_requests_say_what_to_do(ds):

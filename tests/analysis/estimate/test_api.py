@@ -257,7 +257,7 @@ def test_other_models_have_the_flow_of_theory_and_no_stopping_probability(model,
     exact = theory.fukui_ishibashi_flow(flow.time, 0.3, max_speed=speed)
     assert (abs(flow.value - exact) < 3.5 * flow.error).all()
     assert_allclose(velocity.value * ds.cars.mean() / 200, flow.value)
-    with pytest.raises(InputError, match="no estimate 'stopping_probability'"):
+    with pytest.raises(InputError, match="no estimate" if own else 'Add "stops"'):
         estimate(ds, "stopping_probability")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,11 +11,12 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sweep184.analysis.scaling.collapse.errors import fit_collapse
 from sweep184.analysis.scaling.data import FitPoints, read_samples
-from sweep184.analysis.scaling.fitted import TooLittleData
+from sweep184.analysis.scaling.fitted import LONG_NAMES, TooLittleData
 from sweep184.analysis.scaling.plane import (
     NO_CONTROL,
     ensemble_for,
@@ -23,6 +25,7 @@ from sweep184.analysis.scaling.plane import (
     with_control,
 )
 from sweep184.analysis.scaling.result import Scaling
+from sweep184.analysis.scaling.table_reader import read_points
 from sweep184.compiled.ensembles import ENSEMBLES
 from sweep184.errors import InputError
 from sweep184.parallel.map import spreading
@@ -33,8 +36,9 @@ if TYPE_CHECKING:
 
 
 def collapse(
-    data: xr.DataArray | xr.Dataset,
+    data: xr.DataArray | xr.Dataset | pd.DataFrame | str | os.PathLike[str],
     *,
+    variable: str | None = None,
     control: str | None = None,
     size: str | None = None,
     critical_point: float | None = None,
@@ -54,9 +58,12 @@ def collapse(
 
     Parameters
     ----------
-    data : xarray.DataArray or xarray.Dataset
+    data : xarray.DataArray, xarray.Dataset, pandas.DataFrame or path
         y over the size and the control, with NaN in any gaps. It is an array with a `seed`
-        dimension, or a Dataset of `value` and `error` such as `estimate` returns.
+        dimension, or a Dataset of `value` and `error` such as `estimate` returns. Or it is a table
+        with a row for each point: size, control, value and error.
+    variable : str, optional
+        The column of a table that is y, if that is not clear.
     control : str, optional
         The parameter p that is tuned through the transition. The default is the one that the store
         records, or else the only other dimension.
@@ -95,10 +102,17 @@ def collapse(
         raise InputError("omega is the exponent of the corrections: drop it or corrections=False")
     if ensemble not in (None, *ENSEMBLES):
         raise InputError(f"ensemble is {ensemble!r}, but must be 'fixed' or 'bernoulli'")
+    if isinstance(data, pd.DataFrame | str | os.PathLike):
+        data = read_points(data, control, variable, size)
+        control, size = data.attrs["control"], data.attrs["size"]
+    elif variable is not None:
+        raise InputError(
+            f"variable= is for a table. Give ds[{variable!r}] itself, or call scaling()"
+        )
     if not isinstance(data, xr.DataArray | xr.Dataset):
         raise InputError(
             f"a scaling fit needs error bars in an xarray object, not a {type(data).__name__}: "
-            "give an array with a 'seed' dimension, or a Dataset of 'value' and 'error'"
+            "give an array with a 'seed' dimension, a Dataset of 'value' and 'error', or a table"
         )
     size = find_size(data, size, control)
     control = find_control(data, control, size)
@@ -108,6 +122,21 @@ def collapse(
             return prepared(data, ensemble, control, size, held, corrections)()
     except TooLittleData as reason:
         raise InputError(str(reason)) from None
+
+
+def fit_table(
+    path: str,
+    held: Mapping[str, float],
+    control: str | None,
+    variable: str | None,
+    size: str | None,
+) -> Scaling:
+    """For a command. Too little data is no error, but a result that says so."""
+    data = read_points(path, control, variable, size)
+    try:
+        return prepared(data, None, data.attrs["control"], data.attrs["size"], held)()
+    except TooLittleData as reason:
+        return Scaling({}, dict.fromkeys(LONG_NAMES, str(reason)), control=data.attrs["control"])
 
 
 def held_numbers(
@@ -137,8 +166,10 @@ def prepared(
 ) -> Callable[[], Scaling]:
     """Reads the data now. The fit that is left can be sent to another process."""
     samples = read_samples(with_control(data, control), ensemble, control, size)
-    name = data.name if isinstance(data, xr.DataArray) and data.name != "value" else None
-    return partial(_fitted, samples, held, corrections, None if name is None else str(name))
+    values = data if isinstance(data, xr.DataArray) else data.value
+    name = str(values.attrs.get("long_name", "") if values.name == "value" else values.name or "")
+    name = name * (" " not in name and name != "value")
+    return partial(_fitted, samples, held, corrections, name or None)
 
 
 def _fitted(

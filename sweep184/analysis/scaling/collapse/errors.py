@@ -42,8 +42,9 @@ def fit_collapse(
         if held.get("critical_point", label) != label:
             raise TooLittleData(f"the only {control} is {label}. Run the critical {control} too")
         reason = f"there is only one {control}. Run seven or more across the critical one"
-        fitted, left_out = _power_law(samples, held, corrections)
-        return Scaling(fitted, {"nu": reason}, control=control, left_out=left_out)
+        fitted, survey = _power_law(samples, held, corrections)
+        points = _points(survey)
+        return Scaling(fitted, {"nu": reason}, points, control=control, left_out=_left_out(survey))
     if len(np.unique(samples.position)) < 3 or len(samples) < 8:
         raise TooLittleData(
             "there are too few points for a collapse. Run five sizes or more, each with seven "
@@ -87,8 +88,8 @@ def resting_on(critical: Fitted, fitted: Fitted) -> Fitted:
 
 def _power_law(
     samples: FitPoints, held: Mapping[str, float], corrections: bool, whole: Survey | None = None
-) -> tuple[dict[str, Fitted], tuple[str, ...]]:
-    """z and ω from one value of the control, and what was left out."""
+) -> tuple[dict[str, Fitted], Survey]:
+    """z and ω from one value of the control."""
     held = {**held, "critical_point": float(samples.label[0])}
     # At x = 0 nothing depends on ν, so holding it at any value takes it out of the fit.
     search = Search(replace(samples, position=samples.label), held | {"nu": 1.0}, corrections)
@@ -105,7 +106,7 @@ def _power_law(
         for name, one in _with_errors(survey, test=not whole).items()
         if name != "nu"
     }
-    return fitted, _left_out(survey)
+    return fitted, survey
 
 
 def _with_errors(survey: Survey, thorough: bool = True, test: bool = True) -> dict[str, Fitted]:
