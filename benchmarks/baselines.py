@@ -5,13 +5,11 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-from sweep184.models.rule184.stepper import step
-
 
 def numpy_stepping(cells: np.ndarray) -> int:
     steady, time = max(0, 2 * int(cells.sum()) - len(cells)), 0
-    while np.count_nonzero(cells & np.roll(cells, -1)) > steady:
-        cells, time = step(cells), time + 1
+    while np.count_nonzero(stopped := cells & np.roll(cells, -1)) > steady:
+        cells, time = stopped | np.roll(cells - stopped, 1), time + 1
     return time
 
 

@@ -12,7 +12,6 @@ from timing import SIZE, Row, beside_yardstick, per_cell, timed
 from sweep184.models.driven_road import stepper as road_stepper
 from sweep184.models.driven_road.kernels.meeting import measure_meeting
 from sweep184.models.driven_road.kernels.tosses import road_of
-from sweep184.models.open_block import stepper as block_stepper
 from sweep184.models.open_block.model import MODEL as BLOCK
 from sweep184.models.rule184.model import MODEL as RING
 from sweep184.protocol.batch import Batch
@@ -77,7 +76,16 @@ def _block(ensemble: str) -> Iterator[Row]:
 
     size = 2**11
     blocks = _batch(ensemble, size, 0.5, 3, 0).rings()
-    theirs = median(timed(partial(block_stepper.observe, cells)) for cells in blocks) / size
+    theirs = median(timed(partial(_stepped_block, cells)) for cells in blocks) / size
     ours, _ = beside_yardstick(partial(_measure, BLOCK, ensemble, size, 0.5), 3)
     measure = "`open_block`, L = 2¹¹, p = 0.5, against NumPy stepping"
     yield Row(measure, f"it takes {per_cell(theirs)}", theirs / ours, "× faster")
+
+
+def _stepped_block(cells: np.ndarray) -> int:
+    """The clearing time, by stepping the cars in NumPy."""
+    position, time = np.flatnonzero(cells), 0
+    while len(position):
+        position = position + np.append(np.diff(position) > 1, True)
+        position, time = position[position < len(cells)], time + 1
+    return time

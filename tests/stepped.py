@@ -4,10 +4,10 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 
 import numpy as np
+from steppers.rule184 import observe, step
 
 from sweep184.compiled.bins import DELAY_STARTS
 from sweep184.models.rule184.model import MODEL
-from sweep184.models.rule184.stepper import observe, step
 from sweep184.protocol.batch import Batch
 
 GROUPS = frozenset({"ring", "jams", "stops"})

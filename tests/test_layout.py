@@ -57,7 +57,7 @@ def test_each_folder_has_few_modules_and_says_what_it_is_for():
 def test_models_have_the_same_names_for_the_same_jobs(name):
     others = {"__init__", "model", "variables", "start", "stepper", "enumeration", "surface"}
     files = {file.stem for file in (PACKAGE / "models" / name).glob("*.py")}
-    assert {"model", "kernel", "stepper", "predictions"} <= files <= {*METHODS, *others}
+    assert {"model", "kernel", "predictions"} <= files <= {*METHODS, *others}
 
 
 @pytest.mark.slow

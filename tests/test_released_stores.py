@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from steppers.rule184 import observe
 from toys import assert_same, contents, run
 
 import sweep184
-from sweep184.models.rule184.stepper import observe
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

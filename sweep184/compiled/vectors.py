@@ -85,58 +85,29 @@ def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
     return call_llvm(builder, f"llvm.{name}.v{vector.count}i{vector.element.width}", result, *args)
 
 
-def monus(a: Any, b: Any) -> Any:
-    """max(a − b, 0), lane by lane."""
-    raise NotImplementedError("only compiled code has vectors")
+def _operation(name: str, emit: Callable[[Any, Any, Any], Any] | None = None) -> Any:
+    """A function of two vectors, lane by lane. Without `emit`, it is LLVM's of this name."""
+
+    def operation(a: Any, b: Any) -> Any:
+        raise NotImplementedError("only compiled code has vectors")
+
+    _define(operation, emit or (lambda builder, a, b: _call(builder, name, a.type, a, b)))
+    return operation
 
 
-def equal(a: Any, b: Any) -> Any:
-    """All ones, which is −1, in the lanes where a == b, and 0 in the others."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def minimum(a: Any, b: Any) -> Any:
-    """The smaller, lane by lane."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def maximum(a: Any, b: Any) -> Any:
-    """The larger, lane by lane."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def signed_minimum(a: Any, b: Any) -> Any:
-    """The smaller of signed lanes, in which a number with its top bit set is negative."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def signed_maximum(a: Any, b: Any) -> Any:
-    """The larger of signed lanes."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def signed_shift(a: Any, b: Any) -> Any:
-    """a >> b for signed lanes: copies of the top bit come in."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def clamped_add(a: Any, b: Any) -> Any:
-    """a + b for signed lanes. A sum that a lane cannot hold becomes the nearest that it can."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
-def _define_by_name(operation: Any, name: str) -> None:
-    _define(operation, lambda builder, a, b: _call(builder, name, a.type, a, b))
-
-
-_define_by_name(monus, "usub.sat")
-_define_by_name(minimum, "umin")
-_define_by_name(maximum, "umax")
-_define_by_name(signed_minimum, "smin")
-_define_by_name(signed_maximum, "smax")
-_define_by_name(clamped_add, "sadd.sat")
-_define(signed_shift, ir.IRBuilder.ashr)
-_define(equal, lambda builder, a, b: builder.sext(builder.icmp_unsigned("==", a, b), a.type))
+minimum, maximum = _operation("umin"), _operation("umax")
+monus = _operation("usub.sat")
+"""max(a − b, 0)."""
+equal = _operation(
+    "", lambda builder, a, b: builder.sext(builder.icmp_unsigned("==", a, b), a.type)
+)
+"""All ones, which is −1, in the lanes where a == b, and 0 in the others."""
+signed_minimum, signed_maximum = _operation("smin"), _operation("smax")
+"""Of signed lanes, in which a number with its top bit set is negative."""
+signed_shift = _operation("", ir.IRBuilder.ashr)
+"""a >> b for signed lanes: copies of the top bit come in."""
+clamped_add = _operation("sadd.sat")
+"""a + b for signed lanes. A sum that a lane cannot hold becomes the nearest that it can."""
 
 
 def _resized(builder: Any, lanes: Any, bits: int) -> Any:
@@ -211,11 +182,6 @@ def stride_u32x8(typing: Any, words: Any, first: Any, half: Any, stride: Any) ->
     return Vector(8, 32)(words, types.int64, types.int64, types.int64), emit
 
 
-def permute(vector: Any, order: Any) -> Any:
-    """Lane i is lane order[i] of the vector."""
-    raise NotImplementedError("only compiled code has vectors")
-
-
 def _emit_permute(builder: Any, vector: Any, order: Any) -> Any:
     lanes = vector
     for i in map(_INDEX, range(vector.type.count)):
@@ -224,7 +190,8 @@ def _emit_permute(builder: Any, vector: Any, order: Any) -> Any:
     return lanes
 
 
-_define(permute, _emit_permute)
+permute = _operation("", _emit_permute)
+"""Lane i is lane order[i] of the vector."""
 
 
 @intrinsic

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import sys
-import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, nullcontext
-from dataclasses import replace
+from contextlib import nullcontext
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -23,14 +21,13 @@ from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin, model_of
-from sweep184.protocol.rounding import DIGITS
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.format import zarr_metadata
 from sweep184.store.format.spans import Seeds, size
 from sweep184.store.growth.from_sweep import refuse_other_model
 from sweep184.store.merge.stores import Merge, open_all
-from sweep184.store.store import Store, grow_store
+from sweep184.store.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -142,40 +139,15 @@ def merge_stores(
         stores = [*([own] if own else []), *sources]
         model = _model_of(stores, given)
         merging = Merge(sources, own, folder, model)
-        worth = merging.compare()
-        edits = [] if model and is_builtin(model) else before_merging(stores, model)
-        for remark in (*edits, *_rounded_apart(stores)):
+        merging.compare()
+        for remark in [] if model and is_builtin(model) else before_merging(stores, model):
             warnings.warn(remark, SweepWarning, stacklevel=2)
-
-    computed = 0
-    with ExitStack() as stack:
-        if model and worth:  # computed aside, to serve as one more source
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="sweep184-"))
-            aside = grow_store(scratch, lambda old: old or replace(merging.manifest, id="aside"))
-            computed, stopped = _compute(aside, model, worth, cluster, progress)
-            if stopped and own:
-                return Merged(own, 0, 0, stopped)
-            merging.draw_on(aside)
-            merging.compare()
-        with stage("Merging"):
-            store, rest = merging.write()
+    with stage("Merging"):
+        store, rest = merging.write()
     if not (model and rest):
-        return Merged(store, computed, sum(map(size, rest.values())), None)
-    more, stopped = _compute(store, model, rest, cluster, progress)
-    return Merged(store, computed + more, 0, stopped)
-
-
-def _rounded_apart(stores: Sequence[Store]) -> list[str]:
-    """Version 1.0 rounded small values more coarsely, so one sweep may have made both."""
-    sets = [{(n, v) for n, vs in s.manifest.coordinates.items() for v in vs} for s in stores]
-    held = set().union(*sets)
-    return [
-        f"{name} = {value} and {name} = {old} stay two points. If they come from one sweep, "
-        "version 1.0 rounded the second to fewer digits"
-        for name, value in sorted(pair for pair in held if isinstance(pair[1], float))
-        if (old := round(value, DIGITS)) not in (0, value) and (name, old) in held
-        if not any({(name, old), (name, value)} <= one for one in sets)
-    ][:1]
+        return Merged(store, 0, sum(map(size, rest.values())), None)
+    computed, stopped = _compute(store, model, rest, cluster, progress)
+    return Merged(store, computed, 0, stopped)
 
 
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:

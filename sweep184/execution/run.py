@@ -24,7 +24,6 @@ from sweep184.execution.safeguards.edits import (
     adding_nothing,
     after_adding,
     before_adding,
-    not_reloaded,
 )
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
@@ -170,11 +169,11 @@ def execute(
                 remarks = before_adding(existing, model, samples, stop, display.say)
             elif replay and existing:
                 remarks = adding_nothing(existing, model) or None
-            for remark in (*not_reloaded(model), *(remarks or ())):
+            for remark in remarks or ():
                 display.say(f"Warning: {remark}")
             try:
                 waiting = Locks(display).patient(stop)
-                store = prepare_store(folder, sweep, waiting, (existing, manifest))
+                store = prepare_store(folder, sweep, waiting)
             except Busy:  # stopped while it waited
                 points = survey(manifest, shares, existing)
                 if not any(point.missing for point in points):

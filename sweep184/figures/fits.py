@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, NullLocator
 
 from sweep184.analysis.scaling.formats import quoted
 from sweep184.analysis.scaling.plane import label_of
@@ -34,7 +34,7 @@ def label_x(ax: Axes, fit: Scaling) -> None:
     if reach > 20 * width > 0:
         ax.set_xscale("asinh", linear_width=width)
         ticks = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(reach))
-        ax.set_xticks([*-ticks[::-1], 0, *ticks])
+        ax.xaxis.set_major_locator(FixedLocator([*-ticks[::-1], 0, *ticks]))
         ax.xaxis.set_minor_locator(NullLocator())
         ax.xaxis.set_major_formatter("{x:g}")
     control, centre, size, nu = (

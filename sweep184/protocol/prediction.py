@@ -94,5 +94,9 @@ class Prediction:
     reason: str = ""
 
 
+PARTICLES = "cars"
+"""The name and the unit of what a lattice is drawn with, which no dynamics changes."""
+
+
 def tests_dynamics(law: Prediction, on_ring: bool) -> bool:
-    return not (law.initial or (on_ring and law.variable == "cars"))
+    return not (law.initial or (on_ring and law.variable == PARTICLES))

@@ -89,22 +89,11 @@ def grown_manifest(store: Store | None, sweep: Sweep) -> Manifest:
 
 
 def prepare_store(
-    location: Location | Folder,
-    sweep: Sweep,
-    waiting: Waiting | None = None,
-    foreseen: tuple[Store | None, Manifest] | None = None,
+    location: Location | Folder, sweep: Sweep, waiting: Waiting | None = None
 ) -> Store:
-    """Make room for the sweep. `foreseen` is a store and its `grown_manifest`, to save time."""
+    """Make room for the sweep."""
     folder = folder_at(location)
-
-    def grow(old: Manifest | None) -> Manifest:
-        if foreseen:
-            before, after = foreseen[0].manifest if foreseen[0] else None, foreseen[1]
-            if old == before:
-                return old if old and after is before else after
-        return united(old, sweep, folder.location)
-
-    return grow_store(folder, grow, waiting)
+    return grow_store(folder, lambda old: united(old, sweep, folder.location), waiting)
 
 
 def grow_store(
@@ -118,19 +107,16 @@ def grow_store(
     is called again whenever another writer has come between.
     """
     folder = folder_at(location)
-    plans: dict[bytes | None, Manifest | None] = {}
 
     def plan(state: State | None) -> Manifest | None:
-        """None if nothing is new. For a large sweep this takes seconds, so it is kept."""
-        sealed, old = (state.sealed, state.manifest) if state else (None, None)
-        if sealed not in plans:
-            plans[sealed] = None if (new := grow(old)) is old else new
-        return plans[sealed]
+        """None if nothing is new."""
+        old = state.manifest if state else None
+        return None if (new := grow(old)) is old else new
 
     def attempt() -> Store:
         if state := read_state(folder):
             _check_names(folder, state.manifest, state.manifest)
-        if not plan(state) and state and _is_published(folder, state):
+        if state and _is_published(folder, state) and not plan(state):
             return Store(folder, state.manifest)  # without a write, so it may be read-only
         with folder.lock(LAYOUT_LOCK) as swap:
             if (found := folder.read(MANIFEST)) != (state.first.data if state else None):

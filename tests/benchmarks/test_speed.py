@@ -3,8 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
-from sweep184.models.rule184.stepper import observe
+from steppers.rule184 import observe
 
 BASELINES = Path(__file__).parents[2] / "benchmarks" / "baselines.py"
 

@@ -1,4 +1,5 @@
 import json
+import re
 from html.parser import HTMLParser
 
 import pytest
@@ -32,7 +33,7 @@ def report(command, tmp_path):
         page = Page(tmp_path / "report.html")
         assert all(link.startswith("data:") for link in page.links)
         assert "url(" not in page.text
-        assert "\\n" not in page.text
+        assert not re.search(r"\\n(?!u)", page.text)  # but \nu is LaTeX
         return page
 
     return make

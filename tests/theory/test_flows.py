@@ -4,9 +4,9 @@ from itertools import product
 import numpy as np
 import pytest
 import xarray as xr
+from steppers import fukui_ishibashi as fukui
 
 from sweep184.errors import InputError
-from sweep184.models.fukui_ishibashi import stepper as fukui
 from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_flow, fukui_ishibashi_jams
 from sweep184.theory.nagel_schreckenberg import early_flow, tasep_flow, tasep_lag
 

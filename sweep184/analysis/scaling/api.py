@@ -275,8 +275,8 @@ class _Sweep:
         for variable in self.model.variables if self.model else ():
             if variable.name == name:
                 raise TooLittleData(
-                    f"the sweep has no {name}. Add {variable.group!r} to the observables and run it "
-                    "again"
+                    f"the sweep has no {name}. Add {variable.group!r} to the observables, and "
+                    "run it again"
                 )
         if self.model and is_optional:
             raise TooLittleData(NEVER_MEASURED)

@@ -24,6 +24,7 @@ from sweep184.figures.fits import label_sizes, plot_collapse, plot_tau
 from sweep184.figures.report.curves import against_theory, curve_panels
 from sweep184.protocol.members import optional
 from sweep184.protocol.model import Model
+from sweep184.protocol.prediction import PARTICLES
 from sweep184.protocol.ring import SIZE, size_among
 
 MOST_OF_A_KIND = 16
@@ -69,7 +70,7 @@ def _noted(panels: list[Panel], what: str) -> Iterator[None]:
 def numbers(ds: xr.Dataset, plane: Sequence[str]) -> list[str]:
     """The variables that are one number for each seed. Those of the start come last."""
     names = [str(name) for name, one in ds.data_vars.items() if set(one.dims) == {*plane, "seed"}]
-    return sorted(names, key=lambda name: ds[name].attrs.get("units") == "cars") * bool(plane)
+    return sorted(names, key=lambda name: ds[name].attrs.get("units") == PARTICLES) * bool(plane)
 
 
 def mean_panel(

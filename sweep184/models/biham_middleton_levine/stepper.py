@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sweep184.models.biham_middleton_levine.start import DOWN, EMPTY, RIGHT, Grid
 
 _DIRECTIONS = ((RIGHT, -1), (DOWN, -2))
 """Each kind of car, in the order in which they move, with the axis along which it does."""
 _PLANE = (-2, -1)
-
-
-class Observation(NamedTuple):
-    fate: str
-    relaxation_time: int
-    period: int
-    final_velocity: float
 
 
 def step(grid: Grid) -> tuple[Grid, Any]:
@@ -48,19 +40,3 @@ def distances(grid: Grid) -> tuple[Any, Any]:
     )
     crossing = np.minimum(right, down) + np.minimum(right, np.roll(down, -1, axis=0))
     return parallel, crossing.sum(axis=0)
-
-
-def observe(cells: ArrayLike) -> Observation:
-    """Remember every state of one city until one of them comes back. There is no cap."""
-    grid = np.asarray(cells, np.uint8)
-    seen: dict[bytes, int] = {}
-    moves: list[int] = []
-    while grid.tobytes() not in seen:
-        seen[grid.tobytes()] = len(moves)
-        grid, moved = step(grid)
-        moves.append(moved)
-    start, cars = seen[grid.tobytes()], np.count_nonzero(grid)
-    cycle = moves[start:]
-    fate = "free" if min(cycle) == cars else "periodic" if max(cycle) else "jammed"
-    velocity = sum(cycle) / (cars * len(cycle)) if cars else 1.0
-    return Observation(fate, start, len(cycle), velocity)

@@ -7,7 +7,6 @@ import os
 import socket
 import uuid
 from contextlib import suppress
-from pathlib import Path
 
 from sweep184.store.backends.retry import Busy
 
@@ -59,22 +58,8 @@ def _held(location: str, key: str, descriptor: int) -> Busy:
     with suppress(OSError):
         note = os.pread(descriptor, 300, 0)
     return Busy(
-        f"waiting for the lock {location}/{key}, held by {_neighbour(descriptor) or signer(note)}. "
+        f"waiting for the lock {location}/{key}, held by {signer(note)}. "
         "If that process is suspended, resume it or end it: nothing finished is lost.",
         key,
         note,
     )
-
-
-def _neighbour(descriptor: int) -> str | None:
-    """Linux knows the holders on this machine, even those that have not signed."""
-    with suppress(OSError, ValueError, IndexError):
-        file = os.fstat(descriptor)
-        name = f"{os.major(file.st_dev):02x}:{os.minor(file.st_dev):02x}:{file.st_ino}"
-        for fields in map(str.split, Path("/proc/locks").read_text().splitlines()):
-            if fields[1] == "FLOCK" and fields[5] == name:
-                state = Path(f"/proc/{fields[4]}/stat").read_text().rpartition(") ")[2][0]
-                return f"process {fields[4]} on {socket.gethostname()}" + (
-                    ", which is suspended" if state in "Tt" else ""
-                )
-    return None

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from operator import itemgetter
 from typing import Any
 
@@ -32,7 +31,7 @@ def union(old: Manifest | None, sources: Sequence[Manifest], model: Model | None
     stated = next((manifest.control for manifest in every if manifest.control), None)
     control = optional(model, "control") if model else stated
     new = replace(base, parameters=_parameters(base, every, model), control=control)
-    points = unite([new.adopted(m.points, m.parameters) for m in _distinct(every)])
+    points = unite([new.adopted(m.points, m.parameters) for m in every])
     dimensions = {name for manifest in every for name in manifest.coordinates}
     new = replace(
         new,
@@ -44,14 +43,6 @@ def union(old: Manifest | None, sources: Sequence[Manifest], model: Model | None
     )
     new = replace(new, axes=_axes(new, every, model))
     return base if new == base else replace(new, revision=base.revision + 1)
-
-
-def _distinct(every: Sequence[Manifest]) -> Iterator[Manifest]:
-    """The parts of a sweep all have its points."""
-    yield every[0]
-    for last, one in pairwise(every):
-        if (one.parameters, one.points) != (last.parameters, last.points):
-            yield one
 
 
 def _each_once(lists: Iterable[list[Any]]) -> list[Any]:

@@ -15,7 +15,7 @@ from sweep184.protocol.declarations import BLOCKS, Point, describe
 from sweep184.store.format.codec import encode
 from sweep184.store.format.manifest import Array, Manifest, Place
 from sweep184.store.format.record import Record
-from sweep184.store.format.spans import Seeds, Span, common, joined, less, size
+from sweep184.store.format.spans import Seeds, Span, common, joined, less
 from sweep184.store.ledger.snapshot import Snapshot, sealed_chunk, steadied
 from sweep184.store.ledger.transaction import Draft, Ledger
 from sweep184.store.merge.overlapping_sums import in_block, overlap, widest
@@ -62,13 +62,9 @@ class PointMerge:
         sets = (_done(s, array) for s in self.sources for array in self._arrays(group))
         return common(joined(sets), [(0, self.most)])
 
-    def compare(self, own: Snapshot | None) -> Seeds:
-        """Raise if any two stores disagree, the target included. Nothing is written.
-
-        Returns seeds of the target that are worth computing again: its sums are then dropped for
-        those of a source, which overlap them and count many more seeds.
-        """
-        every, worth = [*([own] if own else []), *self.sources], []
+    def compare(self, own: Snapshot | None) -> None:
+        """Raise if any two stores disagree, the target included. Nothing is written."""
+        every = [*([own] if own else []), *self.sources]
         groups = [
             group
             for group in self.manifest.groups
@@ -77,13 +73,7 @@ class PointMerge:
         readers = [_Reader.of(snapshot) for snapshot in every] if groups else []
         for turn in self._turns(groups, every):
             for group, window in turn:
-                holdings = self._holdings(readers, group, window)
-                sets = [row[0].seeds for row in self._addable(group, holdings)]
-                if own and (kept := _done(own, self._arrays(group)[0])) in sets:
-                    best, keeping = widest(sets, [])[1], widest(sets, kept)[1]
-                    if size(best) > size(keeping):
-                        worth.append(less(kept, best))
-        return joined(worth)
+                self._holdings(readers, group, window)
 
     def write(self, ledger: Ledger, place: Place, before: Record) -> Record:
         """Add all that can be added. Each step is a transaction, and no seed is ever taken away."""
@@ -111,14 +101,14 @@ class PointMerge:
             holdings = self._holdings([own, *sources], group, window, strict=own)
             if self._has_sums(group):
                 addable = self._addable(group, holdings)
-                mix, seeds = widest([row[0].seeds for row in addable], kept)
+                chosen, seeds = widest([row[0].seeds for row in addable], kept)
             else:
                 seeds = joined([kept, self._in_all_rows(group, holdings, window)])
             if seeds == kept:
                 continue
             summed = [array for array in self._arrays(group) if array.summed]
             for column, array in enumerate(summed):
-                data, residues = sums_chunk(array, [row[column] for row in addable], mix)
+                data, residues = sums_chunk(array, [addable[i][column] for i in chosen])
                 record.pending[array.name, 0] = data
                 record.residues.pop(array.name, None)
                 record.residues |= {array.name: residues} if residues else {}

@@ -80,9 +80,9 @@ class Merge:
         self._points: dict[Values, PointMerge] = {}
         self._unreadable: dict[str, list[Values]] = defaultdict(list)
         for source in sources:
-            self.draw_on(source)
+            self._draw_on(source)
 
-    def draw_on(self, source: Store) -> None:
+    def _draw_on(self, source: Store) -> None:
         for values, snapshot in self._snapshots(source):
             if snapshot.record is None:
                 self._unreadable[source.folder.location].append(values)
@@ -92,16 +92,12 @@ class Merge:
                     self._points[values] = PointMerge(self.manifest, point, demand.most)
                 self._points[values].sources.append(snapshot)
 
-    def compare(self) -> dict[Values, Seeds]:
-        """Raise if two stores disagree. For what it returns, see `PointMerge.compare`."""
+    def compare(self) -> None:
+        """Raise if two stores disagree."""
         own = {v: s for v, s in self._snapshots(self._own) if s.record} if self._own else {}
-
-        def compare(values: Values) -> tuple[Values, Seeds]:
-            return values, self._points[values].compare(own.get(values))
-
         try:
-            found = tracked(self._each_point(compare), "Comparing points", len(self._points))
-            return {values: seeds for values, seeds in found if seeds}
+            found = self._each_point(lambda values: self._points[values].compare(own.get(values)))
+            list(tracked(found, "Comparing points", len(self._points)))
         except Disagreement as error:
             raise InputError(f"{error} Nothing was changed.") from None
 

@@ -14,7 +14,7 @@ from sweep184.protocol.declarations import BLOCKS
 from sweep184.store.format.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.format.manifest import Array
 from sweep184.store.format.spans import Seeds, common
-from sweep184.store.merge.overlapping_sums import Mix, overlap, relations
+from sweep184.store.merge.overlapping_sums import overlap, tilings
 
 Residues = list[tuple[int, int]]
 _EXACT = 2**53
@@ -46,16 +46,13 @@ def difference(array: Array, holdings: Sequence[Holding]) -> Difference | None:
 
 def _in_sums(array: Array, holdings: Sequence[Holding]) -> Difference | None:
     distinct = list({(*h.seeds, h.chunks[0], *h.residues): h for h in holdings}.values())
-    for mix, blocks in relations([holding.seeds for holding in distinct]).items():
+    for whole, parts in tilings([holding.seeds for holding in distinct]):
         with _ADDING:
-            total, _ = _mixed(array, distinct, mix)
-            wrong = [block for block in blocks if (np.abs(total[block]) > 0).any()]
-        if wrong:
-            involved = [distinct[i] for i, _ in mix.weights]
-            return Difference(
-                f"block {min(wrong)}",
-                [(h.location, f"a sum over {_listed(h.seeds)}") for h in involved],
-            )
+            total, _ = _added(array, [distinct[i] for i in parts], less=[distinct[whole]])
+        if len(wrong := np.nonzero(np.abs(total) > 0)[0]):
+            involved = [distinct[i] for i in sorted([whole, *parts])]
+            sums = [(h.location, f"a sum over {_listed(h.seeds)}") for h in involved]
+            return Difference(f"block {wrong[0]}", sums)
     return None
 
 
@@ -109,17 +106,16 @@ def rows_chunk(array: Array, number: int, holdings: Sequence[Holding], seeds: Se
     return encode(rows)
 
 
-def sums_chunk(array: Array, holdings: Sequence[Holding], mix: Mix) -> tuple[bytes, Residues]:
-    if len(mix.weights) == 1:
-        only = holdings[mix.weights[0][0]]
-        return only.chunks[0], only.residues
+def sums_chunk(array: Array, holdings: Sequence[Holding]) -> tuple[bytes, Residues]:
+    if len(holdings) == 1:
+        return holdings[0].chunks[0], holdings[0].residues
     with _ADDING:
-        total, residues = _mixed(array, holdings, mix)
+        total, residues = _added(array, holdings)
         return encode_corner(total, array.chunk), residues
 
 
-def _mixed(
-    array: Array, holdings: Sequence[Holding], mix: Mix
+def _added(
+    array: Array, holdings: Sequence[Holding], less: Sequence[Holding] = ()
 ) -> tuple[NDArray[np.float64], Residues]:
     """Exactly: small terms are added as floats, and the others as Python's integers.
 
@@ -127,9 +123,8 @@ def _mixed(
     """
     total = np.zeros((BLOCKS, *[0] * len(array.axes)))
     large: dict[int, int] = defaultdict(int)
-    limit = _EXACT // sum(abs(weight) for _, weight in mix.weights)
-    for position, weight in mix.weights:
-        holding = holdings[position]
+    limit = _EXACT // (len(holdings) + len(less))
+    for weight, holding in [*((1, one) for one in holdings), *((-1, one) for one in less)]:
         values = decode_corner(holding.chunks[0], array.chunk)
         total = padded(total, tuple(map(max, total.shape, values.shape)))
         # This leaves out NaN, which stands for sites that do not exist.
@@ -139,12 +134,10 @@ def _mixed(
             large[index] += weight * int(term)
         values[where] = 0
         total[tuple(map(slice, values.shape))] += weight * values
-    bins = {index: np.unravel_index(index, array.chunk) for index in sorted(large)}
-    sums = {index: (large[index] + int(total[at])) // mix.divisor for index, at in bins.items()}
-    total /= mix.divisor
     residues = []
-    for index, exact in sums.items():
-        total[bins[index]] = float(exact)
+    for index in sorted(large):
+        at = np.unravel_index(index, array.chunk)
+        total[at] = float(exact := large[index] + int(total[at]))
         if residue := exact - int(float(exact)):
             residues.append((index, residue))
     return total, residues

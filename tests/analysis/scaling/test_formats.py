@@ -60,7 +60,7 @@ def test_a_users_text_stays_text_and_a_poor_fit_stays_marked(result):
     latex, html = result.to_latex(), result._repr_html_()
     assert r"$\nu$ & $2.005(6)$ & $2$ & $1.00$" in latex
     assert r"$<$b$>$50\% \& \$x\_1\textasciicircum{}2\$ \textbackslash{}input\{a\} $\nu$" in latex
-    assert r"poor \\" in latex
+    assert r"${}^\dagger$poor" in latex
     assert latex.isascii()
     assert all(line[0] == "%" for line in latex.partition("\\end{tabular}\n")[2].splitlines())
     assert "&lt;b&gt;50% &amp;" in html

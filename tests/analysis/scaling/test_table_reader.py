@@ -52,19 +52,19 @@ def test_each_form_gives_the_same_points(tmp_path, form):
     path = tmp_path / "table.csv"
     for encoding, ending in [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1253", "\r")]:
         path.write_bytes(FORMS[form].replace("\n", ending).encode(encoding))
-        data, _ = read_points(path)
+        data = read_points(path)
         frame = data.to_dataframe().dropna().reset_index()
         found = frame[["lattice_size", data.attrs["control"], "value", "error"]]
         assert sorted(found.itertuples(index=False, name=None)) == ROWS
 
 
-def test_flags_choose_among_many_columns(tmp_path):
+def test_flags_choose_among_many_columns(tmp_path, capsys):
     (tmp_path / "t.dat").write_text("L h T m m_err e e_err\n8 0 1 2 0.1 3 0.2\n8 1 2 4 0.3 5 0.4\n")
     with pytest.raises(SweepError, match="--control NAME --variable NAME"):
         read_points(tmp_path / "t.dat")
-    data, account = read_points(tmp_path / "t.dat", "T", "e")
+    data = read_points(tmp_path / "t.dat", "T", "e")
     assert (data.value.values.tolist(), data.error.values.tolist()) == ([[3], [5]], [[0.2], [0.4]])
-    assert "control: T; value: e; error: e_err" in account
+    assert "control: T; value: e; error: e_err" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from toys import DICE, Dice, assert_as_local, dice_flags, run, spec, start, wait
 import sweep184
 from sweep184.execution.driver import waits
 from sweep184.store.backends import retry as waiting
+from sweep184.store.backends.flock import signature
 
 GRID = {"density": [0.1, 0.2, 0.3, 0.4]}
 
@@ -27,6 +28,7 @@ def hold(*paths):
     stack = ExitStack()
     for path in paths:
         fcntl.flock(stack.enter_context(open(path)), fcntl.LOCK_EX)  # noqa: SIM115
+        path.write_bytes(signature())
     return stack
 
 

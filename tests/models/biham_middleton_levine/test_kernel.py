@@ -3,11 +3,12 @@ from collections import Counter
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
+from steppers.city import observe
 
 from sweep184.models.biham_middleton_levine import enumeration, kernel as fates
 from sweep184.models.biham_middleton_levine.kernel import LAST_STEPS, City
 from sweep184.models.biham_middleton_levine.model import MODEL
-from sweep184.models.biham_middleton_levine.stepper import distances, observe, step
+from sweep184.models.biham_middleton_levine.stepper import distances, step
 from sweep184.models.biham_middleton_levine.variables import FATES, TIMES, patience
 from sweep184.protocol.batch import Batch
 

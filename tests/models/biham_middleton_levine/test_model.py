@@ -3,13 +3,14 @@ import tracemalloc
 import numpy as np
 import pytest
 from planting import assert_faults_are_found
+from steppers.city import observe
 from toys import run
 
 import sweep184
 from sweep184 import theory
 from sweep184.errors import InputError
 from sweep184.models.biham_middleton_levine.model import MODEL
-from sweep184.models.biham_middleton_levine.stepper import distances, observe, step
+from sweep184.models.biham_middleton_levine.stepper import distances, step
 from sweep184.protocol.batch import Batch
 from sweep184.spec.reader import read_sweep
 from sweep184.theory.biham_middleton_levine import pairs_after_one_step

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from road_chain import RATES, stationary
 from scipy import stats
+from steppers.road import meeting_time
 from toys import assert_same, run
 
 from sweep184.errors import InputError
@@ -20,7 +21,7 @@ from sweep184.models.driven_road.kernels.tosses import (
     stream_of,
 )
 from sweep184.models.driven_road.model import MODEL
-from sweep184.models.driven_road.stepper import history, meeting_time, step
+from sweep184.models.driven_road.stepper import history, step
 from sweep184.models.driven_road.variables import section_edges
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.model import completed

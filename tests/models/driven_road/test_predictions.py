@@ -4,12 +4,12 @@ from itertools import product
 import numpy as np
 import pytest
 from planting import assert_faults_are_found
+from steppers.road import meeting_time
 
 import sweep184
 from sweep184.errors import SweepWarning
 from sweep184.models.driven_road.enumeration import exact_meeting
 from sweep184.models.driven_road.model import MODEL
-from sweep184.models.driven_road.stepper import meeting_time
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.model import completed
 from sweep184.theory.driven_road.meeting import mean_meeting_time

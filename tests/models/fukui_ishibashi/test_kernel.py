@@ -4,12 +4,12 @@ from itertools import product
 import numpy as np
 import pytest
 from hypothesis import given, seed, settings, strategies as st
+from steppers.fukui_ishibashi import advances
 from toys import assert_same, run
 
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.fukui_ishibashi.kernels.ring import measure_ring
 from sweep184.models.fukui_ishibashi.model import MODEL
-from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.models.rule184.model import MODEL as RULE184
 from sweep184.protocol.batch import Batch, source_of
 

@@ -2,11 +2,11 @@ from itertools import product
 
 import numpy as np
 import pytest
+from steppers.fukui_ishibashi import advances
 
 import sweep184
 from sweep184.compiled.bins import TIME_STARTS
 from sweep184.models.fukui_ishibashi.model import MODEL
-from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.theory.fukui_ishibashi.flow import fukui_ishibashi_flow
 
 

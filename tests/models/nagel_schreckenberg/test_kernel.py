@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from steppers.nagel_schreckenberg import advances, positions, squared_width
+from steppers.rule184 import history
 from toys import assert_same, run
 
 from sweep184.compiled.bins import TIME_STARTS
@@ -9,9 +11,7 @@ from sweep184.models.nagel_schreckenberg.cost import FASTEST_IN_BYTES
 from sweep184.models.nagel_schreckenberg.kernel import DYNAMICS
 from sweep184.models.nagel_schreckenberg.kernels.road import new_road
 from sweep184.models.nagel_schreckenberg.model import MODEL
-from sweep184.models.nagel_schreckenberg.stepper import advances, positions, squared_width
 from sweep184.models.nagel_schreckenberg.variables import width_times
-from sweep184.models.rule184.stepper import history
 from sweep184.protocol.batch import Batch
 
 

@@ -3,6 +3,7 @@ from itertools import combinations, product
 import numpy as np
 import pytest
 from planting import assert_faults_are_found
+from steppers.nagel_schreckenberg import positions, squared_width
 from toys import run
 
 import sweep184
@@ -10,7 +11,6 @@ from sweep184 import theory
 from sweep184.errors import InputError
 from sweep184.models.nagel_schreckenberg.predictions import width_predictions
 from sweep184.models.nagel_schreckenberg.start import even_cells
-from sweep184.models.nagel_schreckenberg.stepper import positions, squared_width
 from sweep184.models.nagel_schreckenberg.variables import width_times
 from sweep184.spec.reader import read_sweep
 from sweep184.theory.nagel_schreckenberg import steady_time

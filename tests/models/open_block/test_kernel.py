@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from stepped import GROUPS, bin_of, sparse, stepped
+from steppers.open_block import observe
 from toys import assert_same, run
 
 import sweep184
 from sweep184.errors import InputError
 from sweep184.models.open_block.kernel import measure_cells
 from sweep184.models.open_block.model import MODEL
-from sweep184.models.open_block.stepper import observe
 from sweep184.protocol.batch import Batch
 
 

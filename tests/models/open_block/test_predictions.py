@@ -5,11 +5,11 @@ from math import comb
 import numpy as np
 import pytest
 from planting import assert_faults_are_found
+from steppers.open_block import observe
 
 import sweep184
 from sweep184.models.open_block import predictions
 from sweep184.models.open_block.model import MODEL
-from sweep184.models.open_block.stepper import observe
 from sweep184.theory.open_block.counts import Block
 from sweep184.theory.open_block.relaxation import BlockRelaxation
 

@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from steppers.rule184 import step
 
 from sweep184.models.rule184.model import MODEL
-from sweep184.models.rule184.stepper import step
 from sweep184.models.traffic.queue.lanes import MOST_BLOCKS
 from sweep184.protocol.batch import Batch, byte_rings
 

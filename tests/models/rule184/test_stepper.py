@@ -1,6 +1,5 @@
 import numpy as np
-
-from sweep184.models.rule184.stepper import history, observe, step
+from steppers.rule184 import history, observe, step
 
 FIGURE_1 = [int(cell) for cell in "0010010110011100001100"]
 

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, strategies as st
 from planting import assert_faults_are_found
+from steppers.rule184 import history, step
 from toys import run
 
 import sweep184
@@ -13,7 +14,6 @@ from sweep184 import theory
 from sweep184.errors import InputError
 from sweep184.models.rule184.model import MODEL
 from sweep184.models.rule184.predictions import width_prediction
-from sweep184.models.rule184.stepper import history, step
 from sweep184.models.rule184.surface import height_profile
 from sweep184.models.rule184.variables import width_times
 from sweep184.protocol.batch import Batch

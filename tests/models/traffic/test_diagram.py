@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy import ndimage
+from steppers.rule184 import history
 
 import sweep184
 from sweep184.cli.main import main
-from sweep184.models.rule184.stepper import history
 from sweep184.models.traffic.diagram import diagram
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from steppers.rule184 import history
 
 from sweep184 import figures
 from sweep184.errors import InputError
-from sweep184.models.rule184.stepper import history
 from sweep184.models.traffic.diagram import STOPPED, diagram
 
 FIGURE_1 = "0010010110011100001100"

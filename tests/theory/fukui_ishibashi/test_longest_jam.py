@@ -2,9 +2,9 @@ from itertools import product
 
 import numpy as np
 import pytest
+from steppers.fukui_ishibashi import advances
 
 from sweep184 import theory
-from sweep184.models.fukui_ishibashi.stepper import advances
 from sweep184.theory.fukui_ishibashi import longest_jam
 from sweep184.theory.fukui_ishibashi.longest_jam import LongestJam
 

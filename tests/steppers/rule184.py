@@ -1,4 +1,4 @@
-"""Rule 184 by literal time stepping: the kernels' slow twin, and the source of diagrams."""
+"""Rule 184 by literal time stepping: the kernels' slow twin."""
 
 from __future__ import annotations
 

@@ -1,0 +1,1 @@
+"""Each model by literal time stepping: the slow twins that the kernels are held to."""
