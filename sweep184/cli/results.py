@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
+from sweep184.parallel.blas import ONE_THREAD
 from sweep184.progress import stage
 
 if TYPE_CHECKING:
@@ -31,11 +32,10 @@ class Results(NamedTuple):
 
 @contextmanager
 def analysing(workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
-    from sweep184.parallel.map import spreading
-    from sweep184.parallel.process import ONE_THREAD
-
     if "numpy" not in sys.modules:
         os.environ.update(ONE_THREAD | os.environ)
+    from sweep184.parallel.map import spreading
+
     with ExitStack() as stack:
         client = None
         if scheduler:

@@ -14,6 +14,7 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from sweep184.errors import InputError, SweepWarning
+from sweep184.parallel.blas import one_blas_thread
 from sweep184.parallel.helpers import Helpers, current
 from sweep184.parallel.on_dask import on_cluster
 from sweep184.parallel.shares import Shares
@@ -68,7 +69,7 @@ def spread(
     `few` says that the items are large and unlike. They stay on this machine, and go to any
     helpers at once.
     """
-    with spreading() as helpers, stage(what, len(items)) as shown:
+    with spreading() as helpers, stage(what, len(items)) as shown, one_blas_thread():
         shares, fault = Shares(len(items), shown), None
         if helpers.client is None or few or not items:
             _on_cores(helpers, work, items, shares, few)

@@ -18,24 +18,15 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
+from sweep184.parallel.blas import ONE_THREAD, has_thread_settings
 from sweep184.progress import awaited
 
 T = TypeVar("T")
-
-ONE_THREAD = dict.fromkeys(
-    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
-)
-"""Each process has one core, so threads for its matrices would only take the others'."""
 
 _SAFE_PATH = "PYTHONSAFEPATH"
 _starting = threading.Lock()
 _PR_SET_PDEATHSIG = 1
 _QUIET = "ignore:resource_tracker"
-
-
-def has_thread_settings() -> bool:
-    """Whether the user has said how many threads such libraries may use."""
-    return any(name in os.environ for name in ONE_THREAD)
 
 
 class Process:

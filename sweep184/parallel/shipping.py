@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -107,6 +107,26 @@ def unpacked(parcel: bytes) -> Callable[..., Any]:
     if pickle.load(buffer) != code_version():
         raise RuntimeError("it has another version of sweep184")
     return pickle.load(buffer)
+
+
+def allow_children() -> None:
+    """For a worker's process, in which a kernel may open a `multiprocessing.Pool`."""
+    from multiprocessing import current_process
+    from multiprocessing.reduction import ForkingPickler
+
+    current_process().daemon = False  # as which Dask starts its workers
+    ForkingPickler.reducer_override = _as_code  # type: ignore[method-assign]
+
+
+def _as_code(pickler: object, thing: object) -> Any:
+    """What has come here as code cannot be found by its name, so it goes on as code."""
+    import cloudpickle
+
+    if isinstance(thing, FunctionType | type):
+        named = getattr(sys.modules.get(thing.__module__), thing.__qualname__, None)
+        if named is not thing and thing.__module__ != "builtins":
+            return pickle.loads, (cloudpickle.dumps(thing),)
+    return NotImplemented
 
 
 def is_loose(name: str) -> bool:

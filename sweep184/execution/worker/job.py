@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 
 from sweep184.errors import InputError, SweepError
 from sweep184.execution.worker.kernel_call import compute
-from sweep184.execution.worker.libraries import allow_children
 from sweep184.execution.worker.model_copies import Copies
-from sweep184.parallel.shipping import code_version, is_loose, pickled
+from sweep184.parallel.shipping import allow_children, code_version, is_loose, pickled
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.fingerprint import running_code
 from sweep184.protocol.function import code_of

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sweep184.errors import SweepError
 from sweep184.execution.work.cost import kernel_groups
-from sweep184.execution.worker.libraries import one_blas_thread
+from sweep184.parallel.blas import one_blas_thread
 from sweep184.protocol.batch import Batch
 from sweep184.protocol.declarations import (
     BLOCKS,

@@ -19,7 +19,7 @@ from toys import run, start, wait_until
 
 import sweep184
 from sweep184 import Parameter, Variable
-from sweep184.parallel.process import ONE_THREAD
+from sweep184.parallel.blas import ONE_THREAD
 from sweep184.store.backends.locate import folder_at
 
 

@@ -17,9 +17,11 @@ from sweep184.analysis.scaling.data import RESAMPLES, FitPoints, Mask, noise_for
 from sweep184.analysis.scaling.fitted import Fitted, Floats, TooLittleData
 from sweep184.analysis.scaling.plane import label_of
 from sweep184.analysis.scaling.result import Scaling
+from sweep184.parallel.blas import one_blas_thread
 from sweep184.protocol.ring import SIZE
 
 
+@one_blas_thread()
 def fit_collapse(
     samples: FitPoints,
     held: Mapping[str, float],
