@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from sweep184.errors import InputError
@@ -15,6 +16,7 @@ def _decimal(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
+@lru_cache(maxsize=16)
 def fixed_cars(density: float, lattice_size: int) -> int:
     """N = ⌊pL + ½⌋, the number of cars in the `fixed` ensemble."""
     return math.floor(_decimal(density) * int(lattice_size) + Fraction(1, 2))

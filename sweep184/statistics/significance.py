@@ -65,7 +65,7 @@ class Cells:
         # Most bins of a histogram are empty. All that follows is then 0.
         live = np.flatnonzero(totals.any(axis=0) | (self._blocks < 2))
         found = np.zeros((11, len(owners)))
-        found[:, live] = _summary(rings, totals[:, live], counts[:, owners[live]])
+        found[:, live] = _summary(rings, totals.take(live, 1), counts.take(owners[live], 1))
         self._total, self.value, self.error, self._skew, self._typical, furthest = found[:6]
         self._filled, self._away = found[6:8].astype(int)
         negative, fractions, sizes = found[8:]

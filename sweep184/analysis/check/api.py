@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from sweep184.analysis.check.comparisons import outcomes
 from sweep184.analysis.check.invariants import (
     Breach,
     Limits,
@@ -20,7 +23,7 @@ from sweep184.analysis.check.invariants import (
     limits_of,
     out_of_bounds,
 )
-from sweep184.analysis.check.laws import examine
+from sweep184.analysis.check.laws import Case, cases_of
 from sweep184.analysis.check.point_data import Measured, PointsReadOnce, as_declared
 from sweep184.analysis.check.result import LEAST_RINGS, CheckResult, Finding, Gap
 from sweep184.analysis.reading.points import Index, Points
@@ -36,6 +39,10 @@ from sweep184.protocol.registry import model_of
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_LEAST_PARTS, _MOST_TOGETHER = 64, 8
+_MOST_WAITING = 2**18
+"""Values that wait for their tests. Neighbouring points share the NumPy calls of those."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +109,11 @@ def check(
     points = PointsReadOnce(as_declared(ds, model))
     with spreading(client, workers):
         work = partial(_examine, points, model, Declared(model))
-        examined = spread(work, _occupied(points, model), "Checking points")
+        places = _occupied(points, model)
+        size = min(len(places) // _LEAST_PARTS + 1, _MOST_TOGETHER)
+        parts = [places[start : start + size] for start in range(0, len(places), size)]
+        what = "Checking points" + f", {size} at a time" * (size > 1)
+        examined = list(chain.from_iterable(spread(work, parts, what)))
     # Bonferroni's bound holds however the tests are correlated.
     findings = [found for at in examined for found in at.findings]
     tests = max(sum(not (math.isnan(found.p_value) or found.certain) for found in findings), 1)
@@ -160,37 +171,56 @@ def _occupied(points: Points, model: Model) -> list[Index]:
 
 
 @np.errstate(all="ignore")
-def _examine(points: PointsReadOnce, model: Model, declared: Declared, index: Index) -> _Examined:
-    point = {p.name: _value(points, index, p) for p in all_parameters(model)}
-    measured = Measured(points, index, model, declared, point)
-    ensemble = points.ds.attrs["ensemble"]
+def _examine(
+    points: PointsReadOnce, model: Model, declared: Declared, places: Sequence[Index]
+) -> list[_Examined]:
+    examined: list[_Examined] = []
+    waiting: list[tuple[_Examined, Point, list[Case]]] = []
+    members = optional(model, "bounds"), optional(model, "identities")
+    for index in places:
+        point: Point = {p.name: _value(points, index, p) for p in all_parameters(model)}
+        measured = Measured(points, index, model, declared, point)
+        with _at(model, point):
+            at, cases = _begun(model, measured, *members)
+        examined.append(at)
+        waiting.append((at, point, cases))
+        cases = [case for _, _, own in waiting for case in own]
+        if index == places[-1] or sum(case.sample.size for case in cases) > _MOST_WAITING:
+            found = iter(outcomes([trial for case in cases for trial in case.trials.values()]))
+            for at, point, cases in waiting:
+                with _at(model, point):
+                    at.findings.extend([case.decided(found) for case in cases])
+            waiting = []
+    return examined
+
+
+def _begun(
+    model: Model, measured: Measured, bounds: Any, identities: Any
+) -> tuple[_Examined, list[Case]]:
+    """All but the findings, and the cases that will give those."""
+    points, point = measured.points, measured.point
+    ensemble, named = points.ds.attrs["ensemble"], points.point(measured.index)
+    limits = limits_of(model, measured, _asked("bounds", bounds, point, ensemble))
+    names, breaches = list(limits), list(out_of_bounds(measured, limits))
+    if identities:
+        for values in cohorts(measured):
+            stated = _asked("identities", identities, point, ensemble, values)
+            breaches += filter(None, (broken(each, names) for each in _listed(stated)))
+    laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
+    cases = cases_of(measured, model, list(_laws(measured, laws, limits)))
+    certain = {name for name, ends in limits.items() if not np.count_nonzero(ends[0] != ends[1])}
+    place = measured.index, {name: named[name] for name in points.parameters}
+    return _Examined(*place, [], breaches, measured.totals, certain, measured.left_out), cases
+
+
+@contextmanager
+def _at(model: Model, point: Point) -> Iterator[None]:
     try:
-        bounds = _asked("bounds", optional(model, "bounds"), point, ensemble)
-        limits = limits_of(model, measured, bounds)
-        names, breaches = list(limits), list(out_of_bounds(measured, limits))
-        if identities := optional(model, "identities"):
-            for values in cohorts(measured):
-                stated = _asked("identities", identities, point, ensemble, values)
-                breaches += filter(None, (broken(each, names) for each in _listed(stated)))
-        laws = _asked("predictions", getattr(model, "predictions", None), point, ensemble)
-        findings = examine(measured, model, list(_laws(measured, laws, limits)))
+        yield
     except InputError as error:
         where = f" at {describe(point)}" * bool(point)
         joint = "," if str(error).startswith("the prediction of") else ":"
         raise InputError(f"model {model.name!r}{where}{joint} {error}") from error
-    return _Examined(
-        index,
-        {name: points.point(index)[name] for name in points.parameters},
-        findings,
-        breaches,
-        {name: int(samples.sum()) for name, samples in measured.samples.items()},
-        {
-            name
-            for name, (least, greatest) in limits.items()
-            if not np.count_nonzero(least != greatest)
-        },
-        measured.left_out,
-    )
 
 
 def _asked(name: str, member: Callable[..., Any] | None, *arguments: Any) -> Any:
@@ -219,7 +249,7 @@ def _laws(measured: Measured, laws: Any, limits: Limits) -> Iterator[tuple[Predi
             raise InputError(f"{law.variable!r} has two predictions. Join them in one")
         seen.add(law.variable)
         ends = limits.get(law.variable, ())
-        yield law, max((np.maximum.reduce(abs(end), None) for end in ends), default=math.inf)
+        yield law, max((abs(end).max() for end in ends), default=math.inf)
 
 
 def _with_breaches(at: _Examined, suspects: set[str], least_p: float) -> list[Finding]:

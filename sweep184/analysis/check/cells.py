@@ -36,6 +36,10 @@ class Observed:
     """Each seed's, if it has one number."""
     from_one: Sequence[str] = ()
 
+    @property
+    def size(self) -> int:
+        return self.totals.size if self.values is None else self.values.size
+
 
 def observed(measured: Measured, law: Prediction) -> Observed | None:
     """None if nothing that the prediction speaks of has been computed at this point."""
@@ -58,7 +62,7 @@ def observed(measured: Measured, law: Prediction) -> Observed | None:
         axes = [by_name[name] for name in quantity.axes]
     else:
         raise InputError(f"there is no such variable: use one of {', '.join(declared)}")
-    if not (isinstance(law.skewness, Real) and 0 < law.skewness < math.inf):
+    if not (isinstance(law.skewness, float | Real) and 0 < law.skewness < math.inf):
         raise InputError(f"its skewness must be one positive number, not {law.skewness!r:.60}")
     by_seed = bool(variable and not variable.summed)
     if law.cdf and (axes or law.per or not by_seed):
@@ -119,6 +123,9 @@ def by_cell(sample: Observed, law: Prediction) -> Array:
     for row, field in enumerate(FIELDS):
         if (given := getattr(law, field)) is None:
             continue
+        if isinstance(given, float | int) and given >= 0:  # the commonest case, and far quicker
+            table[row] = given
+            continue
         try:
             array = np.asarray(given, dtype=float)
         except (TypeError, ValueError):
@@ -172,10 +179,11 @@ def is_whole(measured: Measured, sample: Observed, mean: Array) -> bool:
         if axis.name in sample.from_one:
             unknown[(slice(None),) * i + (0,)] = False
     unknown = unknown[tuple(map(slice, rows.shape[1:]))]
-    return not (np.count_nonzero(unknown) and np.count_nonzero(abs(rows[:, unknown]) > 0))
+    parts = (rows[:1], rows[1:]) if np.count_nonzero(unknown) else ()  # the first mostly decides
+    return not any(np.count_nonzero((abs(part) > 0) & unknown) for part in parts)
 
 
 def bin_widths(measured: Measured, sample: Observed) -> Array:
     pairs = zip(sample.axes, sample.totals.shape[1:], strict=True)
     widths = [measured.declared.widths[axis.name][:n] for axis, n in pairs]
-    return reduce(np.multiply.outer, widths or [np.ones(1)]).ravel()
+    return reduce(np.multiply.outer, widths).ravel()

@@ -42,8 +42,13 @@ class Outcome(NamedTuple):
     telling_rings: Array
     """The rings that the cell rests on, if its agreement with a law means anything, or 0."""
     p: Array
+    """Infinite where there is no law."""
+    shift: Array
+    """From the infinite ring's law to the exact one or, if there is none, to the measurement."""
+    in_errors: Array
+    """The size of the shift, or −1 where there is none or the cell has not varied."""
     infinite_p: Array
-    """Only where the cell has varied."""
+    """Infinite where that law is not tested: it is known to be over an error from the truth."""
 
 
 def outcomes(trials: Sequence[Comparison]) -> list[Outcome]:
@@ -69,15 +74,19 @@ def _side_by_side(trials: Sequence[Comparison]) -> list[Outcome]:
     totals = np.concatenate([trial.totals for trial in trials], axis=1)
     counts = np.concatenate([trial.counts for trial in trials], axis=1)
     cells = Cells(trials[0].rings, totals, counts, size, skewness, bin_widths, owners)
+    known, compared = np.isfinite(mean), cells.varied & np.isfinite(infinite)
+    shift = np.where(known, mean, cells.value) - infinite
     whole = Outcome(
         cells.value,
         cells.error,
         cells.varied,
-        np.where(np.isfinite(mean) & cells.telling(mean, tolerance), cells.rings, 0),
-        cells.p_values(mean, variance, tolerance, histogram > 0),
-        np.full(len(mean), np.nan),
+        np.where(known & cells.telling(mean, tolerance), cells.rings, 0),
+        np.where(known, cells.p_values(mean, variance, tolerance, histogram > 0), np.inf),
+        shift,
+        np.where(compared, abs(shift) / cells.error, -1),
+        np.full(len(mean), np.inf),
     )
-    if (some := np.flatnonzero(cells.varied & np.isfinite(infinite))).size:
+    if (some := np.flatnonzero(compared & ((whole.in_errors < 1) | ~known))).size:
         whole.infinite_p[some] = cells[some].p_values(
             infinite[some], variance[some], tolerance[some], histogram[some] > 0
         )

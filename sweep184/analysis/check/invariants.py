@@ -144,7 +144,7 @@ def cohorts(measured: Measured) -> Iterator[Values]:
     members = defaultdict(list, {"seeds": [*by_seed]} if by_seed else {})
     for name, samples in measured.samples.items():
         if name not in by_seed:
-            same = in_blocks is not None and samples.tolist() == in_blocks.tolist()
+            same = samples.tolist() == in_blocks
             members["seeds" if same else measured.points.counter(name)].append(name)
 
     for key, names in members.items():
@@ -162,12 +162,11 @@ def cohorts(measured: Measured) -> Iterator[Values]:
         yield values
 
 
-def _in_blocks(measured: Measured, used: Array) -> Array | None:
+def _in_blocks(measured: Measured, used: Array) -> list[int] | None:
     """How many of these seeds belong to each block. None if some seeds were selected away."""
     if (blocks := measured.points.blocks_of_seeds) is None:
         return None
-    seeds = measured.points.variables["seed"].to_index()[: len(used)].to_numpy()
-    return np.bincount(seeds[used].astype(int) % BLOCKS, minlength=BLOCKS)[blocks]
+    return np.bincount(np.flatnonzero(used) % BLOCKS, minlength=BLOCKS)[blocks].tolist()
 
 
 def _rows(known: Array | None, chosen: Array, shape: tuple[int, ...]) -> Array:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +18,7 @@ from sweep184.analysis.check.cells import (
     is_whole,
     observed,
 )
-from sweep184.analysis.check.comparisons import Comparison, Outcome, outcomes
+from sweep184.analysis.check.comparisons import Comparison, Outcome
 from sweep184.analysis.check.point_data import Measured
 from sweep184.analysis.check.result import Finding
 from sweep184.analysis.reading.points import Array
@@ -29,32 +28,25 @@ from sweep184.protocol.prediction import Prediction, tests_dynamics
 from sweep184.statistics.significance import Evidence, distribution_test, repetition_test
 
 
-def examine(
+def cases_of(
     measured: Measured, model: Model, laws: Sequence[tuple[Prediction, float]]
-) -> list[Finding]:
+) -> list[Case]:
     """For each law whose subject has been computed, given a bound on one sample's size."""
     cases = []
     for law, greatest in laws:
-        with _blaming(law):
+        try:
             if sample := observed(measured, law):
-                cases.append(_Case(measured, model, law, sample, greatest))
-    found = iter(outcomes([trial for case in cases for trial in case.trials.values()]))
-    findings = []
-    for case in cases:
-        with _blaming(case.law):
-            findings.append(case.decided({kind: next(found) for kind in case.trials}))
-    return findings
+                cases.append(Case(measured, model, law, sample, greatest))
+        except InputError as error:
+            raise _blamed(law, error) from error
+    return cases
 
 
-@contextmanager
-def _blaming(law: Prediction) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"the prediction of {law.variable!r}: {error}") from error
+def _blamed(law: Prediction, error: InputError) -> InputError:
+    return InputError(f"the prediction of {law.variable!r}: {error}")
 
 
-class _Case:
+class Case:
     """One prediction. It sets up its trials, and is decided by their outcomes."""
 
     def __init__(
@@ -72,7 +64,7 @@ class _Case:
         if counts.size > len(counts):  # else one column serves for all
             counts = np.broadcast_to(counts, sample.totals.shape)
         counts = counts.reshape(len(totals), -1)
-        spoken_of = np.logical_or.reduce(counts) & ~np.isnan(totals[0] + counts[0])
+        spoken_of = counts.any(axis=0) & ~np.isnan(totals[0] + counts[0])
         if sample.axes:
             spoken_of = spoken_of & (np.isfinite(mean) | np.isfinite(infinite))
         if any(axis.length for axis in sample.axes):
@@ -87,9 +79,13 @@ class _Case:
             return
         self.whole = bool(law.cdf) or is_whole(measured, sample, mean)
         # A slice costs nothing, and the cells are nearly always next to each other.
-        is_run = chosen[-1] - chosen[0] < len(chosen)
-        cut: Any = slice(chosen[0], chosen[-1] + 1) if is_run else chosen
+        first, last = chosen.item(0), chosen.item(-1)
+        cut: Any = slice(first, last + 1) if last - first < len(chosen) else chosen
         mean, variance, infinite, tolerance = table[:, cut]
+        self.known = known = np.isfinite(mean)
+        self.count = count = np.count_nonzero(known)
+        if 0 < count < len(known):  # with no exact law, the formula is tested everywhere
+            infinite[~known] = np.nan
         size = measured.point.get("lattice_size", 1)
         if not is_ring(model):  # only the skewness says how rare and large a value may be
             size = max(size, np.nan_to_num(abs(mean)).max() * (law.skewness**2 + 4) / 2)
@@ -103,11 +99,9 @@ class _Case:
             variance,
             np.fmax(tolerance, 0),
             infinite,
-            bin_widths(measured, sample)[cut],
+            bin_widths(measured, sample)[cut] if sample.axes else 1,
             sample.histogram,
         )
-        self.known = known = np.isfinite(cells.mean)
-        self.count = count = np.count_nonzero(known)
         self.certain = bool(count and not np.count_nonzero(variance[known]))
         if sample.histogram and len(sample.axes) == 1 and count > 2:
             labels = measured.declared.labels[sample.axes[0].name]
@@ -115,16 +109,17 @@ class _Case:
         if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
             self.trials["variance"] = _of_variance(cells, sample.values, variance[0])
 
-    def decided(self, found: dict[str, Outcome]) -> Finding:
-        if not found:
+    def decided(self, outcomes: Iterator[Outcome]) -> Finding:
+        """Takes an outcome for each of its trials."""
+        if not (found := {kind: next(outcomes) for kind in self.trials}):
             return self.finding
-        law, known, trial, cells = self.law, self.known, self.trials["cells"], found["cells"]
+        law, trial, cells = self.law, self.trials["cells"], found["cells"]
         changes: dict[str, Any] = {"whole": self.whole, "certain": self.certain}
-        evidence, shown = [], 0
+        evidence, shown = [], int(cells.p.argmin())
+        at = self._where(shown)
         if self.count:
-            shown = int(np.where(known, cells.p, np.inf).argmin())
-            about = _comparison(self._where(shown), cells, trial, shown)
-            evidence.append(Evidence(cells.p[shown] * self.count, about))
+            about = _comparison(at, cells, trial, shown)
+            evidence.append(Evidence(cells.p.item(shown) * self.count, about))
             changes["telling_rings"] = np.maximum.reduce(cells.telling_rings)
         if pools := found.get("pools"):
             i = pools.p.argmin()
@@ -149,40 +144,34 @@ class _Case:
         elif not law.reason:
             changes["detail"] = f"no law is given for a finite {self.noun}"
         return self.finding._replace(
-            at=self._where(shown),
+            at=at,
             measured=cells.value[shown],
             error=cells.error[shown],
             exact=trial.mean[shown],
             tolerance=trial.tolerance[shown],
-            **changes | self._against_the_infinite(trial, cells),
+            **changes | self._against_the_infinite(cells),
         )
 
-    def _against_the_infinite(self, trial: Comparison, cells: Outcome) -> dict[str, Any]:
-        known = self.known
-        if self.law.infinite is None:
+    def _against_the_infinite(self, cells: Outcome) -> dict[str, Any]:
+        if self.law.infinite is None or not (count := np.count_nonzero(cells.in_errors != -1)):
             return {}
-        compared = np.isfinite(trial.infinite) & cells.varied & (known if self.count else True)
-        if not (count := np.count_nonzero(compared)):
-            return {}
-        # With no exact law, the measurement stands in for it, and the formula is tested everywhere.
-        shift = np.where(known, trial.mean, cells.value) - trial.infinite
-        in_errors = np.where(compared, abs(shift) / cells.error, -1)
-        close = compared & ((in_errors < 1) | ~known)
-        p, largest = cells.infinite_p[close], int(in_errors.argmax())
+        p, largest = cells.infinite_p[cells.infinite_p != np.inf], int(cells.in_errors.argmax())
         return {
             "infinite_p_value": p.min(initial=1) * max(len(p), 1),
             "within_error": len(p) / count,
-            "shift": shift[largest],
-            "shift_in_errors": in_errors[largest],
+            "shift": cells.shift[largest],
+            "shift_in_errors": cells.in_errors[largest],
             "shift_at": self._where(largest),
         }
 
     def _where(self, cell: int) -> str:
-        if not (sample := self.sample).axes:
-            return ""
-        position = np.unravel_index(int(self.chosen[cell]), sample.totals.shape[1:])
-        pairs = zip(sample.axes, position, strict=True)
-        return ", ".join(f"{axis.name}={axis.labels[int(i)]}" for axis, i in pairs)
+        rest, parts = self.chosen.item(cell), []
+        for axis, length in zip(
+            self.sample.axes[::-1], self.sample.totals.shape[:0:-1], strict=True
+        ):
+            rest, position = divmod(rest, length)
+            parts.append(f"{axis.name}={axis.labels[position]}")
+        return ", ".join(parts[::-1])
 
 
 def _comparison(where: str, found: Outcome, trial: Comparison, cell: Any) -> str:
@@ -238,10 +227,15 @@ def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Arra
     given = getattr(law, field)
 
     def function(x: Array) -> Array:
-        with users_code(f"its {field}"):
-            chances = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
-        if chances.shape != x.shape or not ((chances >= -1e-9) & (chances <= most + 1e-9)).all():
-            raise InputError(f"its {field} must give a probability for each of {x}, not {chances}")
-        return chances
+        try:
+            with users_code(f"its {field}"):
+                found = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
+            if found.shape != x.shape or not ((found >= -1e-9) & (found <= most + 1e-9)).all():
+                raise InputError(
+                    f"its {field} must give a probability for each of {x}, not {found}"
+                )
+        except InputError as error:
+            raise _blamed(law, error) from error
+        return found
 
     return function

@@ -16,6 +16,8 @@ from sweep184.errors import InputError
 from sweep184.protocol.declarations import BLOCKS, Point, Variable
 from sweep184.protocol.model import Model
 
+_UNREAD = None, (), np.empty(0)
+
 
 class Measured:
     def __init__(
@@ -30,22 +32,27 @@ class Measured:
         """
         self.samples: dict[str, Array] = {}
         """How many samples each row holds."""
+        self.totals: dict[str, int] = {}
+        """And how many all rows do."""
         self.left_out: dict[str, str] = {}
         """Why no law tests a variable that cannot follow the user's selection."""
         self._shapes: dict[str, tuple[int, ...]] = {}
+        counted: dict[str, tuple[Array, int, str | None]] = {}
         for name, variable in self.variables.items():
             if name not in points.variables:
                 continue
             points.refuse_other_axes(name, [axis.name for axis in variable.axes])
-            if variable.summed:
-                samples = np.fmax(points.read(points.counter(name), index), 0)
-            else:
-                rows = points.read(name, index)
-                samples = np.where(np.isnan(rows).reshape(len(rows), -1).all(axis=1), 0, 1)
-            if np.count_nonzero(samples):
-                self.values[name], self.samples[name] = self._read(variable), samples
-                if reason := points.unselectable(name, index):
-                    self.left_out[name] = reason
+            if (source := points.counter(name) if variable.summed else name) not in counted:
+                rows = points.read(source, index)
+                absent = np.isnan(rows).reshape(len(rows), -1).all(axis=1)
+                samples = np.where(absent, 0, np.fmax(rows, 0) if variable.summed else 1)
+                counted[source] = samples, int(samples.sum()), points.unselectable(name, index)
+            samples, total, is_left_out = counted[source]
+            if total:
+                self.values[name] = self._read(variable)
+                self.samples[name], self.totals[name] = samples, total
+                if is_left_out:
+                    self.left_out[name] = str(points.unselectable(name, index))
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         if variable.name not in self._shapes:
@@ -102,7 +109,7 @@ class PointsReadOnce(Points):
         self._latest: dict[str, tuple[Index, Sequence[int], Array]] = {}
 
     def read(self, name: str, index: Index, stops: Sequence[int] = ()) -> Array:
-        place, ends, rows = self._latest.get(name, (None, (), np.empty(0)))
+        place, ends, rows = self._latest.get(name, _UNREAD)
         within = not ends or (len(stops) == len(ends) and all(map(operator.le, stops, ends)))
         if place != index or not within:
             rows = super().read(name, index, stops)

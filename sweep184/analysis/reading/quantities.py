@@ -54,10 +54,10 @@ def block_terms(
         axes = declared[name].axes
         points.refuse_other_axes(name, [axis.name for axis in axes])
         for axis in axes:
-            count = len(points.labels(axis.name))
+            count = len(labels := points.labels(axis.name))
             whole = count == len(axis.labels) or count >= axis.entries(point)
             if not (
-                np.array_equal(points.labels(axis.name), model.labels[axis.name][:count])
+                np.array_equal(labels, model.labels[axis.name][:count])
                 and axis.name in points.axes(name)
                 and (whole or quantity.cumulative)
             ):
@@ -66,10 +66,12 @@ def block_terms(
         order = [points.axes(name).index(axis.name) for axis in axes]
         rows = points.read(name, index, [stops[i] for i in order] if joint and stops else ())
         arrays.append(rows := rows[used].copy().transpose(0, *(1 + i for i in order)))
+        if not (axes and np.isnan(rows.sum())):
+            continue
         for place, axis in enumerate(axes, 1):  # joined with larger systems, it has NaN there
             if axis.reach:
                 rows[*[_ALL] * place, axis.entries(point) :] = 0
-        if axes and not any(axis.length for axis in axes) and np.isnan(rows.sum()):
+        if not any(axis.length for axis in axes) and np.isnan(rows.sum()):
             raise _selected_away(" or ".join(axis.name for axis in axes))
     terms = quantity.terms(*arrays)
     ndim = terms[0].ndim

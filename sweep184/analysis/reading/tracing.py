@@ -178,6 +178,7 @@ def _traced(data: Any, name: str, shape: tuple[int, ...]) -> Trace | None:
     """Lets Dask make the same selection from the numbers of the cells, along each edge."""
     import dask.array
     from dask.highlevelgraph import HighLevelGraph
+    from dask.local import get_sync
 
     if math.prod(shape) > 2**53:
         return None
@@ -187,7 +188,7 @@ def _traced(data: Any, name: str, shape: tuple[int, ...]) -> Trace | None:
     corner = (0,) * twin.ndim
     edges = [twin[*corner[:i], :, *corner[i + 1 :]] for i in range(twin.ndim)]
     # Without callbacks, since a user's cache would take these for the values.
-    numbers = dask.compute(*edges, scheduler="synchronous", callbacks=())
+    numbers = dask.compute(*edges, scheduler=get_sync, callbacks=(), optimize_graph=False)
     lines: list[tuple[int | None, Positions]] = []
     for edge in numbers:
         cells = np.array(np.unravel_index(edge.astype(np.int64), shape))

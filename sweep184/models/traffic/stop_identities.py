@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep184.compiled.bins import DELAY_STARTS
 from sweep184.models.traffic.bounds import jam_identities, last_bin, within_bins
+from sweep184.models.traffic.stop_quantities import over_bins
 from sweep184.protocol.declarations import Point
 from sweep184.protocol.prediction import Identity, Values
 
@@ -65,7 +66,10 @@ def _stops(values: Values) -> Iterator[Identity]:
     )
     yield "joint_stops over all numbers of stops = last_stops", _like(lasts, joint.sum(2)), lasts
     yield "joint_stops over all times = stop_counts", _like(counts, joint.sum(1)), counts
-    last_sums, count_sums = values["last_stop_sums"].sum(1), values["stop_count_sums"].sum(1)
+    last_sums, count_sums = (
+        over_bins(values["last_stop_sums"]),
+        over_bins(values["stop_count_sums"]),
+    )
     for name, sums, histogram, bins in [
         ("first_stop_sums", values["first_stop_sums"], "first_stops", firsts),
         ("last_stop_sums", last_sums, "last_stops", lasts),

@@ -26,8 +26,9 @@ def _correlation(both: Array, count: Array, t: Array, tt: Array, n: Array, nn: A
     return np.where(spread > 0, (both / count - t * n / count**2) / spread, np.nan)
 
 
-def _all(histogram: Array, first: int = 0) -> Array:
-    return histogram[:, first:].sum(axis=1)
+def over_bins(histogram: Array, first: int = 0) -> Array:
+    """`sum` would take ten times as long over a short last axis."""
+    return np.einsum("ij...->i...", histogram[:, first:])
 
 
 def _stopped(histogram: Array) -> Array:
@@ -42,12 +43,12 @@ def _also_given_a_stop(quantity: Quantity, terms: Terms) -> Quantity:
 
 def _fraction(name: str, long_name: str, axis: str, histogram: str) -> Quantity:
     options: dict[str, Any] = {"axes": (axis,), "histogram": True, "from_one": (axis,)}
-    return Quantity(name, long_name, (histogram,), lambda h: (h, _all(h)), **options)
+    return Quantity(name, long_name, (histogram,), lambda h: (h, over_bins(h)), **options)
 
 
 def _of_cars(name: str, long_name: str, histogram: str) -> Quantity:
     fraction = _fraction(name, long_name, "time", histogram)
-    return _also_given_a_stop(fraction, lambda h: (_stopped(h), _all(h, 1)))
+    return _also_given_a_stop(fraction, lambda h: (_stopped(h), over_bins(h, 1)))
 
 
 def _moments(
@@ -102,7 +103,7 @@ STOP_QUANTITIES = (
         "never_stopped",
         "fraction of cars that never stop",
         ("first_stops",),
-        lambda firsts: (firsts[:, 0], _all(firsts)),
+        lambda firsts: (firsts[:, 0], over_bins(firsts)),
     ),
     _of_cars("first_stop", "fraction of cars by first stop", "first_stops"),
     _of_cars("last_stop", "fraction of cars by last stop", "last_stops"),
@@ -112,22 +113,22 @@ STOP_QUANTITIES = (
             "stop_count",
             "fraction of cars by number of stops",
             ("stop_counts", "last_stops"),
-            lambda counts, lasts: (counts, _all(lasts)),
+            lambda counts, lasts: (counts, over_bins(lasts)),
             axes=("stops",),
             histogram=True,
         ),
-        lambda counts, lasts: (_stopped(counts), _all(lasts, 1)),
+        lambda counts, lasts: (_stopped(counts), over_bins(lasts, 1)),
     ),
     _also_given_a_stop(
         Quantity(
             "last_stop_and_count",
             "fraction of cars by last stop and number of stops",
             ("joint_stops", "stop_counts"),
-            lambda joint, counts: (joint, _all(counts)),
+            lambda joint, counts: (joint, over_bins(counts)),
             axes=_JOINT,
             histogram=True,
         ),
-        lambda joint, counts: (_stopped(joint), _all(counts, 1)),
+        lambda joint, counts: (_stopped(joint), over_bins(counts, 1)),
     ),
     Quantity(
         "last_stop_given_count",
@@ -149,22 +150,22 @@ STOP_QUANTITIES = (
         "the first stop, over cars that stop",
         "steps",
         "first_stop_sums first_stops",
-        lambda sums, firsts: (sums, _all(firsts, 1)),
+        lambda sums, firsts: (sums, over_bins(firsts, 1)),
     ),
     *_moments(
         "last_stop",
         "the last stop, over cars that stop",
         "steps",
         "last_stop_sums stop_counts",
-        lambda sums, counts: (_all(sums), _all(counts, 1)),
+        lambda sums, counts: (over_bins(sums), over_bins(counts, 1)),
     ),
     *_moments(
         "stop_count",
         "the number of stops",
         "stops",
         "stop_count_sums stop_counts",
-        lambda sums, counts: (_all(sums), _all(counts)),
-        given_a_stop=lambda sums, counts: (_all(sums), _all(counts, 1)),
+        lambda sums, counts: (over_bins(sums), over_bins(counts)),
+        given_a_stop=lambda sums, counts: (over_bins(sums), over_bins(counts, 1)),
     ),
     *_moments(
         "last_stop_given_count",
@@ -187,7 +188,7 @@ STOP_QUANTITIES = (
         "stop_correlation",
         "correlation of last stop and number of stops, over cars that stop",
         ("stop_product_sum", "stop_counts", "last_stop_sums", "stop_count_sums"),
-        lambda both, counts, t, n: (both, _all(counts, 1), *_all(t).T, *_all(n).T),
+        lambda both, counts, t, n: (both, over_bins(counts, 1), *over_bins(t).T, *over_bins(n).T),
         formula=_correlation,
     ),
 )

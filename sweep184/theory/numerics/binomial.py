@@ -65,7 +65,12 @@ def log_decay(t: Real, p: Real) -> Real:
 
 def catalan_weight(s: Real, p: Real) -> Real:
     """C(s) (pq)^s; 0 for s < 0."""
-    weight = np.exp(log_binomial(s, 2 * s, 0.5) + log_decay(s, p)) / (s + 1)
+    s = np.asarray(s, dtype=float)
+    r = 1 / (s * s)
+    series = (1 / 8 - (1 / 192 - (1 / 640 - (17 / 14336 - 31 / 18432 * r) * r) * r) * r) / s
+    ratio = np.asarray(np.exp(-series) / np.sqrt(s))  # Γ(s + ½) / Γ(s + 1)
+    ratio[s < 16] = special.poch(s[s < 16] + 1, -0.5)
+    weight = ratio / special.poch(1, -0.5) * np.exp(log_decay(s, p)) / (s + 1)
     return np.where((s < 0) | np.isinf(s), 0.0, weight)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -10,6 +9,7 @@ from numpy.polynomial import Chebyshev
 from sweep184.theory.numerics.binomial import Real
 
 _ORDER = 12
+_FEW = 2 * _ORDER
 # Panels grow by √2 away from each end of a range, where the laws are singular.
 _OFFSETS = np.concatenate([[0, 12, 24], np.round(2 ** np.arange(5, 63, 0.5))])
 
@@ -60,21 +60,29 @@ def monotone_total(term: Callable[[Real], Real], edges: Real, tolerance: float) 
     It is asked for at whole numbers only, and interpolated wherever that is within the tolerance.
     """
     chebyshev = (1 - np.cos(np.linspace(0, np.pi, _ORDER + 1))) / 2
-    result, panels = 0.0, list(pairwise(edges))
-    while panels:
-        start, stop = panels.pop()
-        width = stop - start
-        ends = term(np.array([start, stop]))
-        if abs(ends[0] - ends[1]) < tolerance / 100:
-            result += ends.mean() * width
-        elif width <= 2 * _ORDER:
-            result += term(np.arange(start, stop)).sum()
-        else:
-            x = np.unique(start + np.round(width * chebyshev))
-            fit = Chebyshev.fit(x, term(x), len(x) - 1)
-            if abs(fit.coef[-2:]).max() < tolerance:
+
+    def asked(start: int, width: int) -> Real:
+        return start + (
+            np.unique(np.round(width * chebyshev)) if width > _FEW else np.arange(width)
+        )
+
+    result, panels = 0.0, np.column_stack([edges[:-1], np.diff(edges)])
+    while len(panels):  # all panels share each call of the term
+        first, last = term(panels.cumsum(axis=1).ravel()).reshape(-1, 2).T
+        is_flat = abs(first - last) < tolerance / 100
+        result += (first + last)[is_flat] @ panels[is_flat, 1] / 2
+        steep, halves = panels[~is_flat].tolist(), []
+        xs = [asked(*panel) for panel in steep]
+        values = np.split(
+            term(np.concatenate([[], *xs])), np.cumsum([len(x) for x in xs], dtype=int)
+        )
+        for (start, width), x, y in zip(steep, xs, values, strict=False):
+            if width <= _FEW:
+                result += y.sum()
+            elif abs((fit := Chebyshev.fit(x, y, len(x) - 1)).coef[-2:]).max() < tolerance:
                 x, weights = _gauss_rule(width)
                 result += fit(start + x) @ weights
             else:
-                panels += [(start, start + width // 2), (start + width // 2, stop)]
+                halves += [(start, width // 2), (start + width // 2, width - width // 2)]
+        panels = np.array(halves)
     return float(result)

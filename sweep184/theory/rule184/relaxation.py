@@ -20,6 +20,7 @@ from sweep184.theory.rule184.rings import BernoulliRing, FixedRing, Ring
 _MOST_NODES = 2**25
 """A contour of this length takes about 2 GB."""
 
+_AT_ONCE = 2**15
 _ALIASING = 30.0
 """The contour is shrunk until higher coefficients are damped by exp(−_ALIASING)."""
 
@@ -59,15 +60,17 @@ class RelaxationLaw:
         if alone and isinstance(ring, FixedRing):
             chances = np.minimum(sums.tails(ring.arches, alone, ring.cars), 1)
             self._known.update(zip(alone, chances, strict=True))
-        for cars in wanted - self._known.keys():
-            if self.work > _MOST_NODES:
-                raise InputError(
-                    f"the exact law of T_R does not fit in memory at lattice_size="
-                    f"{self._ring.size:.0f} this close to density 1/2. Use scaling_cdf or "
-                    "scaling_function, or a ring of up to 2^23 cells."
-                )
-            longer = self._fixed if isinstance(self._ring, FixedRing) else self._bernoulli
-            self._known[cars] = min(max(float(longer(cars)), 0.0), 1.0)
+        if (left := sorted(wanted - self._known.keys())) and self.work > _MOST_NODES:
+            raise InputError(
+                f"the exact law of T_R does not fit in memory at lattice_size={ring.size:.0f} this "
+                "close to density 1/2. Use scaling_cdf or scaling_function, or a ring of up to "
+                "2^23 cells."
+            )
+        step = _AT_ONCE // (self.work + 1) + 1
+        for some in (left[start : start + step] for start in range(0, len(left), step)):
+            is_fixed = isinstance(ring, FixedRing)
+            chances = self._fixed(some) if is_fixed else list(map(self._bernoulli, some))
+            self._known.update(zip(some, np.clip(chances, 0, 1).tolist(), strict=True))
         return np.array([self._known[cars] for cars in most])
 
     @np.errstate(all="ignore")
@@ -108,15 +111,14 @@ class RelaxationLaw:
         damped = self._arch_weights * np.exp(-damping * np.arange(self._longest + 1))
         return length, damped, 1 - p + excess[:kept], factor * ring.size / length
 
-    def _fixed(self, most: int) -> float:
+    def _fixed(self, most: list[int]) -> Real:
         ring = self._ring
         # Transforming the arches that are cut off, and not the rest, keeps small values accurate.
         length, damped, uncut, factor = self._fixed_contour
-        cut = np.zeros(length)
-        cut[most + 1 : len(damped)] = damped[most + 1 :]
-        change = special.log1p(fft.rfft(cut)[: len(uncut)] / uncut)
+        cut = damped * (np.arange(len(damped)) > np.array(most)[:, None])
+        change = special.log1p(fft.rfft(cut, length)[:, : len(uncut)] / uncut)
         k = ring.size - 2 * ring.cars
-        return (factor @ (-special.expm1(-k * change) / k if k else change)).real
+        return (factor * (-special.expm1(-k * change) / k if k else change)).real.sum(axis=1)
 
     @cached_property
     def _bernoulli_contour(self) -> tuple[int, Real, Real, Real]:

@@ -119,8 +119,9 @@ class Curve:
         """Each function and its slope in x. The slope at a cusp is averaged over `blur`."""
         u = np.arcsinh(x / self.form.width)[:, None]
         rate = np.arange(_WAVES) * np.pi / (1 + 2 * _MARGIN) / self.span
-        phase = rate * (u - self.low + _MARGIN * self.span)
-        waves, slopes = np.cos(phase), -rate * np.sin(phase)
+        turn = np.exp(1j * rate[1] * (u[:, 0] - self.low + _MARGIN * self.span))
+        turns = np.vander(turn, _WAVES, increasing=True)  # far quicker than each sine by itself
+        waves, slopes = turns.real, -rate * turns.imag
         side = erf(x / np.maximum(np.sqrt(2) * blur, 1e-100))[:, None]
         kink, few = 2 * np.abs(u) / self.span, slice(_CUSP_WAVES)
         kink_slopes = 2 * side / self.span * waves[:, few] + kink * slopes[:, few]

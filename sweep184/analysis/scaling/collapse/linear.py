@@ -112,7 +112,7 @@ class Ansatz:
         """Which of a hypothesis's widths each channel has."""
 
         distance = samples.position - collapse.numbers[CENTRE]
-        self.powers = (distance / (np.abs(distance).max() or 1))[:, None] ** _POWERS
+        self.powers = np.vander(distance / (np.abs(distance).max() or 1), 7, True)[:, _POWERS]
         self.background = np.hstack(
             [
                 self.waves,

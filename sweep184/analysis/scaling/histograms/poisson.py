@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ class Histogram:
     widths: Floats
     counts: Floats
     """Over (block, bin), for the blocks that hold anything."""
+
+    @cached_property
+    def _resamples(self) -> Floats:
+        """Seeded by the data: each fit of one histogram gets the same, and no other does."""
+        rng, n = np.random.default_rng(self.counts.sum(axis=0).astype(np.uint64)), len(self.counts)
+        return rng.multinomial(n, np.full(n, 1 / n), RESAMPLES).astype(float)
 
     def fit(self, low: float, high: float, terms: Sequence[Term]) -> Shape:
         """Maximise the Poisson likelihood of the bins that lie within low … high.
@@ -82,9 +89,7 @@ class Histogram:
             1 - 1 / n
         )
         shifts = scatter @ response.T
-        # Seeded by the data: each fit of one histogram gets the same resamples, and no other does.
-        rng = np.random.default_rng(self.counts.sum(axis=0).astype(np.uint64))
-        noise = rng.multinomial(n, np.full(n, 1 / n), RESAMPLES) @ shifts
+        noise = self._resamples @ shifts
         variance = ((scatter - shifts @ slopes.T * mean) ** 2).sum(axis=0)
         tested = (mean >= 10) & (variance > 0)
         dof = int(tested.sum()) - len(beta)
@@ -125,7 +130,7 @@ class Histograms:
         )
         if reason := self._objection(samples):
             raise TooLittleData(reason)
-        if (counts % 1 > 0).any() or (counts < 0).any():
+        if (counts > np.floor(counts)).any() or (counts < 0).any():
             raise TooLittleData("its histogram holds no counts. Pass it as the store has it")
         counts = counts[np.nansum(counts, axis=1) > 0]
         known = ~np.isnan(counts).any(axis=0)
