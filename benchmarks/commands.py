@@ -80,7 +80,7 @@ def _lasting(ensemble: str, seconds: float) -> Sweep:
 def command(ensemble: str) -> Iterator[Row]:
     sweep = Sweep(ensemble, RING, [i / 100 for i in range(101)], [50, 100, 500, 1000, 10_000], 1000)
     _bare_seconds(sweep._replace(seeds=1))  # warms the cache
-    pairs = [(_run_seconds(sweep, 2), yardstick(21)) for _ in range(3)]
+    pairs = [(_run_seconds(sweep, 2), yardstick()) for _ in range(3)]
     seconds, d = map(median, zip(*pairs, strict=True))
     measure = "whole command: `ring`, 101 densities, L = 50 … 10,000, 1,000 seeds"
     yield Row(measure, f"{seconds:.2f} s", seconds / sweep.cells / d, " D", 1.25, 0.6)

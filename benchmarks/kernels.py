@@ -58,7 +58,7 @@ def _stepping(
 def baselines(ensemble: str) -> Iterator[Row]:
     from baselines import cellpylib_stepping, numpy_stepping, packed_stepping
 
-    yield Row("D: `rng.random(L) < p`, L = 2²⁰", "", yardstick(101) * 1e9, " ns a cell")
+    yield Row("D: `rng.random(L) < p`, L = 2²⁰", "", yardstick() * 1e9, " ns a cell")
     steppers = [("NumPy stepping", numpy_stepping, 2**14, "2¹⁴", 5, None)]
     if find_spec("cellpylib"):
         steppers.append(("CellPyLib", cellpylib_stepping, 2**9, "2⁹", 3, None))
@@ -84,7 +84,7 @@ def ring(ensemble: str) -> Iterator[Row]:
 def all_groups(ensemble: str) -> Iterator[Row]:
     for density in (0.3, 0.49, 0.5):
         ours, d = beside_yardstick(partial(_run, ensemble, ALL, SIZE, density, 64), 7)
-        yield Row(f"all groups, L = 2²⁰, p = {density}", per_cell(ours), ours / d, " D", 0.85, 0.5)
+        yield Row(f"all groups, L = 2²⁰, p = {density}", per_cell(ours), ours / d, " D", 0.75, 0.5)
 
 
 def huge(ensemble: str) -> Iterator[Row]:

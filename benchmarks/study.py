@@ -20,7 +20,7 @@ import sweep184
 
 SIZES = [50, 100, 500, 1000, 10_000]
 CELLS = 101 * sum(SIZES) * 1000
-TARGETS = {"run": (1.5, 1), "check": (2, 1), "scaling": (1.25, 0.75), "report": (3.5, 1.5)}
+TARGETS = {"run": (1.5, 1), "check": (1.5, 0.8), "scaling": (1, 0.6), "report": (2.5, 1.5)}
 _ESTIMATE = "import sweep184 as s; s.estimate(s.open_sweep('study.zarr'), 'relaxation_time')"
 _OURS = ("-m", "sweep184")
 COMMANDS = {
@@ -107,7 +107,7 @@ def study(ensemble: str) -> Iterator[Row]:
         for _ in range(5):
             folder = kept.enter_context(_holding(ensemble, STUDY))
             for name, times in seconds.items():
-                yardsticks.append(yardstick(11))
+                yardsticks.append(yardstick())
                 times.append(_cost(folder, *COMMANDS[name]).seconds)
     for name, times in seconds.items():
         ratio = median(times) / CELLS / median(yardsticks)

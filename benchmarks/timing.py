@@ -35,9 +35,9 @@ def timed(work: Callable[[], object], clock: Callable[[], float] = time.thread_t
     return clock() - start
 
 
-def yardstick(repeats: int = 5) -> float:
-    """D: seconds a cell for NumPy to draw a ring."""
-    return median(timed(lambda: _RNG.random(SIZE) < 0.49) for _ in range(repeats)) / SIZE
+def yardstick() -> float:
+    """D: seconds a cell for NumPy to draw a ring. The least of 20, so no slow moment flatters."""
+    return min(timed(lambda: _RNG.random(SIZE) < 0.49) for _ in range(20)) / SIZE
 
 
 def beside_yardstick(work: Callable[[int], int], repeats: int = 11) -> tuple[float, float]:

@@ -29,7 +29,6 @@ def execute(args: argparse.Namespace) -> int:
     page = _report_path(args.store)
 
     from sweep184.cli.run import run_sweep
-    from sweep184.figures.report.page import analyse, render
     from sweep184.spec.presets import presets
     from sweep184.spec.reader import read_sweep
 
@@ -37,7 +36,9 @@ def execute(args: argparse.Namespace) -> int:
         return status
     print("Checking every point against the exact laws, and fitting", file=sys.stderr)
     with analysing():
-        ds, name, done, missing = open_results(args.store, ["sweep184.figures.report.page"])
+        ds, name, done, missing = open_results(args.store, ["sweep184.figures.report.page"], 1)
+        from sweep184.figures.report.page import analyse, render
+
         analysis = analyse(ds)
         print(f"\n{analysis.check}")
         for _, fit in analysis.fits:

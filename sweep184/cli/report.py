@@ -40,7 +40,7 @@ def execute(args: argparse.Namespace) -> int:
     with results.analysing(args.workers, args.scheduler):
         opened = None
         if not fits.is_table(args.store):
-            opened = results.open_results(args.store, ["sweep184.figures.report.page"])
+            opened = results.open_results(args.store, ["sweep184.figures.report.page"], 1)
 
         from sweep184.figures.report.page import analyse, render, render_table
 

@@ -46,8 +46,8 @@ def analysing(workers: int | None = None, scheduler: str | None = None) -> Itera
             yield
 
 
-def open_results(location: str, modules: Sequence[str] = ()) -> Results:
-    """For a large store, helpers start importing these modules while this process does."""
+def open_results(location: str, modules: Sequence[str] = (), least: int = 0) -> Results:
+    """Helpers import these modules meanwhile: `least` of them, or more for a large store."""
     from sweep184.parallel.map import spreading
     from sweep184.store.backends.saved_results import UnverifiedError
     from sweep184.store.store import open_store
@@ -60,7 +60,7 @@ def open_results(location: str, modules: Sequence[str] = ()) -> Results:
         return Results(_as_a_grid(open_unverified(found)), _name(found.location), None, None)
     with spreading() as helpers, stage("Opening the store"):
         if modules:
-            count = len(store.manifest.points) // _POINTS_A_HELPER
+            count = max(len(store.manifest.points) // _POINTS_A_HELPER, least)
             helpers.start(count, ["sweep184.store.reading.dataset", *modules])
 
         from sweep184.execution.work.survey import survey_store, totals

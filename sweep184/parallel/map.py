@@ -24,7 +24,7 @@ from sweep184.progress import stage
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_SECONDS_TO_START = 4.0
+_SECONDS_TO_START = 3.0
 """A helper is started for each so many seconds of work that are left."""
 _SECONDS_TO_JOIN = 0.3
 """Those that have been started join any work that is longer than this."""

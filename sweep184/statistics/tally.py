@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -40,6 +41,13 @@ class Tally:
         shape = length_and_skew(np.where(present, values - average, 0))
         ties = np.array([(values == end[0]).sum(axis=0) for end in (highest, lowest)])
         return cls(count, average, *shape, highest, lowest, ties)
+
+    @classmethod
+    def side_by_side(cls, tallies: Sequence[Tally]) -> Tally:
+        """With a last axis that runs over them."""
+        return cls(
+            *(np.stack([vars(one)[name] for one in tallies], -1) for name in vars(tallies[0]))
+        )
 
     @np.errstate(all="ignore")
     def __add__(self, other: Tally) -> Tally:

@@ -140,9 +140,9 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
             skipped.update(dict.fromkeys(names, str(reason)))
 
     further = [one for name, one in declared.items() if name not in LONG_NAMES]
-    collapses = _collapses(sweep, variable, [one for one in further if one.fit == "collapse"], held)
+    apart = _side_by_side(sweep, variable, further, held)
     with attempt(*LONG_NAMES):
-        main = _raised(collapses["z"])
+        main = _raised(apart["z"])
         fitted = {name: main[name] for name in LONG_NAMES if name in main}
         skipped = {name: main.skipped[name] for name in LONG_NAMES if name in main.skipped}
     if (centre := held.get("critical_point")) is not None and "critical_point" not in fitted:
@@ -153,11 +153,11 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
         source, critical = str(one.variable), fitted.get("critical_point")
         with attempt(one.name):
             if one.fit == "collapse":
-                fitted[one.name] = _raised(collapses[one.name])["z"]
+                fitted[one.name] = _raised(apart[one.name])["z"]
             elif one.fit == "tail":
                 fitted[one.name] = _tail(sweep, source, critical)
             else:
-                decays = measure_decays(sweep.histograms(source), sweep.ensemble)
+                decays = _raised(apart[one.name])
                 tau = tau_table(decays, sweep.control)
                 if one.curve:
                     tau["exact"] = (
@@ -182,26 +182,26 @@ def _fit_all(sweep: _Sweep, declared: Mapping[str, Exponent], held: dict[str, fl
     )
 
 
-def _collapses(
+def _side_by_side(
     sweep: _Sweep, variable: str, further: Sequence[Exponent], held: Mapping[str, float]
-) -> dict[str, Scaling | TooLittleData]:
-    """Of the main variable, under "z", and for each further exponent. They run side by side."""
-    shared = {name: value for name, value in held.items() if name != "z"}
+) -> dict[str, Any]:
+    """The collapses and the decays, which need no other fit. The main collapse is under "z"."""
+    plane = sweep.ensemble, sweep.control, sweep.size
 
-    def main() -> Callable[[], Scaling]:
-        return prepared(sweep.means(variable), sweep.ensemble, sweep.control, sweep.size, held)
-
-    def other(name: str) -> Callable[[], Scaling]:
-        samples = read_samples(
-            sweep.means(name, main=False), sweep.ensemble, sweep.control, sweep.size
-        )
+    def other(one: Exponent) -> Callable[[], Any]:
+        if one.fit == "decay":
+            return partial(measure_decays, sweep.histograms(str(one.variable)), sweep.ensemble)
+        samples = read_samples(sweep.means(str(one.variable), main=False), *plane)
+        shared = {name: value for name, value in held.items() if name != "z"}
         return partial(fit_collapse, samples, shared, alone=False)
 
-    found = {"z": _caught(main)}
-    found |= {one.name: _caught(partial(other, str(one.variable))) for one in further}
-    fits = {name: fit for name, fit in found.items() if callable(fit)}
-    done = spread(_caught, list(fits.values()), "Fitting collapses", few=True)
-    return found | dict(zip(fits, done, strict=True))
+    main = _caught(lambda: prepared(sweep.means(variable), *plane, held))
+    found = {one.name: _caught(partial(other, one)) for one in further if one.fit != "tail"}
+    # Decays come first, and so stay in this process, where they can call on others in turn.
+    found = {one.name: None for one in further if one.fit == "decay"} | {"z": main} | found
+    jobs = {name: job for name, job in found.items() if callable(job)}
+    done = spread(_caught, list(jobs.values()), "Fitting", few=True)
+    return found | dict(zip(jobs, done, strict=True))
 
 
 def _caught(work: Callable[[], Any]) -> Any:
@@ -211,7 +211,7 @@ def _caught(work: Callable[[], Any]) -> Any:
         return reason
 
 
-def _raised(found: Scaling | TooLittleData) -> Scaling:
+def _raised(found: Any) -> Any:
     if isinstance(found, TooLittleData):
         raise found
     return found

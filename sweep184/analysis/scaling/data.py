@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep184.analysis.estimate.at_point import tally_of
-from sweep184.analysis.reading.points import Index, Points
+from sweep184.analysis.reading.points import Points
 from sweep184.analysis.scaling.fitted import Floats, TooLittleData
 from sweep184.analysis.scaling.plane import is_series, on_plane, thinned, with_size
 from sweep184.compiled.ensembles import fixed_cars
@@ -20,6 +20,7 @@ from sweep184.errors import InputError
 from sweep184.parallel.map import spread
 from sweep184.protocol.ring import SIZE
 from sweep184.statistics.error_rule import of_mean
+from sweep184.statistics.tally import Tally
 
 RESAMPLES = 200
 
@@ -163,9 +164,15 @@ def _from_seeds(data: xr.DataArray, series: bool) -> tuple[Floats, Floats, Float
     seeds, value, plain, error = np.zeros((4, *data.shape[:2]))
     points = Points(data.to_dataset(name="_y"), list(map(str, data.dims[: 2 - series])))
     filled = list(points.occupied("_y"))
-    means = spread(partial(_mean, points), filled, f"Reading {data.name}")
-    for where, mean in zip(filled, means, strict=True):
-        seeds[where], value[where], plain[where], error[where] = mean
+    tallies = spread(partial(tally_of, points, "_y"), filled, f"Reading {data.name}")
+    if tallies:
+        tally = Tally.side_by_side(tallies)
+        if (np.isinf([tally.highest[0], tally.lowest[0]]) & (tally.count > 0)).any():
+            raise InputError("some seeds have an infinite value, so there is no mean to fit")
+        for whole, part in zip(
+            (seeds, value, error, plain), (tally.count, *of_mean(tally)), strict=False
+        ):
+            whole[tuple(np.transpose(filled))] = part.T
     some = (seeds > 1) & (plain > 0)
     if not some.any():
         return seeds, value, np.zeros_like(value)
@@ -176,11 +183,3 @@ def _from_seeds(data: xr.DataArray, series: bool) -> tuple[Floats, Floats, Float
         typical = np.ma.median(np.ma.array(scatter, mask=~some), axis=0).filled(0)
     pooled = ((seeds - 1) * scatter + _TYPICAL_SEEDS * typical) / (seeds - 1 + _TYPICAL_SEEDS)
     return seeds, value, np.maximum(error, np.sqrt(pooled / np.maximum(seeds, 1)))
-
-
-def _mean(points: Points, index: Index) -> tuple[Floats, ...]:
-    tally = tally_of(points, "_y", index)
-    if (np.isinf([tally.highest[0], tally.lowest[0]]) & (tally.count > 0)).any():
-        raise InputError("some seeds have an infinite value, so there is no mean to fit")
-    mean = of_mean(tally)
-    return tally.count, mean.value, mean.plain_error, mean.error

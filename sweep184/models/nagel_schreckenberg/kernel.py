@@ -20,12 +20,13 @@ from sweep184.compiled.streams import Stream, open_stream
 from sweep184.compiled.tally import BIN_STARTS, Counts, bins_within
 from sweep184.models.nagel_schreckenberg.kernels.road import (
     Road,
+    hole_sum,
     new_road,
     place_cars,
     share_gaps,
     speed_sum,
+    squared_width,
     step,
-    survey,
 )
 from sweep184.models.nagel_schreckenberg.start import EVEN, even_cells
 from sweep184.models.nagel_schreckenberg.variables import relaxation, width_times
@@ -59,14 +60,13 @@ def _drive(
     first_car = gained = 0
     for done in range(steps + 1):
         if (done == marks[mark]) | (done == half) | (done == steps):
-            spread, width = survey(road, cars, size)
             if done == marks[mark]:
-                widths[mark] = width
+                widths[mark] = squared_width(road, cars, size)
                 mark += 1
             if done == half:
-                first_car, gained = 0, -spread
+                first_car, gained = 0, -hole_sum(road, cars)
             if done == steps:
-                gained += spread
+                gained += hole_sum(road, cars)
                 break
         if done == due:
             share_gaps(road, cars)

@@ -31,9 +31,9 @@ _HEIGHTS = _STEP * np.arange(23)
 """Nodes of the trapezoidal rule along the upper half of the contour."""
 
 # The tanh-sinh rule on 0 … 1, since λ_j has a layer of width ℓ² at m = 1/j.
-_GRID = np.arange(-45, 46) / 15
+_GRID = np.arange(-27, 28) / 10
 _NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
-_WEIGHTS = np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 15
+_WEIGHTS = np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1] / 10
 
 _PIECE = 256
 """Values that are worked on at once, each with its own nodes."""

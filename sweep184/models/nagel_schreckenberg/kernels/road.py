@@ -139,21 +139,27 @@ def speed_sum(road: Road, cars: int) -> int:
 
 
 @inner
-def survey(road: Road, cars: int, size: int) -> tuple[int, float]:
-    """After that step: the sum over the cars of the holes between the first and it, and W².
+def hole_sum(road: Road, cars: int) -> int:
+    """After that step: the sum over the cars of the holes between the first and it.
 
-    The sum may wrap round, and only its changes are of use. W² comes from N times each car's lead
-    over its even place, which is a whole number and so exact.
+    It may wrap round, and only its changes are of use.
     """
+    near, speeds, far = flat(road.near), flat(road.speeds), flat(road.far)
+    found = -cars * signed(speeds[0])  # the moves are not in the gaps yet
+    for i in range(cars):
+        found += (signed(far[i]) + signed(near[i])) * (cars - 1 - i) + signed(speeds[i])
+    return found
+
+
+@inner
+def squared_width(road: Road, cars: int, size: int) -> float:
+    """W² after that step, from N times each car's lead over its even place, which is exact."""
     keep_small()
     near, speeds, far = flat(road.near), flat(road.speeds), flat(road.far)
-    holes = spread = np.uint64(0)
     lead = leads = squares = 0.0
     for i in range(cars):
         gap = signed(far[i]) + signed(near[i]) + signed(speeds[i + 1]) - signed(speeds[i])
-        spread += holes
-        holes += np.uint64(gap)
         lead += (gap + 1.0) * cars - size
         leads += lead
         squares += lead * lead
-    return signed(spread), (squares * cars - leads * leads) / float(larger(cars, 1)) ** 4
+    return (squares * cars - leads * leads) / float(larger(cars, 1)) ** 4
