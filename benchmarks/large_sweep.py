@@ -78,7 +78,7 @@ def measured_seeds(store: Path, half: int) -> Usage:
 
 
 def run_half(store: str, half: str) -> None:
-    from sweep184.execution.clusters.local import local_threads
+    from sweep184.execution.clusters.local import local
     from sweep184.execution.run import complete
     from sweep184.execution.work.survey import Share
     from sweep184.spec.reader import read_sweep
@@ -89,7 +89,7 @@ def run_half(store: str, half: str) -> None:
     sweep = read_sweep({"grid": [{"density": densities, "lattice_size": 256, "seeds": 10**5}]})
     share = Share(Demand(50_000 * (int(half) + 1)), 50_000 * int(half))
     shares = dict.fromkeys(sweep.points, share)
-    complete(prepare_store(store, sweep), sweep.model, local_threads(None), shares, True)
+    complete(prepare_store(store, sweep), sweep.model, local(None), shares, True)
 
 
 def main() -> None:

@@ -91,8 +91,10 @@ def execute(args: argparse.Namespace) -> int:
 def _repair(store: Store, model: Model | None, damage: list[Damage], workers: int | None) -> int:
     from sweep184.cli.run import conclude
     from sweep184.execution.clusters.local import local
-    from sweep184.execution.run import repair
-    from sweep184.store.damage import drop_strays
+    from sweep184.execution.run import complete
+    from sweep184.execution.work.survey import whole
+    from sweep184.store.damage import UNREPAIRED, drop_strays
+    from sweep184.store.ledger.failures import record_failure
     from sweep184.store.store import open_store, republish
 
     start = time.monotonic()
@@ -100,9 +102,15 @@ def _repair(store: Store, model: Model | None, damage: list[Damage], workers: in
     store = open_store(store.folder)  # a growth that was cut short has ended now
     names = {found.place.name for found in damage if found.place}
     if model and names:
-        outcome = repair(store, model, names, local(workers))
+        place = store.manifest.place
+        points = {
+            v: demand for v, demand in store.manifest.points.items() if place(v).name in names
+        }
+        for one in (places := list(map(place, points))):
+            record_failure(store.ledger, one, UNREPAIRED)
+        outcome = complete(store, model, local(workers), whole(points), True, places)
         if status := conclude(outcome, time.monotonic() - start):
             return status
-        drop_strays(store.ledger, [place for place in store.places() if place.name in names])
+        drop_strays(store.ledger, places)
     print("Repaired.")
     return 0

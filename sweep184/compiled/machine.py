@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numpy.typing import DTypeLike, NDArray
 
 intrinsic: Any = extending.intrinsic
@@ -23,63 +25,57 @@ def _hidden(builder: Any, value: Any) -> Any:
     return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
 
 
-def _word_function(result: Any, emit: Callable[[Any, Any], Any]) -> Any:
-    @intrinsic
-    def function(typing: Any, word: Any) -> Any:
-        return result(types.uint64), lambda context, builder, _, args: emit(builder, args[0])
+def emitted(result: Any, *wanted: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Makes an operation for compiled code of a function that emits its instructions.
 
-    return function
+    That takes the builder, and the arguments as the `wanted` types, where None is any type.
+    `result` is a type, or a function that gives it from the arguments' types.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = emit(builder, *args)
+            return context.get_dummy_value() if result is types.none else value
+
+        @wraps(emit)
+        def typing(context: Any, *given: Any) -> Any:
+            taken = [kind or own for kind, own in zip(wanted, given, strict=True)]
+            return (result if isinstance(result, types.Type) else result(*given))(*taken), lower
+
+        return intrinsic(typing)
+
+    return define
 
 
-popcount = _word_function(types.int64, lambda builder, word: builder.ctpop(word))
-trailing_zeros = _word_function(types.int64, lambda b, word: b.cttz(word, _DEFINED_AT_ZERO))
-leading_zeros = _word_function(types.int64, lambda b, word: b.ctlz(word, _DEFINED_AT_ZERO))
-opaque = _word_function(types.int64, _hidden)
-signed = _word_function(types.int64, lambda builder, word: word)
+_word_function = emitted(types.int64, types.uint64)
+popcount = _word_function(lambda builder, word: builder.ctpop(word))
+trailing_zeros = _word_function(lambda b, word: b.cttz(word, _DEFINED_AT_ZERO))
+leading_zeros = _word_function(lambda b, word: b.ctlz(word, _DEFINED_AT_ZERO))
+opaque = _word_function(_hidden)
+signed = _word_function(lambda builder, word: word)
 """Widens to int64. Numba would turn a mix of signed and unsigned words into floats."""
 
 
-def _chooser(comparison: str) -> Any:
-    @intrinsic
-    def choose(typing: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.select(builder.icmp_signed(comparison, *args), *args)
-
-        return types.int64(types.int64, types.int64), emit
-
-    return choose
-
-
-smaller, larger = _chooser("<"), _chooser(">")
+_of_two = emitted(types.int64, types.int64, types.int64)
+smaller = _of_two(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+larger = _of_two(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
 """Of two integers. Numba compiles `min` and `max` anew for each pair of types, which is slow."""
 
 
-@intrinsic
-def multiply_wide(typing: Any, a: Any, b: Any) -> Any:
+@emitted(types.UniTuple(types.uint64, 2), types.uint64, types.uint64)
+def multiply_wide(builder: Any, a: Any, b: Any) -> Any:
     """The high and the low word of the 128-bit product of two unsigned words."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        product = builder.mul(*(builder.zext(arg, _WIDE) for arg in args))
-        halves = builder.lshr(product, _WIDE(64)), product
-        words = [builder.trunc(half, _WORD) for half in halves]
-        return context.make_tuple(builder, signature.return_type, words)
-
-    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), emit
+    product = builder.mul(builder.zext(a, _WIDE), builder.zext(b, _WIDE))
+    halves = builder.lshr(product, _WIDE(64)), product
+    return cgutils.pack_array(builder, [builder.trunc(half, _WORD) for half in halves])
 
 
-@intrinsic
-def add_product(typing: Any, sums: Any, index: Any, a: Any, b: Any) -> Any:
+@emitted(types.none, None, types.int64, types.uint64, types.uint64)
+def add_product(builder: Any, sums: Any, index: Any, a: Any, b: Any) -> None:
     """Add a × b to the index-th 128-bit number of a `flat` array of words, each low word first."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.gep(builder.bitcast(args[0], _WIDE.as_pointer()), [args[1]])
-        product = builder.mul(*(builder.zext(arg, _WIDE) for arg in args[2:]))
-        builder.store(builder.add(builder.load(address, align=8), product), address, align=8)
-        return context.get_dummy_value()
-
-    if not isinstance(sums, types.CPointer):
-        return None
-    return types.none(sums, types.int64, types.uint64, types.uint64), emit
+    address = builder.gep(builder.bitcast(sums, _WIDE.as_pointer()), [index])
+    product = builder.mul(builder.zext(a, _WIDE), builder.zext(b, _WIDE))
+    builder.store(builder.add(builder.load(address, align=8), product), address, align=8)
 
 
 @intrinsic
@@ -105,28 +101,16 @@ def flat_bytes(typing: Any, array: Any) -> Any:
     return (types.CPointer(types.uint8)(array), emit) if array.layout == "C" else None
 
 
-@intrinsic
-def select(typing: Any, condition: Any, yes: Any, no: Any) -> Any:
+@emitted(types.int64, types.boolean, types.int64, types.int64)
+def select(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no` for a condition that is random, so must not become a branch."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        chosen = builder.select(*args)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.int64(types.boolean, types.int64, types.int64), emit
+    chosen = builder.select(condition, yes, no)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
 
 
 def _function_attribute(name: str) -> Any:
-    @intrinsic
-    def mark(typing: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            builder.function.attributes.add(name)
-            return context.get_dummy_value()
-
-        return types.none(), emit
-
-    return mark
+    return emitted(types.none)(lambda builder: builder.function.attributes.add(name))
 
 
 keep_apart = _function_attribute("noinline")
@@ -139,15 +123,10 @@ keep_small = _function_attribute("optsize")
 """Unroll no loop of the calling function. Where that gains no speed, it only slows compiling."""
 
 
-@intrinsic
-def keep_branch(typing: Any) -> Any:
+@emitted(types.none)
+def keep_branch(builder: Any) -> None:
     """Keep the `if` around this a branch, for a condition that the CPU will always foresee."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], True)
-        return context.get_dummy_value()
-
-    return types.none(), emit
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], True)
 
 
 def aligned_zeros(length: int, dtype: DTypeLike) -> NDArray[Any]:
@@ -156,3 +135,16 @@ def aligned_zeros(length: int, dtype: DTypeLike) -> NDArray[Any]:
     room = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -room.ctypes.data % _CACHE_LINE
     return room[start : start + size].view(dtype)
+
+
+@intrinsic
+def flat_at(typing: Any, array: Any, index: Any) -> Any:
+    """`flat(array[index])`, or for one axis `flat(array[index:])`, without making the view."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = context.make_array(array)(context, builder, args[0])
+        offset = builder.mul(args[1], builder.extract_value(parts.strides, 0))
+        start = builder.bitcast(parts.data, ir.IntType(8).as_pointer())
+        return builder.bitcast(builder.gep(start, [offset]), parts.data.type)
+
+    return (types.CPointer(array.dtype)(array, types.int64), emit) if array.layout == "C" else None

@@ -1,4 +1,4 @@
-"""Moves bytes between the lanes of vectors."""
+"""Moves numbers between memory and the lanes of vectors, in other orders than their own."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from sweep184.compiled.machine import intrinsic
+from sweep184.compiled.machine import emitted, intrinsic
 from sweep184.compiled.vectors import Vector, call_llvm
 
-_INDEX, _BYTE = ir.IntType(32), ir.IntType(8)
+_INDEX, _BYTE, _FLOAT = ir.IntType(32), ir.IntType(8), ir.FloatType()
 _HALF, _WHOLE = ir.VectorType(_BYTE, 16), ir.VectorType(_BYTE, 32)
 
 
@@ -66,25 +66,38 @@ def _emit_transpose(builder: Any, source: Any, starts: list[Any], target: Any) -
         builder.store(row, builder.gep(vectors, [_INDEX(j)]), align=1)
 
 
-@intrinsic
-def transpose(typing: Any, cells: Any, first: Any, stride: Any, target: Any) -> Any:
+@emitted(types.none, None, types.int64, types.int64, types.int64)
+def transpose(builder: Any, cells: Any, first: Any, stride: Any, target: Any) -> None:
     """Copy byte first + i × stride + j to byte target + 32 j + i, for i < 32 and j < 16."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        starts = [builder.add(args[1], builder.mul(args[2], args[2].type(i))) for i in range(32)]
-        _emit_transpose(builder, args[0], starts, builder.gep(args[0], [args[3]]))
-        return context.get_dummy_value()
-
-    return types.none(cells, types.int64, types.int64, types.int64), emit
+    starts = [builder.add(first, builder.mul(stride, stride.type(i))) for i in range(32)]
+    _emit_transpose(builder, cells, starts, builder.gep(cells, [target]))
 
 
-@intrinsic
-def transpose_fours(typing: Any, cells: Any, first: Any) -> Any:
+@emitted(types.none, None, types.int64)
+def transpose_fours(builder: Any, cells: Any, first: Any) -> None:
     """Move byte first + 4 i + j to byte first + 32 j + i, for i < 32 and j < 4."""
+    origin = builder.gep(cells, [first])
+    _emit_transpose(builder, origin, [_INDEX(16 * i) for i in range(8)], origin)
+
+
+@intrinsic(prefer_literal=True)
+def gather(typing: Any, pointer: Any, places: Any, count: Any) -> Any:
+    """A vector of `count` lanes of 32 bits. The last ones are pointer[place], and the rest are 0.
+
+    One wide load would stall whenever its lanes had just been written by different stores. LLVM
+    makes one of places that it can see are neighbours, so those must be `opaque`. The lanes travel
+    as floats, which changes no bit, because x86 puts a float into a lane in half the work.
+    """
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    lanes = count.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        origin = builder.gep(args[0], [args[1]])
-        _emit_transpose(builder, origin, [_INDEX(16 * i) for i in range(8)], origin)
-        return context.get_dummy_value()
+        floats = builder.bitcast(args[0], _FLOAT.as_pointer())
+        vector = ir.VectorType(_FLOAT, lanes)([0.0] * lanes)
+        for i in range(len(places)):
+            number = builder.load(builder.gep(floats, [builder.extract_value(args[1], i)]))
+            vector = builder.insert_element(vector, number, _INDEX(lanes - len(places) + i))
+        return builder.bitcast(vector, ir.VectorType(_INDEX, lanes))
 
-    return types.none(cells, types.int64), emit
+    return Vector(lanes, 32)(pointer, types.UniTuple(types.int64, len(places)), count), emit

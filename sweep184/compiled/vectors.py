@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from sweep184.compiled.machine import intrinsic
+from sweep184.compiled.machine import emitted, intrinsic
 
 _INDEX = ir.IntType(32)
 
@@ -163,23 +163,15 @@ load_32 = _loader(32)
 """32 lanes that are as wide as the pointer's numbers."""
 
 
-@intrinsic
-def stride_u32x8(typing: Any, words: Any, first: Any, half: Any, stride: Any) -> Any:
+@emitted(Vector(8, 32), None, types.int64, types.int64, types.int64)
+def stride_u32x8(builder: Any, words: Any, first: Any, half: Any, stride: Any) -> Any:
     """Lane i is the half-th 32 bits of what starts at words[first + i × stride]."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes, word = _llvm(signature.return_type)(None), builder.gep(args[0], [args[1]])
-        for i in range(8):
-            number = builder.load(
-                builder.gep(builder.bitcast(word, _INDEX.as_pointer()), [args[2]])
-            )
-            lanes, word = (
-                builder.insert_element(lanes, number, _INDEX(i)),
-                builder.gep(word, [args[3]]),
-            )
-        return lanes
-
-    return Vector(8, 32)(words, types.int64, types.int64, types.int64), emit
+    lanes, word = ir.VectorType(_INDEX, 8)(None), builder.gep(words, [first])
+    for i in range(8):
+        number = builder.load(builder.gep(builder.bitcast(word, _INDEX.as_pointer()), [half]))
+        lanes = builder.insert_element(lanes, number, _INDEX(i))
+        word = builder.gep(word, [stride])
+    return lanes
 
 
 def _emit_permute(builder: Any, vector: Any, order: Any) -> Any:
@@ -194,16 +186,13 @@ permute = _operation("", _emit_permute)
 """Lane i is lane order[i] of the vector."""
 
 
-@intrinsic
-def store(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
-    """Write the lanes to pointer[index], pointer[index + 1], …"""
+def _emit_store(builder: Any, pointer: Any, index: Any, vector: Any) -> None:
+    address = builder.bitcast(builder.gep(pointer, [index]), vector.type.as_pointer())
+    builder.store(vector, address, align=1)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(builder.gep(args[0], [args[1]]), _llvm(vector).as_pointer())
-        builder.store(args[2], address, align=1)
-        return context.get_dummy_value()
 
-    return types.none(pointer, types.int64, vector), emit
+store = emitted(types.none, None, types.int64, None)(_emit_store)
+"""store(pointer, index, vector) writes the lanes to pointer[index], pointer[index + 1], …"""
 
 
 @intrinsic
@@ -211,84 +200,53 @@ def store_each(typing: Any, pointer: Any, index: Any, vector: Any) -> Any:
     """The same, with each lane widened or cut down to the size of the pointer's numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = _resized(builder, args[2], pointer.dtype.bitwidth)
-        address = builder.bitcast(builder.gep(args[0], [args[1]]), lanes.type.as_pointer())
-        builder.store(lanes, address, align=1)
+        _emit_store(builder, args[0], args[1], _resized(builder, args[2], pointer.dtype.bitwidth))
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64, vector), emit
 
 
-@intrinsic
-def as_wide_as(typing: Any, vector: Any, model: Any) -> Any:
+@emitted(lambda vector, model: Vector(vector.count, model.bits), None, None)
+def as_wide_as(builder: Any, vector: Any, model: Any) -> Any:
     """The vector with its lanes widened or cut down to those of the model."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _resized(builder, args[0], model.bits)
-
-    return Vector(vector.count, model.bits)(vector, model), emit
+    return _resized(builder, vector, model.type.element.width)
 
 
-@intrinsic
-def prefetch(typing: Any, pointer: Any, index: Any) -> Any:
+@emitted(types.none, None, types.int64)
+def prefetch(builder: Any, pointer: Any, index: Any) -> None:
     """Start bringing pointer[index] into the cache. It need not exist."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(builder.gep(args[0], [args[1]]), ir.IntType(8).as_pointer())
-        to_read, nearest, data = _INDEX(0), _INDEX(3), _INDEX(1)
-        call_llvm(builder, "llvm.prefetch.p0i8", ir.VoidType(), address, to_read, nearest, data)
-        return context.get_dummy_value()
-
-    return types.none(pointer, types.int64), emit
+    address = builder.bitcast(builder.gep(pointer, [index]), ir.IntType(8).as_pointer())
+    to_read, nearest, data = _INDEX(0), _INDEX(3), _INDEX(1)
+    call_llvm(builder, "llvm.prefetch.p0i8", ir.VoidType(), address, to_read, nearest, data)
 
 
-@intrinsic
-def lane(typing: Any, vector: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.extract_element(*args), ir.IntType(64))
-
-    return types.uint64(vector, types.int64), emit
+@emitted(types.uint64, None, types.int64)
+def lane(builder: Any, vector: Any, index: Any) -> Any:
+    return builder.zext(builder.extract_element(vector, index), ir.IntType(64))
 
 
-@intrinsic
-def lanes_set(typing: Any, vector: Any) -> Any:
+@emitted(types.int64, None)
+def lanes_set(builder: Any, vector: Any) -> Any:
     """A number with a bit for each lane that is not 0."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = builder.icmp_unsigned("!=", args[0], _llvm(vector)(None))
-        return builder.zext(builder.bitcast(lanes, ir.IntType(vector.count)), ir.IntType(64))
-
-    return types.int64(vector), emit
+    lanes = builder.icmp_unsigned("!=", vector, vector.type(None))
+    return builder.zext(builder.bitcast(lanes, ir.IntType(vector.type.count)), ir.IntType(64))
 
 
-@intrinsic
-def reverse_all(typing: Any, vector: Any) -> Any:
+@emitted(lambda vector: vector, None)
+def reverse_all(builder: Any, vector: Any) -> Any:
     """All of a vector's bits in the opposite order."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        order = ir.VectorType(_INDEX, vector.count)(list(reversed(range(vector.count))))
-        flipped = _call(builder, "bitreverse", _llvm(vector), args[0])
-        return builder.shuffle_vector(flipped, flipped, order)
-
-    return vector(vector), emit
+    order = ir.VectorType(_INDEX, vector.type.count)(list(reversed(range(vector.type.count))))
+    flipped = _call(builder, "bitreverse", vector.type, vector)
+    return builder.shuffle_vector(flipped, flipped, order)
 
 
-@intrinsic
-def popcounts(typing: Any, vector: Any) -> Any:
+@emitted(lambda vector: vector, None)
+def popcounts(builder: Any, vector: Any) -> Any:
     """How many ones each lane has."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call(builder, "ctpop", _llvm(vector), args[0])
-
-    return vector(vector), emit
+    return _call(builder, "ctpop", vector.type, vector)
 
 
-@intrinsic
-def total(typing: Any, vector: Any) -> Any:
+@emitted(types.int64, None)
+def total(builder: Any, vector: Any) -> Any:
     """The sum of the lanes, without overflow."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide = builder.zext(args[0], _llvm(Vector(vector.count, 64)))
-        return _call(builder, "vector.reduce.add", ir.IntType(64), wide)
-
-    return types.int64(vector), emit
+    return _call(builder, "vector.reduce.add", ir.IntType(64), _resized(builder, vector, 64))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from itertools import takewhile
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sweep184.console import counted
 from sweep184.errors import InputError, SweepError
@@ -20,17 +21,13 @@ from sweep184.execution.driver.signals import Stop, stopping
 from sweep184.execution.driver.task_cutter import TaskCutter
 from sweep184.execution.driver.waits import Locks
 from sweep184.execution.outcome import Outcome
-from sweep184.execution.safeguards.edits import (
-    adding_nothing,
-    after_adding,
-    before_adding,
-)
+from sweep184.execution.safeguards.edits import adding_nothing, after_adding, before_adding
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.parts import Part, shares_for
-from sweep184.execution.work.survey import PointNeed, Share, needs, survey, whole
+from sweep184.execution.work.survey import PointNeed, Share, needs, survey
 from sweep184.execution.worker.heartbeat import is_computing
-from sweep184.execution.worker.job import Job, Parcel, offered
+from sweep184.execution.worker.job import Job, offered
 from sweep184.execution.worker.processes import Processes
 from sweep184.progress import stage
 from sweep184.protocol.declarations import describe
@@ -42,15 +39,17 @@ from sweep184.spec.sweep import Sweep, Values
 from sweep184.store.backends.base import Folder
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.backends.retry import Busy, Waiting
-from sweep184.store.damage import UNREPAIRED, mend_point, suspects
+from sweep184.store.damage import mend_point, suspects
 from sweep184.store.format.manifest import Manifest, Place
 from sweep184.store.format.record import Work
-from sweep184.store.ledger.failures import clear_failure, read_failures, record_failure
+from sweep184.store.ledger.failures import clear_failure, read_failures
 from sweep184.store.store import Store, find_store, grown_manifest, open_store, prepare_store
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+
+Shares = Mapping[Values, Share]
 
 _CARRIED_BYTES = {False: 2**23, True: 2**29}
 """For each variable: what Dask sends without a thought, and where that is known to be needed."""
@@ -182,7 +181,7 @@ def execute(
             # Another run may have given the store a further parameter meanwhile.
             shares = store.manifest.adopted(shares, manifest.parameters)
             doubtful = suspects(store.ledger, [store.manifest.place(values) for values in shares])
-        outcome = _mend_and_complete(store, model, doubtful, shares, cluster, stop, display)
+        outcome = _Run(store, model, cluster, stop, display).mend_and_complete(doubtful, shares)
         elsewhere = _has_processes(model, cluster) or not cluster.in_process
         is_open = remarks is None or (elsewhere and not remarks)
         if replay and is_open and outcome.computed and not (stop.signal or is_computing()):
@@ -191,7 +190,7 @@ def execute(
         return outcome
 
 
-def _to_add(store: Store, manifest: Manifest, shares: Mapping[Values, Share]) -> int:
+def _to_add(store: Store, manifest: Manifest, shares: Shares) -> int:
     """The samples that are missing. Failing those, one for each point that looks damaged."""
     with suppress(SweepError):  # a target error may depend on a damaged chunk
         if lacking := sum(need.lacking for _, need in needs(manifest, shares, store)):
@@ -200,121 +199,103 @@ def _to_add(store: Store, manifest: Manifest, shares: Mapping[Values, Share]) ->
 
 
 def complete(
-    store: Store, model: Model, cluster: Cluster, shares: Mapping[Values, Share], progress: bool
+    store: Store,
+    model: Model,
+    cluster: Cluster,
+    shares: Shares,
+    progress: bool,
+    damaged: Sequence[Place] = (),
 ) -> Outcome:
-    """Compute what a store lacks of these shares."""
+    """Forget what is damaged at these places, and compute what a store lacks of these shares."""
     with stopping(None) as stop, closing(Display(progress, noun_of(model))) as display:
-        return _complete(store, model, shares, cluster, stop, display)
+        return _Run(store, model, cluster, stop, display).mend_and_complete(damaged, shares)
 
 
-def repair(store: Store, model: Model, names: set[str], cluster: Cluster) -> Outcome:
-    """Forget what is damaged at the places of these names, and finish those points."""
-    manifest = store.manifest
-    points = {v: demand for v, demand in manifest.points.items() if manifest.place(v).name in names}
-    places = [manifest.place(values) for values in points]
-    with stopping(None) as stop, closing(Display(True, manifest.noun)) as display:
-        for place in places:
-            record_failure(store.ledger, place, UNREPAIRED)
-        return _mend_and_complete(store, model, places, whole(points), cluster, stop, display)
+class _Run(NamedTuple):
+    store: Store
+    model: Model
+    cluster: Cluster
+    stop: Stop
+    display: Display
 
+    def mend_and_complete(self, doubtful: Iterable[Place], shares: Shares) -> Outcome:
+        """A point that looks damaged may have a suspended writer. It is left to the end."""
+        locks, manifest = Locks(self.display), self.store.manifest
 
-def _mend_and_complete(
-    store: Store,
-    model: Model,
-    doubtful: Iterable[Place],
-    shares: Mapping[Values, Share],
-    cluster: Cluster,
-    stop: Stop,
-    display: Display,
-) -> Outcome:
-    """A point that looks damaged may be one whose writer is suspended. It is left to the end."""
-    locks = Locks(display)
+        def go_on(busy: Busy) -> None:
+            locks.name(busy, "The run goes on with other points meanwhile.")
+            raise busy
 
-    def mend(place: Place, waiting: Waiting) -> bool:
-        with suppress(Busy):
-            if mend_point(store, place, waiting=waiting):
-                display.say(f"Damaged results at {describe(place.point)} will be computed again.")
-            return True
-        return False
+        if not (locked := self._unmended(doubtful, go_on)):
+            return self._complete(shares)
+        first = self._complete(
+            {v: s for v, s in shares.items() if manifest.place(v).name not in locked}
+        )
+        outcome = self._complete(shares, self._unmended(locked.values(), locks.patient(self.stop)))
+        outcome.computed += first.computed
+        outcome.relayed |= first.relayed
+        return outcome
 
-    def go_on(busy: Busy) -> None:
-        locks.name(busy, "The run goes on with other points meanwhile.")
-        raise busy
+    def _unmended(self, places: Iterable[Place], waiting: Waiting) -> dict[str, Place]:
+        left = {place.name: place for place in places}
+        for place in takewhile(lambda _: not self.stop.requested, list(left.values())):
+            with suppress(Busy):
+                if mend_point(self.store, place, waiting=waiting):
+                    where = describe(place.point)
+                    self.display.say(f"Damaged results at {where} will be computed again.")
+                del left[place.name]
+        return left
 
-    locked = {place.name: place for place in doubtful if stop.requested or not mend(place, go_on)}
-    if not locked:
-        return _complete(store, model, shares, cluster, stop, display)
-    others = {v: share for v, share in shares.items() if store.manifest.place(v).name not in locked}
-    first = _complete(store, model, others, cluster, stop, display)
-    unmended = [p for p in locked.values() if stop.requested or not mend(p, locks.patient(stop))]
-    outcome = _complete(store, model, shares, cluster, stop, display, {p.name for p in unmended})
-    outcome.computed += first.computed
-    outcome.relayed |= first.relayed
-    return outcome
-
-
-def _complete(
-    store: Store,
-    model: Model,
-    shares: Mapping[Values, Share],
-    cluster: Cluster,
-    stop: Stop,
-    display: Display,
-    unmended: Container[str] = (),
-) -> Outcome:
-    manifest = store.manifest
-    outcome = Outcome(store.folder, manifest.noun)
-    with stage("Finding what the store lacks"):
-        outcome.points = survey(manifest, shares, store)
-    if outcome.lacking and not stop.requested:
-        store.folder.refuse_if_unwritable()
-        job = Job(model, manifest.ensemble, manifest.entropy, store.ledger)
-        planner = TaskCutter(Costs.of(model, manifest))
-        display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
-        with (
-            _offered(job, cluster, display, outcome.lacking) as parcel,
-            cluster.connect() as client,
-        ):
-            if link := dashboard_of(client):
-                display.tell(f"Dashboard: {link}")
-            driver = Driver(client, cluster, job, parcel, planner, stop, display)
-            with closing(driver):
-                # A target error may ask for more seeds once it has seen the first ones.
-                while not stop.requested and (todo := _to_do(outcome.points, driver.failures)):
-                    driver.drive(todo)
-                    if not stop.requested:
-                        outcome.points = survey(manifest, shares, store)
-        if stop.requested:
+    def _complete(self, shares: Shares, unmended: Container[str] = ()) -> Outcome:
+        store, manifest = self.store, self.store.manifest
+        outcome = Outcome(store.folder, manifest.noun)
+        with stage("Finding what the store lacks"):
             outcome.points = survey(manifest, shares, store)
-        store.refuse_if_set_back()
-        outcome.relayed = driver.relays
-        outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
-    for position, point in enumerate(outcome.points):
-        if point.place.name in unmended and not point.missing:  # whatever its record claims
-            everything = Work(0, point.wanted, frozenset(manifest.groups))
-            outcome.points[position] = replace(point, missing=(everything,))
-    failed_before = read_failures(store.ledger)
-    for point in outcome.points:
-        if point.place.name in failed_before and not point.missing:
-            clear_failure(store.ledger, point.place)
-    outcome.signal = stop.signal
-    return outcome
+        if outcome.lacking and not self.stop.requested:
+            store.folder.refuse_if_unwritable()
+            self.display.tell(f"Computing {counted(outcome.lacking, manifest.noun)}")
+            with self._driver(outcome.lacking) as driver:
+                # A target error may ask for more seeds once it has seen the first ones.
+                while not self.stop.requested and (todo := _to_do(outcome.points, driver.failures)):
+                    driver.drive(todo)
+                    if not self.stop.requested:
+                        outcome.points = survey(manifest, shares, store)
+            if self.stop.requested:
+                outcome.points = survey(manifest, shares, store)
+            store.refuse_if_set_back()
+            outcome.relayed = driver.relays
+            outcome.computed, outcome.failures = driver.rings, list(driver.failures.values())
+        failed_before = read_failures(store.ledger)
+        for position, point in enumerate(outcome.points):
+            if point.place.name in unmended and not point.missing:  # whatever its record claims
+                everything = Work(0, point.wanted, frozenset(manifest.groups))
+                outcome.points[position] = replace(point, missing=(everything,))
+            elif point.place.name in failed_before and not point.missing:
+                clear_failure(store.ledger, point.place)
+        outcome.signal = self.stop.signal
+        return outcome
 
-
-@contextmanager
-def _offered(job: Job, cluster: Cluster, display: Display, samples: int) -> Iterator[Parcel]:
-    with ExitStack() as stack:
-        if _has_processes(job.model, cluster):
-            unasked = isinstance(job.model, FunctionModel) and not cluster.processes
-            processes = Processes(job, display.say, samples if unasked else None)
-            job.delegate = stack.enter_context(closing(processes)).finish
-        elif job.copies and job.copies.fault:
-            display.say(
-                f"Threads take turns with the model, since it cannot be copied for each: "
-                f"{job.copies.fault}. To use every core, keep such a thing in a module and not on "
-                "the model, or make a large array read-only."
-            )
-        yield stack.enter_context(offered(job, not cluster.in_process))
+    @contextmanager
+    def _driver(self, samples: int) -> Iterator[Driver]:
+        store, model, cluster, stop, display = self
+        job = Job(model, store.manifest.ensemble, store.manifest.entropy, store.ledger)
+        planner = TaskCutter(Costs.of(model, store.manifest))
+        with ExitStack() as stack:
+            if _has_processes(model, cluster):
+                unasked = isinstance(model, FunctionModel) and not cluster.processes
+                processes = Processes(job, display.say, samples if unasked else None)
+                job.delegate = stack.enter_context(closing(processes)).finish
+            elif job.copies and job.copies.fault:
+                display.say(
+                    f"Threads take turns with the model, since it cannot be copied for each: "
+                    f"{job.copies.fault}. To use every core, keep such a thing in a module and not "
+                    "on the model, or make a large array read-only."
+                )
+            parcel = stack.enter_context(offered(job, not cluster.in_process))
+            if link := dashboard_of(client := stack.enter_context(cluster.connect())):
+                display.tell(f"Dashboard: {link}")
+            with closing(Driver(client, cluster, job, parcel, planner, stop, display)) as driver:
+                yield driver
 
 
 def _has_processes(model: Model, cluster: Cluster) -> bool:

@@ -39,7 +39,8 @@ _ADVICE = (
 )
 
 
-def read_table(path: Path) -> dict[str, Any]:
+def read_table(path: Path, real: type = Decimal) -> dict[str, Any]:
+    """As a Decimal, 1e30 is exact and 1.000 is still seen to be ambiguous."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -54,7 +55,7 @@ def read_table(path: Path) -> dict[str, Any]:
             f"a sweep file may have {MAX_FILE_BYTES // 2**20} MiB at most. If this is one, "
             "write its long lists as ranges: { start = 0.4, stop = 0.6, step = 0.01 }."
         )
-    return _parse(decode(data))
+    return _parse(decode(data), real)
 
 
 def decode(data: bytes) -> str:
@@ -73,14 +74,13 @@ def decode(data: bytes) -> str:
     return re.sub("[\u00a0\u2009\u202f\u3000\f]", " ", text).replace("−", "-")
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str, real: type) -> dict[str, Any]:
     # The parser's memory grows with the square of the parts of a key such as a.b.c.
     pieces = re.split(r"[][=,{}\n]", _STRING_OR_COMMENT.sub("s", text))
     if any(piece.count(".") > _MOST_DOTS for piece in pieces):
         raise InputError(f"a key or value has over {_MOST_DOTS} dots. Put commas in a list.")
     try:
-        # As a Decimal, 1e30 is exact and 1.000 is still seen to be ambiguous.
-        return tomllib.loads(text, parse_float=Decimal)
+        return tomllib.loads(text, parse_float=real)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text.split("\n"))) from None
     except (ValueError, ArithmeticError):

@@ -11,7 +11,7 @@ from toys import DICE, Dice, assert_same, run, spec, start
 
 import sweep184
 from sweep184 import SweepError
-from sweep184.execution.clusters.local import local_threads
+from sweep184.execution.clusters.local import local
 from sweep184.execution.driver import signals as stop
 from sweep184.execution.run import execute
 from sweep184.spec.reader import read_sweep
@@ -210,7 +210,7 @@ def test_no_cost_is_asked_for_before_the_work_unless_there_is_a_walltime(store):
     asked = []
     sweep = read_sweep(spec(Secretive()))
     asked.clear()
-    assert execute(sweep, store, local_threads(), time_limit=1e-9).lacking == 80
+    assert execute(sweep, store, local(), time_limit=1e-9).lacking == 80
     assert asked == []
 
 

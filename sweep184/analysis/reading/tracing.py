@@ -13,7 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, product, repeat
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -33,32 +33,12 @@ _KEPT_TRACES = 256
 _traces: dict[str, Trace | None] = {}
 
 
-@runtime_checkable
-class Source(Protocol):
-    """The parameters' dimensions come first, then the rows of seeds or blocks, then any bins."""
-
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def depth(self) -> int:
-        """How many dimensions are parameters."""
-
-    def occupied(self) -> list[Index]:
-        """The points that are not all NaN."""
-
-    def extent(self, index: Index) -> Index:
-        """The rows and bins of a point beyond which seeds are all NaN, and sums all 0."""
-
-    def point(self, index: Index, rows: range, *bins: range) -> Array:
-        """Verified values, for ranges that rise in steps of 1."""
-
-
 @dataclass(frozen=True)
 class Stored:
     """A variable's points, each with its rows first and then its other dimensions."""
 
-    source: Source
+    source: Any
+    """The store's array. Its first `depth` dimensions are parameters, and then come the rows."""
     origin: Index
     points: list[tuple[int | None, Positions]]
     within: list[tuple[int | None, Positions]]
@@ -138,7 +118,7 @@ def stored(variable: xr.Variable, points: Sequence[Any], within: Sequence[Any]) 
         return None
     layers = getattr(getattr(variable.data, "dask", None), "layers", {})
     names = [name for name in layers if str(name).startswith(_SOURCE)]
-    if len(names) != 1 or not isinstance(source := layers[names[0]].get(names[0]), Source):
+    if len(names) != 1 or not hasattr(source := layers[names[0]].get(names[0]), "occupied"):
         return None
     steps = layers.keys() - {names[0], names[0].removeprefix(_SOURCE)}
     if not all(str(step).startswith(_INDEXING) for step in steps):

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from distributed import Client
 
 from sweep184.errors import SweepError
 from sweep184.parallel import dask_internals
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _ANSWER_SECONDS = 60
 
@@ -33,8 +31,8 @@ class Cluster:
     """Whether each thread of the worker in this process has a process that works for it."""
     cores: int = 0
     """The threads of the worker in this process."""
-    most_threads: float = math.inf
-    """With more of them than this, any model gets processes unasked."""
+    most_threads: float = 8
+    """More of them queue for the GIL between kernels, so any model gets processes unasked."""
     awaited: Callable[[], str] = lambda: "workers to join the scheduler"
     """Says what is being waited for while there is no worker, or raises if none can come."""
     walltime: float | None = None
@@ -63,8 +61,6 @@ def dashboard_of(client: Client) -> str | None:
 
 def silence_dask() -> None:
     """For commands, which say once and in their own words what Dask would log as tracebacks."""
-    import distributed  # noqa: F401  (importing it sets the levels)
-
     for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
 

@@ -7,14 +7,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from distributed import Client, Status
 
 from sweep184.errors import InputError, SweepError
 from sweep184.execution.clusters.base import Cluster, silence_dask
 from sweep184.execution.clusters.site_file import Site
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _JOB_ID = r"(?s)(?:.*(?:Submitted batch job |Your job |Job <)|\D*)(?P<job_id>\d+)"
 """dask-jobqueue takes the first number, which may be in a site's banner, and cancels that job."""
@@ -33,8 +32,6 @@ def _job(site: Site) -> Any:
 
 def batch(site: Site) -> Cluster:
     """Jobs are submitted as long as there is work for them, and cancelled at the end."""
-    from distributed import Status
-
     command = _job(site).submit_command.split()[0]
     if not shutil.which(command):
         raise InputError(
@@ -59,8 +56,6 @@ def batch(site: Site) -> Cluster:
 
     @contextmanager
     def connect() -> Iterator[Client]:
-        from distributed import Client
-
         silence_dask()
         defaults = {"dashboard_address": "127.0.0.1:0", "dashboard": bool(find_spec("bokeh"))}
         try:

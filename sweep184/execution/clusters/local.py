@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import logging
+from asyncio import AbstractEventLoop
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from math import inf
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler, SpecCluster, Worker
 
 from sweep184.errors import InputError, import_extra
 from sweep184.execution.clusters.base import Cluster, of_client
@@ -14,41 +19,23 @@ from sweep184.parallel import dask_internals
 from sweep184.parallel.dask_internals import granted_cores, granted_memory
 from sweep184.parallel.map import refuse_unfit
 
-if TYPE_CHECKING:
-    from asyncio import AbstractEventLoop
-
-    from distributed import Client
-
-_MOST_THREADS = 8
-"""More threads than this in one process start to queue for the GIL between kernels."""
-
-
-def local(workers: int | None = None, processes: bool = False, dashboard: bool = False) -> Cluster:
-    """For the command line, which takes processes unasked where there are many cores."""
-    if dashboard:
-        import_extra("bokeh", "dashboard", "--dashboard")
-    return replace(local_threads(workers, processes, dashboard), most_threads=_MOST_THREADS)
-
 
 def chosen(client: Client | None, workers: int | None, processes: bool = False) -> Cluster:
-    """From the arguments of `run` and `merge`."""
+    """From the arguments of `run` and `merge`. Many cores are no reason for processes here."""
     refuse_unfit(client, workers)
     if client is not None and processes:
         raise InputError("processes=True is for runs on this machine: leave it out with a client")
-    return local_threads(workers, processes) if client is None else of_client(client)
+    return of_client(client) if client else replace(local(workers, processes), most_threads=inf)
 
 
-def local_threads(
-    workers: int | None = None, processes: bool = False, dashboard: bool = False
-) -> Cluster:
+def local(workers: int | None = None, processes: bool = False, dashboard: bool = False) -> Cluster:
     """A scheduler and one worker inside this process. They talk through memory, not a port."""
+    if dashboard:
+        import_extra("bokeh", "dashboard", "--dashboard")
     memory, cores = granted_memory(), int(workers or granted_cores())
 
     @contextmanager
     def connect() -> Iterator[Client]:
-        import dask
-        from distributed import Client, Scheduler, SpecCluster, Worker
-
         dask_internals.label_as_loopback()
         settings: dict[str, object] = {
             "distributed.worker.profile.enabled": False,

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from distributed import Client
+
 from sweep184.errors import InputError, SweepError
 from sweep184.execution.clusters.base import Cluster, of_client, silence_dask
 from sweep184.progress import awaited
@@ -19,8 +21,6 @@ _CLOSING_SECONDS = 5.0
 @contextmanager
 def existing(address_or_file: str) -> Iterator[Cluster]:
     """Certificates and the time-out come from Dask's own configuration."""
-    from distributed import Client
-
     address = _address(address_or_file)
     silence_dask()
     try:

@@ -9,10 +9,12 @@ import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import dask
+from dask.utils import parse_bytes
 
 from sweep184.errors import InputError, import_extra
 from sweep184.spec.names import choose, known_keys, within, wrong
@@ -61,7 +63,7 @@ class Site:
 def read_site(path: str) -> Site:
     jobqueue = import_extra("dask_jobqueue", "jobqueue", "--cluster")
     with within(path):
-        table = _plain(read_table(Path(path).expanduser()))
+        table = read_table(Path(path).expanduser(), float)
         named = [value for key, value in table.items() if key.lower() == "system"]
         system = choose("system", named[0], _SYSTEMS) if named else "slurm"
         cluster_class = getattr(jobqueue, _SYSTEMS[system])
@@ -109,8 +111,6 @@ def read_site(path: str) -> Site:
 
 def _given(system: str, options: dict[str, Any], key: str) -> Any:
     """From the site file, or else from the jobqueue.yaml that many sites provide."""
-    import dask
-
     section = options.get("config_name") or system
     return options.get(key, dask.config.get(f"jobqueue.{section}.{key}", None))
 
@@ -146,14 +146,6 @@ def _sge_requests(given: Callable[[str], Any], cores: int, memory: int) -> dict[
     return {"job_extra_directives": directives + wanted}
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
-    return float(value) if isinstance(value, Decimal) else value
-
-
 def _seconds(walltime: Any) -> int:
     match = isinstance(walltime, str) and re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", walltime)
     seconds = 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3]) if match else 0
@@ -163,8 +155,6 @@ def _seconds(walltime: Any) -> int:
 
 
 def _bytes(memory: Any) -> int:
-    from dask.utils import parse_bytes
-
     try:
         if isinstance(memory, str) and parse_bytes(memory) >= 1e8:
             return parse_bytes(memory)

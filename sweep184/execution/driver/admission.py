@@ -10,14 +10,13 @@ import pickle
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
+
+from distributed import Client
 
 from sweep184.errors import SweepError
 from sweep184.execution.worker.job import Job, Parcel
 from sweep184.store.format.keys import LEDGER
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _STORE_SECONDS = 20.0
 """A dead mount, or an object store without a route to it, may not fail for minutes."""

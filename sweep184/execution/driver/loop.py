@@ -8,7 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING
+
+from distributed import Client, Future, KilledWorker
 
 from sweep184.console import duration
 from sweep184.errors import SweepError
@@ -31,9 +32,6 @@ from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import noun_of
 from sweep184.store.backends.retry import Busy
 from sweep184.store.ledger.failures import record_failure
-
-if TYPE_CHECKING:
-    from distributed import Client, Future
 
 _GRACE_SECONDS = 3.0
 _TICK_SECONDS = 0.1
@@ -251,8 +249,6 @@ class Driver:
         return self._flights.pop(future)
 
     def _collect(self) -> None:
-        from distributed import KilledWorker
-
         try:
             future, segments, outcome = self._inbox.landed.get(timeout=_TICK_SECONDS)
         except queue.Empty:

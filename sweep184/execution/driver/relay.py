@@ -12,16 +12,15 @@ import queue
 import threading
 import time
 from concurrent.futures import CancelledError, Future as Fetch
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+from distributed import Client, Future
 
 from sweep184.errors import DamageError
 from sweep184.execution.worker.job import Job
 from sweep184.execution.worker.task import Receipt, Segment, Unwritten, write
 from sweep184.parallel import dask_internals
 from sweep184.store.backends.retry import Busy
-
-if TYPE_CHECKING:
-    from distributed import Client, Future
 
 _FETCHERS = 4
 _PARKED_BYTES = 2**26

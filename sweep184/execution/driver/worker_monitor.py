@@ -5,7 +5,9 @@ from __future__ import annotations
 import threading
 import time
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+from distributed import Client
 
 from sweep184.errors import SweepError
 from sweep184.execution.clusters.base import identity
@@ -13,9 +15,6 @@ from sweep184.execution.driver.admission import Admission, Verdict
 from sweep184.execution.driver.waits import Stopwatch
 from sweep184.execution.driver.worker_health import SILENCE_SECONDS, WorkerHealth
 from sweep184.execution.worker.heartbeat import Activity
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _POLL_SECONDS = 0.5
 _SCHEDULER_SECONDS = 120.0

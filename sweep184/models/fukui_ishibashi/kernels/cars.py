@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.addressing import flat_at
 from sweep184.compiled.draws import draw
 from sweep184.compiled.jit import inner, jit
 from sweep184.compiled.machine import (
     flat,
+    flat_at,
     keep_apart,
     keep_branch,
     keep_small,

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.addressing import gather
 from sweep184.compiled.jit import inner
 from sweep184.compiled.machine import (
     add_product,
@@ -22,6 +21,7 @@ from sweep184.compiled.machine import (
     signed,
     smaller,
 )
+from sweep184.compiled.shuffles import gather
 from sweep184.compiled.tally import Counts, Values, bin_of
 from sweep184.compiled.vectors import equal, lanes_set, load_u32x4, load_u32x8, store, u32x4, u32x8
 from sweep184.models.traffic.histograms.sieve import PATTERNS

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep184.compiled.addressing import gather
 from sweep184.compiled.jit import inner, jit
 from sweep184.compiled.machine import (
     flat,
@@ -23,6 +22,7 @@ from sweep184.compiled.machine import (
     select,
     signed,
 )
+from sweep184.compiled.shuffles import gather
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import BINS, TABLED, Counts, Values, bin_of, bins_within, trimmed
 from sweep184.compiled.vectors import load_u32x8, permute, store, u32x8

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep184.compiled.addressing import flat_at
 from sweep184.compiled.bins import UNIT_BINS
 from sweep184.compiled.jit import inner
 from sweep184.compiled.machine import (
     add_product,
     flat,
+    flat_at,
     keep_apart,
     keep_small,
     larger,

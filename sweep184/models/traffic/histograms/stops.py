@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep184.compiled.addressing import flat_at
 from sweep184.compiled.jit import inner, jit
-from sweep184.compiled.machine import flat, flat_bytes, keep_small, larger, signed, smaller
+from sweep184.compiled.machine import flat, flat_at, flat_bytes, keep_small, larger, signed, smaller
 from sweep184.compiled.source import Words
 from sweep184.compiled.tally import Counts, Values, bins_within, integers, trimmed
 from sweep184.models.traffic.histograms.depths import Depths, depths_in, list_depths, new_depths
