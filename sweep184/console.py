@@ -1,7 +1,5 @@
 """Text that suits the user's console: its encoding may lack Greek letters, and shells differ."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import math

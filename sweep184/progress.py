@@ -1,7 +1,5 @@
 """Says on standard error what a slow command is busy with, and what any call is waiting for."""
 
-from __future__ import annotations
-
 import shutil
 import sys
 import threading

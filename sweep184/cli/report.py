@@ -6,8 +6,6 @@ a paragraph of methods. Whatever the store has too little data for is left out, 
 In place of a store it takes a text table, as `scaling` does, and draws its fit.
 """
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
 

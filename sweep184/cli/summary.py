@@ -4,8 +4,6 @@ A star marks an error that the samples cannot vouch for. With -o the table goes 
 full precision, and its column `unreliable` names those variables.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """Draws packed rings, 256 cells at a time. Changing a result here changes every stored ring."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ All use of numba's private parts is here, and all of it only saves time. Where a
 lacks one of them, the kernels are compiled without it, by the public `njit` and `register_jitable`.
 """
 
-from __future__ import annotations
-
 import hashlib
 import os
 import pickle

@@ -1,7 +1,5 @@
 """Machine operations that numba lacks, written as portable LLVM instructions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import wraps
 from typing import Any

@@ -1,7 +1,5 @@
 """Moves numbers between memory and the lanes of vectors, in other orders than their own."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -4,8 +4,6 @@ A packed ring is an array of words in which cell i is bit i % 64 of word i // 64
 All bits beyond the last cell are 0, and there are at least 256 of them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple

@@ -6,8 +6,6 @@ multiplication, so one vector register runs all four. NumPy has both, and the te
 Changing anything here changes every stored ring.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Fills the histograms of `bins`, and sums of 128 bits, from compiled code."""
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from typing import Any
 

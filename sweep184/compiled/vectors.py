@@ -4,8 +4,6 @@ LLVM maps them onto whatever registers the CPU has, so the values are the same o
 number on the right of an operator stands for that number in every lane.
 """
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 from typing import Any

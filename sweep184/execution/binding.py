@@ -1,7 +1,5 @@
 """Fits a sweep to the store that it goes to. A plain function gets its variables here."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """What a run would take. Computes nothing, and writes nothing."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator

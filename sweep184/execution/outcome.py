@@ -1,7 +1,5 @@
 """What a run reports when it ends."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from signal import raise_signal
 

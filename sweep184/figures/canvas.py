@@ -1,7 +1,5 @@
 """What all the plots share: their axes, colours, markers and words, and how they are saved."""
 
-from __future__ import annotations
-
 import io
 import os
 import textwrap

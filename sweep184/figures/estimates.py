@@ -1,7 +1,5 @@
 """Measured values against theory."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

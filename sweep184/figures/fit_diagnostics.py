@@ -1,7 +1,5 @@
 """The views of a collapse that a referee asks for."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from numbers import Real

@@ -1,7 +1,5 @@
 """The data collapse, and the divergence of τ."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, cast
 

@@ -1,7 +1,5 @@
 """The window and the steps that `show` draws, and a bare state for a model that draws none."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Any
 

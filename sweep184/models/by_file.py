@@ -1,7 +1,5 @@
 """Gives a built-in model the methods that the files of its folder define."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module

@@ -1,7 +1,5 @@
 """Other processes on this machine, which take a share of a map's items."""
 
-from __future__ import annotations
-
 import gc
 import os
 import pickle

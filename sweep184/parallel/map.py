@@ -4,8 +4,6 @@ Whatever fails elsewhere is done again here. So errors and warnings are raised a
 without help, and a lost helper costs only time.
 """
 
-from __future__ import annotations
-
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,5 @@
 """Items on the workers of a user's Dask client."""
 
-from __future__ import annotations
-
 import threading
 import uuid
 from collections.abc import Sequence

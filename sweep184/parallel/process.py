@@ -4,8 +4,6 @@ It talks through pipes, which no other user can reach. It is not forked, which i
 threads, and it does not run the user's script again. It ends when this process does.
 """
 
-from __future__ import annotations
-
 import ctypes
 import multiprocessing
 import os

@@ -1,7 +1,5 @@
 """Deals out items so that each worker gets neighbours, which often share their data or laws."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Hashable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Objects as bytes, for another process that has the same sweep184."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import os

@@ -1,7 +1,5 @@
 """What a kernel is given: some seeds of one point, and their random numbers."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """What a model declares of its parameters and its results."""
 
-from __future__ import annotations
-
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence

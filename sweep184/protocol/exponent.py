@@ -1,7 +1,5 @@
 """A number that `scaling` is to fit for a model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any

@@ -4,8 +4,6 @@ A worker is held to the driver's code before it has computed anything. Two store
 sample can be merged without their model.
 """
 
-from __future__ import annotations
-
 import ast
 import dis
 import hashlib

@@ -4,8 +4,6 @@ Its arguments are the parameters. The grids say which are words, and how each nu
 it returns is known only from a call or from a store, so its variables are filled in later.
 """
 
-from __future__ import annotations
-
 import inspect
 import math
 import re

@@ -4,8 +4,6 @@ A ring model may use one of these names for a purpose of its own, since it was f
 written. So a member counts only if it has the right form.
 """
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Finds a model by name, and makes sure that it keeps to the protocol."""
 
-from __future__ import annotations
-
 import os
 import sys
 import warnings

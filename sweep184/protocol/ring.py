@@ -1,7 +1,5 @@
 """The default lattice: a ring of cells, some of which hold cars."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from typing import Any

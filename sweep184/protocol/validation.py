@@ -1,7 +1,5 @@
 """Holds a model's declarations to the protocol, and says what to write where they break it."""
 
-from __future__ import annotations
-
 import keyword
 import math
 import re

@@ -1,7 +1,5 @@
 """Asks a model's function about many points, but once for all that it cannot tell apart."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any

@@ -9,8 +9,6 @@ fall below it by (largest shortfall)² / (smallest shortfall), but not past zero
 Samples lie along the first axis, and each cell of the others is treated alone.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

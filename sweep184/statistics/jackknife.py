@@ -1,7 +1,5 @@
 """Functions of sums or of means, with errors from leaving out each block or sample in turn."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache

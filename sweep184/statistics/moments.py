@@ -1,7 +1,5 @@
 """Functions of a variable's moments."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cache

@@ -1,7 +1,5 @@
 """Finds what a store has lost, and forgets it so that it is computed again."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

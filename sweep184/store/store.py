@@ -1,7 +1,5 @@
 """Opens a store, creates it, and grows it."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -5,8 +5,6 @@ the n gaps ahead of a car have more than Mn holes. Then P_S(t) = a P(κ ≥ t), 
 branching process in which each has Binomial(1, a) + Binomial(M, b) children. See docs/theory.md.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """What has been measured of the subject of one prediction, in blocks and cell by cell."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ One comparison takes some hundred NumPy calls, whatever its size. So those that 
 blocks of seeds are laid side by side, and share the calls.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple

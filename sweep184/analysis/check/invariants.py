@@ -1,7 +1,5 @@
 """Holds every sample of one point to its bounds and identities, which needs no statistics."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """What a check found: as a verdict, a labelled table, JSON and text."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The estimate at one point, for each kind of thing that can be estimated."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add

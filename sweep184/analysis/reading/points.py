@@ -1,7 +1,5 @@
 """A sweep's Dataset, read one grid point at a time and in bounded memory."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Reads the sums that a model's derived quantity is made of."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

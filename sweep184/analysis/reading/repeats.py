@@ -1,7 +1,5 @@
 """Finds samples that a dataset holds twice, which would pass for twice the evidence."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import combinations
 

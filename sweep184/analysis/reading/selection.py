@@ -4,8 +4,6 @@ Selecting seeds leaves sums as they are, and selecting blocks leaves the variabl
 use such a variable would quietly give the value of samples that the user meant to leave out.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 import xarray as xr

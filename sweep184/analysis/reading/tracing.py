@@ -5,8 +5,6 @@ variable that has only been selected from or transposed is traced back to the st
 The tracing goes by the names of Dask's layers. Where it fails, `Points` reads through Dask.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """A table of numbers, as a program or a spreadsheet saved it → its headings and rows."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

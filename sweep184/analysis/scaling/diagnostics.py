@@ -1,7 +1,5 @@
 """Other ways to look at the data of a collapse, which show whether to believe it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any

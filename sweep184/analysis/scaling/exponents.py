@@ -1,7 +1,5 @@
 """The fits that a model asks for."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from numbers import Real

@@ -1,7 +1,5 @@
 """Fitted numbers as a table: in text, HTML, LaTeX and pandas."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

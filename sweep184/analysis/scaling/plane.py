@@ -1,7 +1,5 @@
 """Finds the control and the size among the dimensions of labelled data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 from typing import Any, TypeVar

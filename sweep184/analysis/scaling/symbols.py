@@ -1,7 +1,5 @@
 """The symbols of a fit, and any words, as LaTeX. Matplotlib reads the same formulas."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,7 +1,5 @@
 """A user's table of size, control, value and error → the Dataset that a collapse takes."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

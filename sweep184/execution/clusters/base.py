@@ -1,7 +1,5 @@
 """What the driver needs of a cluster."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext

@@ -1,7 +1,5 @@
 """The cores of this machine, as threads or as processes."""
 
-from __future__ import annotations
-
 import logging
 from asyncio import AbstractEventLoop
 from collections.abc import Iterator

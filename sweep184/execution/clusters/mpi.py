@@ -1,7 +1,5 @@
 """The ranks of an MPI job, through dask-mpi: a scheduler, the driver, and workers."""
 
-from __future__ import annotations
-
 import signal
 import socket
 import warnings

@@ -1,7 +1,5 @@
 """A Dask scheduler that is already running."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

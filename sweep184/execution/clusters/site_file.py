@@ -1,7 +1,5 @@
 """Reads a site file: how to ask a batch system for workers."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import re

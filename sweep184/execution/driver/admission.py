@@ -4,8 +4,6 @@ To see a store of the right name proves little: it may be a copy, or read-only. 
 a file of a new name there, and the worker must answer it with another, which the driver must see.
 """
 
-from __future__ import annotations
-
 import pickle
 import uuid
 from collections.abc import Callable

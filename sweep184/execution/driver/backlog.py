@@ -4,8 +4,6 @@ A kernel that raises names its point. A worker that dies does not: Dask blames e
 held, queued ones too. So a point is given up for lost tasks only once it has been lost alone.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable
 

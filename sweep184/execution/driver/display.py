@@ -1,7 +1,5 @@
 """How far a run has come, as a stage of `progress`."""
 
-from __future__ import annotations
-
 import sys
 import time
 from contextlib import ExitStack

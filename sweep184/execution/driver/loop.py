@@ -1,7 +1,5 @@
 """Keeps the workers fed, and deals with what comes back and with what does not."""
 
-from __future__ import annotations
-
 import queue
 import time
 from contextlib import suppress

@@ -4,8 +4,6 @@ A result stays on its worker until one of a few threads is free for it. That bou
 memory, however many workers there are and however slow the store is.
 """
 
-from __future__ import annotations
-
 import asyncio
 import gc
 import queue

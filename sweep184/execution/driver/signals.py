@@ -1,7 +1,5 @@
 """Turns Ctrl-C, SIGTERM and the time limit into a request to stop, and times waits."""
 
-from __future__ import annotations
-
 import math
 import os
 import signal

@@ -4,8 +4,6 @@ Points take turns, and each turn is longer than the last, so a partial store cov
 thinly. Only a cursor is kept for each point: planning takes no memory for the seeds.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field

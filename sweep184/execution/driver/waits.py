@@ -1,7 +1,5 @@
 """Says what a run waits for, ever more rarely, and ends a wait that nothing will end."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter

@@ -1,7 +1,5 @@
 """One worker as the driver knows it, and whether it has stalled."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Watches the workers come, stall and go, and has each checked as it joins."""
 
-from __future__ import annotations
-
 import threading
 import time
 from collections import deque

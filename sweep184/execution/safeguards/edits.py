@@ -1,7 +1,5 @@
 """What a run or a merge makes of a kernel that does not give the store's values."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 

@@ -1,7 +1,5 @@
 """Refuses a sweep of which one sample fits no worker, before anything is written."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 
 from sweep184.console import duration, size

@@ -1,7 +1,5 @@
 """A run's share of a sweep: all of it, or one of a job array's parts of about equal cost."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import NamedTuple
 

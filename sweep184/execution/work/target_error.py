@@ -1,7 +1,5 @@
 """How many seeds a target error takes."""
 
-from __future__ import annotations
-
 import math
 
 from sweep184.spec.sweep import Target

@@ -1,7 +1,5 @@
 """What all tasks of a run share, and how it reaches a worker that is fit to have it."""
 
-from __future__ import annotations
-
 import pickle
 import sys
 import threading

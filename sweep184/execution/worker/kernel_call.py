@@ -1,7 +1,5 @@
 """Calls a model's kernel, and holds what it returns to what it declared."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext

@@ -1,7 +1,5 @@
 """Copies of a user's model, so that no two threads share what a kernel keeps on `self`."""
 
-from __future__ import annotations
-
 import ctypes
 import io
 import pickle

@@ -3,8 +3,6 @@
 So a kernel that holds the GIL uses every core, and one that crashes takes only its own point along.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable

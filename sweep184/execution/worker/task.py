@@ -1,7 +1,5 @@
 """What runs on a worker: compute some segments, and write them or hand them to the driver."""
 
-from __future__ import annotations
-
 import pickle
 import threading
 import time

@@ -1,7 +1,5 @@
 """Results that depend on time or the like, at a few points, against the model's predictions."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial

@@ -1,7 +1,5 @@
 """A paragraph of methods and provenance, to paste into a paper."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any

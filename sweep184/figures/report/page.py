@@ -1,7 +1,5 @@
 """One self-contained HTML page about a sweep."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """The report's figures, chosen by what a sweep holds."""
 
-from __future__ import annotations
-
 import base64
 import warnings
 from collections.abc import Callable, Iterator, Sequence

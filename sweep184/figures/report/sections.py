@@ -1,7 +1,5 @@
 """Which of a sweep's parameters a figure varies, and which get a section each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any

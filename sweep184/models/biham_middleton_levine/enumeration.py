@@ -1,7 +1,5 @@
 """Every start of a tiny city, stepped literally. That gives the exact law of all its variables."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any, NamedTuple
 

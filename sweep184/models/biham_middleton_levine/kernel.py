@@ -6,8 +6,6 @@
   the cap. Two copies then start again a period apart, and meet at the relaxation time.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

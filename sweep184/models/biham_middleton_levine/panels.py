@@ -1,7 +1,5 @@
 """The city's figures in a report: its order parameter, its fates, and its way toward free flow."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """One city as text, as a picture and as an animation."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

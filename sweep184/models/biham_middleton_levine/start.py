@@ -1,7 +1,5 @@
 """A city at one byte a cell, indexed [row, column]. Changing the draw changes every stored city."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

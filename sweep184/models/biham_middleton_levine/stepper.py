@@ -1,7 +1,5 @@
 """The city by literal time stepping: the kernel's slow twin. Grids may be stacked."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

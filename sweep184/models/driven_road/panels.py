@@ -1,7 +1,5 @@
 """What the report draws of the driven road: its phase diagram and its profiles."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 

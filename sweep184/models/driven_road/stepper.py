@@ -3,8 +3,6 @@
 A step's tosses are a pair: whether a car is offered at the entry, and whether the exit is open.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

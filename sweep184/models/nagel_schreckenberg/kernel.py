@@ -3,8 +3,6 @@
 Changing how tosses are dealt to cars changes every stored result.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The ensemble `even`: N = ⌊pL + ½⌋ cars, with car j in cell ⌊jL/N⌋. Every seed starts alike."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

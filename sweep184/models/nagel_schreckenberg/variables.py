@@ -3,8 +3,6 @@
 The group `width` has W², the variance over the cars j of x_j − jL/N, and the time that it takes.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from dataclasses import replace
 from operator import itemgetter

@@ -5,8 +5,6 @@ into a ring on which the front car never catches up with the last. So every car 
 the open road, and further holes change nothing.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the report draws of rule 184."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import xarray as xr

@@ -4,8 +4,6 @@ A move turns a peak into a valley. So h_t(i) + t is the largest of h_0(i − t),
 h_0(i + t), where h_0(i + L) = h_0(i) + 2N − L.
 """
 
-from __future__ import annotations
-
 from numbers import Integral
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What one ring takes at speed 1, fitted to timings on the machine of docs/benchmarks.md."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 

@@ -1,7 +1,5 @@
 """A window on one ring's history, as numbers and as text."""
 
-from __future__ import annotations
-
 import zlib
 from numbers import Integral
 

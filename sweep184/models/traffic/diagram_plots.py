@@ -1,7 +1,5 @@
 """One ring of rule 184: its space-time diagram, and its height profile."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 import numpy as np

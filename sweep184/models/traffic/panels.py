@@ -1,7 +1,5 @@
 """The report's curves in time, and its choice of one sample, for a row of cars."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any

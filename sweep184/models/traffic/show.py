@@ -1,7 +1,5 @@
 """What `show` draws of a row of cars: its space-time diagram, under its height profile."""
 
-from __future__ import annotations
-
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any

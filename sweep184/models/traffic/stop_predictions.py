@@ -5,8 +5,6 @@ fewer than L, they are as on an infinite ring, unless the start is correlated an
 seam. docs/theory.md derives the tolerances.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 

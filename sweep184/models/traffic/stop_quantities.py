@@ -1,7 +1,5 @@
 """What `estimate` knows of stops and clusters, as functions of sums over blocks of seeds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any

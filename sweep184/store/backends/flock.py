@@ -1,7 +1,5 @@
 """File locks, which last exactly as long as their holder lives, and who holds them."""
 
-from __future__ import annotations
-
 import errno
 import os
 import socket

@@ -1,7 +1,5 @@
 """A store on a plain web server, which need not list folders or serve parts of files."""
 
-from __future__ import annotations
-
 import base64
 import gzip
 import time

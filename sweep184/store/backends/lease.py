@@ -5,8 +5,6 @@ lapses when that stops, but its holder may only be paused, with a write in its h
 hold back that write. So a holder looks after each one whether it still had the lease.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 import uuid

@@ -1,7 +1,5 @@
 """A store's files on a file system: that of a laptop, NFS, Lustre or Windows."""
 
-from __future__ import annotations
-
 import errno
 import os
 import random

@@ -1,7 +1,5 @@
 """Turns what a user calls a store into the folder that holds its files."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

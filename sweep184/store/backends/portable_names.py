@@ -4,8 +4,6 @@ Each array is a folder of its own name, since plain Zarr readers look for it the
 be respelled on disk. It is refused where it would do harm, and elsewhere there is a warning.
 """
 
-from __future__ import annotations
-
 import ntpath
 import re
 import sys

@@ -4,8 +4,6 @@ A server may ignore, refuse or misread a condition. So each is tried where it ho
 does not, on a file of a new name, and is judged by what that file then has.
 """
 
-from __future__ import annotations
-
 import uuid
 from contextlib import suppress
 

@@ -1,7 +1,5 @@
 """A store's files at a URL, where every write is atomic and durable already."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Tries again what another process stands in the way of, and never in silence."""
 
-from __future__ import annotations
-
 import random
 import time
 import warnings

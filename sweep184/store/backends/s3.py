@@ -1,7 +1,5 @@
 """A store in an S3 bucket, where each write names the version that it replaces."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property

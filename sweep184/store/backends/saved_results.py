@@ -1,7 +1,5 @@
 """Results that xarray or `export` has saved: they have a sweep's attributes, but no ledger."""
 
-from __future__ import annotations
-
 from sweep184.console import without_secrets
 from sweep184.errors import InputError
 from sweep184.store.backends.base import Folder

@@ -1,7 +1,5 @@
 """A store as tidy CSV, as NetCDF or as a zip file, written one chunk at a time."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from pathlib import Path

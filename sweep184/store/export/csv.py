@@ -1,7 +1,5 @@
 """Writes variables as one tidy table."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, BinaryIO

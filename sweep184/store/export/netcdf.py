@@ -1,7 +1,5 @@
 """Writes a store as one NetCDF file."""
 
-from __future__ import annotations
-
 import io
 import json
 import math

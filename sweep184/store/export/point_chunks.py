@@ -1,7 +1,5 @@
 """A point's values, one stored chunk at a time, for an export."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

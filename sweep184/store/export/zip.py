@@ -1,7 +1,5 @@
 """Writes a store as one zip file, verifying every chunk on the way."""
 
-from __future__ import annotations
-
 import warnings
 import zipfile
 from collections.abc import Iterator

@@ -4,8 +4,6 @@ A joint histogram has room for the largest system, so it is nearly all zeros. He
 to write or to skip. Several frames in a row would be simpler, but older Zarr readers refuse them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 SHORTEST_GAP = 32

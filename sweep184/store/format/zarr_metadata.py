@@ -1,7 +1,5 @@
 """The Zarr metadata and coordinates that other readers need, all derived from the manifest."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Sequence
 from itertools import pairwise

@@ -3,8 +3,6 @@
 Wording, ranges and the control only describe the results, so they may.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any

@@ -1,7 +1,5 @@
 """A sweep as a manifest, which is added to a store as another store would be."""
 
-from __future__ import annotations
-
 import platform
 from collections.abc import Collection
 from dataclasses import replace

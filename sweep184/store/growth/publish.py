@@ -4,8 +4,6 @@ Anyone may do this, several at once, and any of them may stall. So all the files
 then the manifest is seen to be still the newest, and each write names the version that was read.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 

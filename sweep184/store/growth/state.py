@@ -1,7 +1,5 @@
 """Reads what a store is: its manifest, and how far a growth has come."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The manifest of a union: of a store and a sweep, or of several stores."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence

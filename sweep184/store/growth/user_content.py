@@ -1,7 +1,5 @@
 """What users add to a store with other tools: attributes, arrays and groups of their own."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Collection
 from typing import Any

@@ -1,7 +1,5 @@
 """Merges a batch's results into a point's chunks."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Why points could not be computed, kept for `status`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Reads points: their records, and the chunks that those vouch for."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections import defaultdict

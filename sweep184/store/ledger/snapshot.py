@@ -1,7 +1,5 @@
 """A store's values as they were at one moment, while runs go on adding to it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace

@@ -8,8 +8,6 @@ A writer may stall for any time between two steps. So each write names the versi
 replace, and that version was read while the writer's record was still the newest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """A merge in two steps: all is compared first, so that a refusal has changed nothing."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """What one store has of one variable at one point: how it is compared, and how it is combined."""
 
-from __future__ import annotations
-
 import threading
 from collections import defaultdict
 from collections.abc import Sequence

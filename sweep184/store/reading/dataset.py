@@ -1,7 +1,5 @@
 """A store as a lazy, verified xarray Dataset."""
 
-from __future__ import annotations
-
 import uuid
 
 import dask.array

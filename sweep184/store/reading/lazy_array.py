@@ -1,7 +1,5 @@
 """One variable of a store, as an array that is read as it is sliced."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field

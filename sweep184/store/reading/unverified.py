@@ -1,7 +1,5 @@
 """Opens a saved selection or a NetCDF file as a sweep's Dataset."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """The mean relaxation time of a long road, whose wall between free flow and jam is Brownian."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -10,8 +10,6 @@ Any other is a cycle of pieces and of lone cars, with r = 0. Each probability is
 of a series that leaves out the pieces with θ > t, and an FFT evaluates its contour integral.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property

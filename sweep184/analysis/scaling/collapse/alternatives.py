@@ -1,7 +1,5 @@
 """What other fits of the same data say of a collapse: of its held values, z and its errors."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

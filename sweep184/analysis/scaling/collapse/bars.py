@@ -1,7 +1,5 @@
 """The value and the error bar that cover all the hypotheses of a survey."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sweep184.analysis.scaling.collapse.form import INVERSE_NU, INVERSE_NU_RANGE

@@ -1,7 +1,5 @@
 """What makes a collapse poor, and what even a good one has to assume."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

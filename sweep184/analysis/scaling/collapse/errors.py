@@ -1,7 +1,5 @@
 """The data collapse: its values, its errors, and whether to trust them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

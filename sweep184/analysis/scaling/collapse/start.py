@@ -1,7 +1,5 @@
 """Where a collapse starts: rough plain collapses, from every p_c and ν of a wide net."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import product
 

@@ -1,7 +1,5 @@
 """Finds a single bad point among those of a collapse."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

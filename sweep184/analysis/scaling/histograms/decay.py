@@ -4,8 +4,6 @@ The lifetimes are fitted, not their survival function: their corrections go as 1
 sets in so late that τ would come out biased.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

@@ -4,8 +4,6 @@ Each side of p_c has its own a and b. Each term in b is taken to be about 1 wher
 law gives a τ of one step, which holds in any units of the control.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Fits ln(count) = Σ βₖ fₖ(t) to a histogram that is kept in blocks of seeds."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

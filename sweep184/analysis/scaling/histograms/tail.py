@@ -1,7 +1,5 @@
 """The exponent α of a distribution that falls as t^(−α) at the critical point."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from contextlib import suppress

@@ -11,8 +11,6 @@ With J rows to a band, the cell in row j and column k of the tiles is at word 8(
 of right-movers, then four of down-movers. After the last column come two of scratch.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

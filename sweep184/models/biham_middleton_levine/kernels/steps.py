@@ -1,7 +1,5 @@
 """Compiled loops over the steps of one city. Each takes a bounded number, and can be resumed."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

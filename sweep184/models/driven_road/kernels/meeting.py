@@ -5,8 +5,6 @@ can hold them up. So no cell need be stepped. A car that entered L steps ago is 
 the hole that a car left L steps ago is room for one to enter.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -5,8 +5,6 @@ The road is then stepped by counting its entries I(t) and its exits O(t). The ca
 the first i cells number min(I(t − i), O(t − L + i) + L − i), which gives every cell.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A sample's random numbers. Changing how they are dealt changes every stored result."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ within those of its others, and so takes all M cells: it *stops* the θ cars.
 Values are listed first and counted afterwards, for the reason that `count_times` gives.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

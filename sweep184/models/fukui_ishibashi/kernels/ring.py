@@ -10,8 +10,6 @@ The area and the runs of `stretches` are taken over the cars, from the queue aft
 ring that counts a car's own M brackets too, and the first car of each run.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

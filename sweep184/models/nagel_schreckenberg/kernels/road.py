@@ -8,8 +8,6 @@ A step moves the cars at the speeds that the last step chose, and then chooses n
 steps the gaps are those from before the last move.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

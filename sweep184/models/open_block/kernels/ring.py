@@ -1,7 +1,5 @@
 """The group `ring` of a block. It is read like a free ring of rule 184, from an empty queue."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

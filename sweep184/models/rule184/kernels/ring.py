@@ -4,8 +4,6 @@ T_R comes from the longest arch. Each car waits 2θ + 1 cells in the queue, so t
 from the area under the queue's length.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -4,8 +4,6 @@ With H_t = h_t + t, a sliding maximum (see surface.py), H_{t+s}(i) is the larger
 H_t(i + s) for any s ≤ t + 1. Checkpoints never lie further apart than that.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Lists the length of the queue that each car finds: its *depth*. On a free ring that is N_S."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

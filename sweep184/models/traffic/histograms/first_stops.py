@@ -4,8 +4,6 @@ The cells between those two are whole arches, so T_FS is also half their distanc
 up. Places on the stack are in pairs of cells, which keeps them apart in 32 bits.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

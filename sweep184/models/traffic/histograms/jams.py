@@ -5,8 +5,6 @@ A line is read backwards, so that a car's θ is known when it is reached: the ho
 *mark* is 2θ, plus 1 if it is a front car. The marks of a run add up to the mark of its delay.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

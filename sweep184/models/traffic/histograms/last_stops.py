@@ -1,7 +1,5 @@
 """N_S, the depth at which a car joins the queue, and T_LS, its distance in cars to the oldest."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

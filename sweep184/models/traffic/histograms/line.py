@@ -5,8 +5,6 @@ cars, jams and stops. Each block's rings are joined, and a small ring then costs
 cells.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The groups `jams` and `stops`, which share one drawing of the rings."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from itertools import chain
 from typing import Any

@@ -5,8 +5,6 @@ What a byte loses is counted as one pattern, and each pattern is measured only o
 leaves less than a third of the line.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

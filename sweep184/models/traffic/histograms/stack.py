@@ -1,7 +1,5 @@
 """The stack with which a line is read, a chunk at a time."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

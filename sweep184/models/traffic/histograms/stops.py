@@ -1,7 +1,5 @@
 """The group `stops`: every car's first stop, and on free rings its last and their number."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ and 2i + 1, after both of which the queue is not empty. An arch of n cars has 2n
 row, and so n − 1 such pairs wherever it starts: that is the lifetime of its longest jam.
 """
 
-from __future__ import annotations
-
 from itertools import accumulate
 from typing import Any
 

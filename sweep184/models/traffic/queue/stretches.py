@@ -11,8 +11,6 @@ has a column for each stretch, and is filled in four passes.
 A run is a series of places at which the queue is not empty. The kernel says what a place is.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

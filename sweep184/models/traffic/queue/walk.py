@@ -4,8 +4,6 @@ A 0 that finds the queue empty is unmatched, and an arch is a stretch in which i
 docs/method.md says why that gives every observable.
 """
 
-from __future__ import annotations
-
 from itertools import accumulate
 from typing import Any
 
