@@ -44,7 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         missing += f"; target_error may raise this to {counted(found.most_missing_rings, noun)}"
         time += ", before target_error adds seeds"
     if found.time_is_guessed:
-        time += " (a guess: the model states no cost)"
+        time = "unknown, since the model states no cost. A run soon shows the time that is left"
     print(f"model    {sweep.model.name}" + f", {sweep.ensemble} ensemble" * bool(sweep.ensemble))
     print(f"sweep    {counted(found.rings, noun)} at {counted(found.points, 'point')}")
     print(f"missing  {missing}")

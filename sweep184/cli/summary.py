@@ -6,11 +6,13 @@ full precision, and its column `unreliable` names those variables.
 
 import argparse
 import math
+import sys
 from typing import Any
 
 from sweep184.cli import cluster_flags, results, selection
 from sweep184.console import columns
 from sweep184.output_file import output_path, write_whole
+from sweep184.protocol.declarations import ring_count
 
 EXAMPLE = """\
 sweep184 summary sweep.zarr
@@ -32,6 +34,11 @@ def execute(args: argparse.Namespace) -> int:
         from sweep184.analysis.estimate.summary import summary
 
         table = summary(selection.select(ds, args.select))
+    if others := [
+        str(name) for name in ds if name not in table and ring_count("") not in str(name)
+    ]:
+        print(f"Left out, since they have an axis: {', '.join(others)}.", file=sys.stderr)
+        print("For their means, use sweep184.estimate in Python.", file=sys.stderr)
     if path:
         write_whole(path, table.to_csv(index=False, lineterminator="\n").encode())
         print(f"Wrote {args.output}")

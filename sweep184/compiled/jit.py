@@ -9,6 +9,7 @@ import os
 import pickle
 import re
 import sys
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -199,17 +200,19 @@ class _DiskCache:
     def _save(self, signature: Any, result: Any) -> None:
         from numba.core.serialize import dumps
 
-        from sweep184.errors import SweepError
-        from sweep184.output_file import write_whole
-
         if result.library.has_dynamic_globals:  # addresses that hold in this process only
             return
         payload = dumps(result._reduce())
         for path in self._paths(signature, result.codegen):
-            with suppress(OSError, SweepError):
+            partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+            try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                write_whole(path, self._checksum(payload) + payload)
+                partial.write_bytes(self._checksum(payload) + payload)
+                partial.replace(path)
                 return
+            except OSError:
+                with suppress(OSError):
+                    partial.unlink()
 
 
 def _prepare_to_load(context: Any) -> None:

@@ -108,7 +108,10 @@ def plot_estimate(
     # A bin is drawn at its first value, and its axis is best known by its short name.
     binned = f"{x}_width" in data.coords
     ax.set_xlabel(label(data[x].assign_attrs(long_name=x) if binned else data[x]))
-    if data[x].dtype.kind in "iu" and ax.get_xscale() == "linear":
+    places = data[x].values
+    if places.dtype.kind in "iuf" and 0 < 10 * np.median(places) < places[-1] and places[0] > 0:
+        ax.set_xscale("log")  # or half of the points would lie at the left edge
+    if places.dtype.kind in "iu" and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if below is not None:
         limit = max(3.5, *1.15 * np.nan_to_num(np.abs(below.dataLim.intervaly), posinf=0))

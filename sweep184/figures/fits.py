@@ -31,7 +31,9 @@ def label_x(ax: Axes, fit: Scaling) -> None:
     reach, width = distance.max(), np.quantile(distance, 0.4)
     if reach > 20 * width > 0:
         ax.set_xscale("asinh", linear_width=width)
-        ticks = 10.0 ** np.arange(np.ceil(np.log10(width)), np.log10(reach))
+        powers = 10.0 ** np.arange(np.floor(np.log10(width)), np.log10(reach))
+        ticks = np.outer(powers, [1, 3] if reach < 100 * width else [1]).ravel()
+        ticks = ticks[ticks > width]
         ax.xaxis.set_major_locator(FixedLocator([*-ticks[::-1], 0, *ticks]))
         ax.xaxis.set_minor_locator(NullLocator())
         ax.xaxis.set_major_formatter("{x:g}")
@@ -84,6 +86,8 @@ def plot_collapse(
     The fitted corrections to scaling are divided out. Pale points are the same before that.
     The points follow the correction that fits best. Where its p_c, z or ν differs from the result
     by over a quarter of the error, the title gives both.
+
+    Where far points would squeeze the centre, x is drawn on a logarithmic scale away from 0.
 
     A fit at one value of p is a power law, and is drawn as y against L.
 

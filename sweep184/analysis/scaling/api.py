@@ -265,8 +265,9 @@ class _Sweep:
             axes := set(map(str, data.dims)) - known
         ):
             raise InputError(
-                f"the variable {name} depends on {', '.join(sorted(axes))}. Name that as the size, "
-                "name a variable that is a single number, or select in Python and call collapse()"
+                f"the variable {name} depends on {', '.join(sorted(axes))}. If its labels are the "
+                f"times, give --size {min(axes)}. Else name a variable that is a single number, or "
+                "relabel or select in Python, and call collapse()"
             )
         return data
 

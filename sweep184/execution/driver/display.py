@@ -19,7 +19,7 @@ class Display(progress.Stage):
     def __init__(self, shown: bool, noun: str) -> None:
         super().__init__(noun, began=0)
         self._shown, self._showing = shown, ExitStack()
-        self._compiling = self._has_compiled = False
+        self._compiling = self._has_compiled = self._has_spoken = False
         self._cost = self._cost_done = 0.0
         self._first: tuple[float, float] | None = None
 
@@ -47,10 +47,11 @@ class Display(progress.Stage):
 
     def close(self) -> None:
         self._showing.close()
-        if self.total and sys.stderr.isatty():
+        if self.total and (sys.stderr.isatty() or self._has_spoken):
             self.tell(str(self))
 
     def __str__(self) -> str:
+        self._has_spoken = True  # so a log does not end at some earlier share
         share = min(self._cost_done / self._cost, 1) if self._cost > 0 else 1
         full, empty = "━·" if "utf" in str(sys.stderr.encoding).lower() else "#."
         text = f"{full * (1 + int(_BAR * share)):{empty}<{_BAR + 1}} " * sys.stderr.isatty()
@@ -60,6 +61,10 @@ class Display(progress.Stage):
         if self._first:
             elapsed, gain = time.monotonic() - self._first[0], self._cost_done - self._first[1]
             # The first turns are short, and some threads may still be compiling.
-            if gain > 0 and (elapsed > 30 or (elapsed > 1 and gain > 0.05 * self._cost)):
+            if (
+                gain > 0
+                and share < 0.9999
+                and (elapsed > 30 or (elapsed > 1 and gain > 0.05 * self._cost))
+            ):
                 text += f", {duration(max(self._cost - self._cost_done, 0) * elapsed / gain)} left"
         return text

@@ -10,7 +10,7 @@ import xarray as xr
 from sweep184.store.backends.locate import Location
 from sweep184.store.backends.saved_results import UnverifiedError
 from sweep184.store.format import zarr_metadata
-from sweep184.store.reading.lazy_array import LazyArray
+from sweep184.store.reading.lazy_array import LazyArray, Recent
 from sweep184.store.reading.unverified import open_unverified
 from sweep184.store.store import Store, open_store, take_snapshots
 
@@ -64,10 +64,10 @@ def dataset_of(opened: Store, carried: int = 0) -> xr.Dataset:
         labels = pd.RangeIndex(len(values)) if is_range else np.array(values, dtype)
         coordinates[name] = xr.Variable(dimension, labels, about)
 
-    variables = {}
+    variables, recent = {}, Recent()
     for name, array in manifest.arrays.items():
         sizes = zarr_metadata.dimensions(manifest, array)
-        source = LazyArray(array, tuple(sizes.values()), snapshots, carried)
+        source = LazyArray(array, tuple(sizes.values()), snapshots, recent, carried)
         data = dask.array.from_array(
             source,
             chunks=source.task_shape(),

@@ -1,8 +1,10 @@
 """One variable of a store, as an array that is read as it is sliced."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -14,7 +16,33 @@ from sweep184.store.ledger.snapshot import Snapshot, carrying
 
 Index = tuple[int, ...]
 _TASK_VALUES = 2**20
+_KEPT_BYTES = 2**25
+_ENTRY_BYTES = 400
 _UNTRIMMED_VALUES = 2**15
+
+
+class Recent:
+    """The chunks that a dataset has read last, so that analysis reads most of them once."""
+
+    def __init__(self) -> None:
+        self._chunks: OrderedDict[Hashable, NDArray[np.float64]] = OrderedDict()
+        self._bytes, self._lock = 0, threading.Lock()
+
+    def get(self, key: Hashable, read: Callable[[], NDArray[np.float64]]) -> NDArray[np.float64]:
+        with self._lock:
+            if key in self._chunks:
+                self._chunks.move_to_end(key)
+                return self._chunks[key]
+        values = read()
+        with self._lock:
+            if self._chunks.setdefault(key, values) is values:
+                self._bytes += values.nbytes + _ENTRY_BYTES
+            while self._bytes > _KEPT_BYTES:
+                self._bytes -= self._chunks.popitem(last=False)[1].nbytes + _ENTRY_BYTES
+        return values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recent, ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,11 +51,9 @@ class LazyArray:
     shape: tuple[int, ...]
     snapshots: dict[Index, Snapshot]
     """Of the points that have any results, or are damaged."""
+    recent: Recent
     carried: int = 0
     """If its chunks have at most so many bytes, they are pickled with it."""
-    _latest: list[Any] = field(default_factory=lambda: [(None, None)])
-    """The chunk that was read last, after its place. Neighbouring reads often share it."""
-
     dtype = np.dtype("float64")
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -36,7 +62,7 @@ class LazyArray:
         sizes = (size for r in records for (of, _), (size, _) in r.stamps.items() if of == name)
         if self.carried and sum(sizes) <= self.carried:
             snapshots = {index: carrying(one, self.array) for index, one in snapshots.items()}
-        return LazyArray, (self.array, self.shape, snapshots)
+        return LazyArray, (self.array, self.shape, snapshots, self.recent)
 
     @property
     def ndim(self) -> int:
@@ -135,8 +161,8 @@ class LazyArray:
 
     def _chunk(self, index: Index, number: int) -> NDArray[np.float64]:
         """Without the empty bins at the ends of a joint histogram, which are most of it."""
-        place, values = self._latest[0]
-        if place != (index, number):
+
+        def read() -> NDArray[np.float64]:
             rows, *bins = self.shape[self.depth :]
             start = number * self.array.chunk[0]
             stop = min(start + self.array.chunk[0], rows)
@@ -144,6 +170,9 @@ class LazyArray:
             values = self.snapshots[index].read(self.array, start, stop, all_bins=is_small)
             assert values is not None
             values = values[:, *map(slice, bins)]
+            if isinstance(values.base, np.ndarray) and values.base.size > 2 * values.size:
+                values = values.copy()  # a view would keep the whole chunk alive
             values.flags.writeable = False
-            self._latest[0] = (index, number), values
-        return values
+            return values
+
+        return self.recent.get((self.array.name, index, number), read)

@@ -209,7 +209,13 @@ def _of_the_grid(survey: Survey, centre: float, error: float, nu: float) -> Iter
             f"these data show no critical point: with ν = {1 / inverse_nu:.3g}, the curves narrow "
             f"by a factor of {narrowing:.2g} over the sizes. Widen the range of {control} and sizes"
         )
-    height = collapse.heights()[0]
+    height, noise = collapse.heights()
+    telling = samples.label[np.abs(height - np.median(height)) > 3 * noise * collapse.noise]
+    if search.free[INVERSE_NU] and len(set(telling)) < 3:
+        yield (
+            f"ν rests on too few points: at nearly every value of {control}, the scaled data are "
+            f"constant within their errors. Add three values or more at which they clearly are not"
+        )
     near = np.abs(height - height[np.abs(collapse.x).argmin()]) < np.log(5)
     resolved = sum(np.sum(near[samples.size == size]) >= 3 for size in sizes)
     if resolved < min(3, len(sizes)):

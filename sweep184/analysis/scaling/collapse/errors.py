@@ -64,8 +64,10 @@ def fit_collapse(
         fitted["z_critical"] = replace(slope, problems=slope.problems or fitted["z"].problems)
     elif alone:
         skipped["z_critical"] = (
-            f"p_c is not known to lie at one {control} that has three sizes or more. Run p_c at "
-            f"every size, or hold {doubts.centre_name(control)}"
+            f"the critical {control} has fewer than three sizes. Run it at every size"
+            if there.any() or "critical_point" in held
+            else f"p_c, with its error, singles out no {control} of the grid. If you know which is "
+            f"critical, hold {doubts.centre_name(control)} there"
         )
     points = _points(survey)
     return Scaling(fitted, skipped, points, control=control, left_out=_left_out(survey))

@@ -185,3 +185,16 @@ def test_censored_points_are_counted_and_the_cap_is_named(store):
     assert count > 1
     assert said.startswith(f"{count} points")
     assert "max_steps" in said
+
+
+@pytest.mark.parametrize(("smallest", "poor"), [(32, True), (8, False)])
+def test_nu_is_poor_unless_several_controls_leave_the_plateau(smallest, poor):
+    """A density that decays as t^(−1/2), until the time is about L²."""
+    lengths = smallest * np.array([1, 2, 4, 8, 128])
+    grid = xr.Coordinates({"inverse": 1 / lengths, "time": 2.0 ** np.arange(3, 11)})
+    exact = grid["time"] ** -0.5 / (1 + (grid["time"] * grid["inverse"] ** 2) ** 3)
+    value = exact * (1 + 0.03 * np.random.default_rng(0).standard_normal(exact.shape))
+    data = xr.Dataset({"value": value, "error": 0.03 * exact})
+    nu = collapse(data, size="time", control="inverse", critical_point=0)["nu"]
+    assert any("rests on too few points" in problem for problem in nu.problems) == poor
+    assert nu.poor or abs(nu.value - 2) < 3 * nu.error
