@@ -40,10 +40,11 @@ def _cells(ensemble: str, speed: int, density: float, groups: frozenset[str], re
     return SIZE * len(_run(FUKUI, ensemble, point, 64, repeat, groups)["cars"])
 
 
-def _car_steps(ensemble: str, slowdown: float, repeat: int) -> int:
+def _car_steps(ensemble: str, slowdown: float, steps: int, repeat: int) -> int:
     point = {"density": 0.1, "lattice_size": 10**4, "max_speed": 5}
-    point |= {"slowdown": slowdown, "steps": _STEPS}
-    return _STEPS * int(np.sum(_run(NAGEL, ensemble, point, 32, repeat)["cars"]))
+    point |= {"slowdown": slowdown, "steps": steps}
+    rings = 32 if steps == _STEPS else 4096
+    return steps * int(np.sum(_run(NAGEL, ensemble, point, rings, repeat)["cars"]))
 
 
 def fukui_ishibashi(ensemble: str) -> Iterator[Row]:
@@ -62,8 +63,9 @@ def fukui_ishibashi(ensemble: str) -> Iterator[Row]:
 
 
 def nagel_schreckenberg(ensemble: str) -> Iterator[Row]:
-    for slowdown, must, aim in [(0.3, 16, 24), (0.25, 28, 50)]:
-        ours, d = beside_yardstick(partial(_car_steps, ensemble, slowdown))
-        measure = f"`nagel_schreckenberg`, L = 10⁴, M = 5, p = 0.1, `slowdown` = {slowdown}"
+    cases = [(0.3, _STEPS, 16, 24), (0.25, _STEPS, 28, 50), (0.3, 10, 3, 4)]
+    for slowdown, steps, must, aim in cases:
+        ours, d = beside_yardstick(partial(_car_steps, ensemble, slowdown, steps))
+        measure = f"`nagel_schreckenberg`, {steps:,} steps, `slowdown` = {slowdown}"
         detail = per_cell(ours).replace("cell", "car and step")
         yield Row(measure, detail, d / ours, "× faster than D", must, aim, True)

@@ -34,6 +34,7 @@ SECTIONS = {
     "city": city.city,
     "command": commands.command,
     "study": study.study,
+    "demo": study.demo,
     "growth": study.growth,
     "plan": study.plan,
     "first-use": study.first_use,
@@ -41,7 +42,7 @@ SECTIONS = {
     "workers": commands.workers,
     "rate": commands.rate,
 }
-FIXED_ONLY = ("study", "growth", "plan", "first-use")
+FIXED_ONLY = ("study", "demo", "growth", "plan", "first-use")
 """Unless --ensemble asks for the other."""
 
 

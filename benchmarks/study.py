@@ -114,6 +114,18 @@ def study(ensemble: str) -> Iterator[Row]:
         yield Row(f"the study: `{name}`", f"{median(times):.1f} s", ratio, " D", *TARGETS[name])
 
 
+def demo(ensemble: str) -> Iterator[Row]:
+    """The must and the aim are three quarters and a half of what version 1.0 takes."""
+    _warm(ensemble)
+    with _holding(ensemble, "") as folder:
+        line = *_OURS, "demo", "--store"
+        turns = [(yardstick(), _cost(folder, *line, f"{i}.zarr").seconds) for i in range(3)]
+    d, seconds = map(median, zip(*turns, strict=True))
+    yield Row(
+        "`demo`, for the study's cells", f"{seconds:.1f} s", seconds / CELLS / d, " D", 4.5, 3
+    )
+
+
 def _costs(ensemble: str, grids: str) -> dict[str, Cost]:
     with _holding(ensemble, grids) as folder:
         return {name: _cost(folder, *line) for name, line in COMMANDS.items()}

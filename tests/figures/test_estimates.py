@@ -62,3 +62,12 @@ def test_a_law_of_one_size_is_drawn_for_that_size_alone():
         figures.plot_estimate(data, value.sel(lattice_size=size), x="density", ax=ax)
         lines = [line.get_ydata() for line in ax.lines if line.get_linestyle() == "-"]
         assert [list(line) for line in lines if np.isfinite(line).any()] == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("times", "scale"), [(2 ** np.arange(11), "log"), (range(1, 12), "linear")]
+)
+def test_times_that_double_get_a_logarithmic_axis(times, scale):
+    value = xr.DataArray(np.ones(11), {"time": times})
+    estimate = xr.Dataset({"value": value, "error": value / 10})
+    assert figures.plot_estimate(estimate, ax=Figure().subplots()).get_xscale() == scale

@@ -16,6 +16,7 @@ from distributed import Client
 
 import sweep184
 from sweep184.errors import InputError
+from sweep184.parallel.blas import ONE_THREAD
 from sweep184.parallel.map import spread, spreading
 
 
@@ -153,3 +154,21 @@ def test_a_daemon_gets_a_process_which_no_file_of_its_folder_can_spoil(tmp_path)
     (tmp_path / "signal.py").write_text("raise SystemExit('a file of the user')")
     done = subprocess.run([sys.executable, "-P", "-c", SCRIPT], cwd=tmp_path, capture_output=True)
     assert (done.stdout.split(), done.stderr) == ([b"None", b"True"], b"")
+
+
+@pytest.mark.parametrize("in_a_command", [True, False])
+def test_analysis_has_one_thread_of_linear_algebra(in_a_command):
+    """A command must say so before NumPy loads. In Python the limit ends with the work."""
+    script = f"""
+from contextlib import nullcontext
+from threadpoolctl import threadpool_info, threadpool_limits
+from sweep184.cli.results import analysing
+threads = lambda _=None: max(one["num_threads"] for one in threadpool_info())
+with analysing() if {in_a_command} else nullcontext():
+    from sweep184.parallel.map import spread
+    with nullcontext() if {in_a_command} else threadpool_limits(2):
+        print(*spread(threads, [0], ""), threads())
+"""
+    plain = {name: value for name, value in os.environ.items() if name not in ONE_THREAD}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=plain, text=True)
+    assert printed.split() == ["1", "1" if in_a_command else "2"]

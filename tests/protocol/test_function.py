@@ -296,3 +296,13 @@ def test_an_axis_is_a_series_whatever_its_name(store):
     means = sweep184.estimate(ds, "value")
     fits = [sweep184.collapse(means.rename(index=name), size=name) for name in ("time", "N")]
     assert fits[0]["z"].error == fits[1]["z"].error
+
+
+def test_a_summary_names_the_series_that_it_leaves_out(command, store):
+    def walk(steps, rng):
+        return {"end": rng.random(), "path": rng.random(3)}
+
+    sweep184.run({"model": walk, "grid": {"steps": 3, "seeds": 5}}, store, progress=False)
+    _, out, err = command("summary", store)
+    assert "end" in out
+    assert "Left out, since they have an axis: path." in err

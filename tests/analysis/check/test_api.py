@@ -196,3 +196,13 @@ def test_ragged_seeds_give_the_same_verdicts_whether_loaded_selected_or_neither(
         assert (found.verdict == expected.verdict).all()
         np.testing.assert_allclose(found.p_value, expected.p_value, rtol=1e-9)
         np.testing.assert_allclose(found.measured, expected.measured, rtol=1e-12)
+
+
+def test_points_that_are_tested_together_get_what_each_gets_alone(store, monkeypatch):
+    ds = sweep(store, density=[0, 0.2, 0.45, 0.5, 0.8], lattice_size=[9, 60], seeds=300)
+    alone = check(ds).table
+    monkeypatch.setattr("sweep184.analysis.check.api._LEAST_PARTS", 2)
+    together = check(ds).table
+    assert together["verdict"].equals(alone["verdict"])
+    for column in ("p_value", "measured", "error", "exact", "shift", "within_error"):
+        np.testing.assert_allclose(together[column], alone[column], rtol=1e-9)
