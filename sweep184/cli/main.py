@@ -57,7 +57,7 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="sweep184",
-        description="Parameter sweeps of the rule 184 traffic automaton.",
+        description="Parameter sweeps of the rule 184 traffic automaton, or of your own model.",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

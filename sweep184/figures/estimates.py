@@ -100,7 +100,7 @@ def plot_estimate(
             if (width > 0).any():
                 band: dict[str, Any] = {"color": colour, "alpha": 0.2, "linewidth": 0}
                 ax.fill_between(at, mean - width, mean + width, **band)
-                width = width / np.where(known.error > 0, known.error, np.nan)
+                width = width / np.where(known.error > 0, known.error, np.nan) + 0 * mean
                 below.fill_between(at, -width, width, **band)
             residual = (one.value - one.exact) / one.error.where(one.error > 0)
             with_errors(below, one[x], residual, None, one.reliable, style | {"markersize": 2.5})

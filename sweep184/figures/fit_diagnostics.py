@@ -116,6 +116,7 @@ def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     """Plot each point's distance from the fitted form, in units of its own error.
 
     A good fit shows no trend in x or in L. The band is two errors on each side.
+    A power law is drawn against L.
 
     Parameters
     ----------
@@ -140,13 +141,18 @@ def plot_residuals(fit: Scaling, *, ax: Axes | None = None) -> Axes:
     sizes = np.unique(points[SIZE])
     for i, size in enumerate(sizes):
         one = points.isel(point=points[SIZE].values == size)
-        ax.errorbar(one.x, one.residual, label=size_entry(fit, size), **series_style(i, len(sizes)))
+        x = one.x if "nu" in fit else one[SIZE]
+        ax.errorbar(x, one.residual, label=size_entry(fit, size), **series_style(i, len(sizes)))
     ax.axhspan(-2, 2, color="0.92", zorder=0)
     ax.axhline(0, color="0.4", linewidth=0.8)
     limit = max(4, 1.1 * float(abs(points.residual).max()))
     ax.set(ylabel="residual / error", ylim=(-limit, limit))
-    label_x(ax, fit)
-    ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
+    if "nu" in fit:
+        label_x(ax, fit)
+        ax.legend(fontsize="small", frameon=False, handletextpad=0.3, labelspacing=0.3)
+    else:
+        label_sizes(ax, sizes)
+        ax.set_xlabel(f"${symbol(fit, 'size')}$")
     return ax
 
 

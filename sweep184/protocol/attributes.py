@@ -29,8 +29,12 @@ def defaults(attrs: Attributes) -> dict[str, Any]:
 
 def seeds(attrs: Attributes) -> int:
     """How many the whole store has room for. 0 if that is not known."""
-    grids = json.loads(attrs.get("sweep", "{}")).get("grid", [])
-    return max((grid.get("max_seeds", grid["seeds"]) for grid in grids), default=0)
+    return max((grid.get("max_seeds", grid["seeds"]) for grid in grids(attrs)), default=0)
+
+
+def grids(attrs: Attributes) -> list[dict[str, Any]]:
+    """All that have been asked of the store."""
+    return json.loads(attrs.get("sweep", "{}")).get("grid", [])
 
 
 def of_function(attrs: Attributes) -> bool:

@@ -306,3 +306,13 @@ def test_a_summary_names_the_series_that_it_leaves_out(command, store):
     _, out, err = command("summary", store)
     assert "end" in out
     assert "Left out, since they have an axis: path." in err
+
+
+def test_the_size_that_a_grid_scales_by_need_not_be_named_again(store):
+    def wait(load, customers, rng):
+        return customers**0.5 * (2 + np.tanh((load - 1) * customers**0.5) + rng.normal(0, 0.1))
+
+    grid = {"scaled_load": np.linspace(-2, 2, 9), "critical_load": 1, "nu": 2, "seeds": 30}
+    grid |= {"customers": [16, 64, 256, 1024], "scaled_by": "customers"}
+    fit = sweep184.scaling(sweep184.run({"model": wait, "grid": grid}, store, progress=False))
+    assert abs(fit["z"].value - 0.5) < 3 * fit["z"].error

@@ -178,9 +178,13 @@ def _comparison(where: str, found: Outcome, trial: Comparison, cell: Any) -> str
     value, error, mean = found.value.item(cell), found.error.item(cell), trial.mean.item(cell)
     spread, digits = (f" ± {float(f'{error:.2g}'):g}", 6) if error > 0 else ("", 12)
     spread = spread or " with no scatter" * (error == 0 and value != mean)
-    return (
-        f"{where}{': ' * bool(where)}measured {value:.{digits}g}{spread}, exact {mean:.{digits}g}"
+    law = (
+        "expected about"
+        if np.ndim(trial.tolerance) and trial.tolerance[cell] > error > 0
+        else "exact"
     )
+    text = f"measured {value:.{digits}g}{spread}, {law} {mean:.{digits}g}"
+    return f"{where}: {text}" if where else text
 
 
 def _pooled(bins: Comparison, known: Array, labels: Array) -> tuple[Comparison, Array]:

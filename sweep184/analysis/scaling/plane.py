@@ -81,14 +81,15 @@ def label_of(control: str) -> str:
 
 
 def find_size(data: xr.DataArray | xr.Dataset, given: str | None, control: str | None) -> str:
-    """The one that is given, or that has the name of a size. Else `SIZE`, which the data lack."""
+    """The one that is given, or named like a size, or that a grid scales by. Else `SIZE`."""
     names = [n for n in _numeric(data) if n != control]
     if given is not None and given not in names:
         raise InputError(
             f"the size cannot be {given!r}: it must be a coordinate of numbers, other than the "
             f"control. These data have {', '.join(names) or 'none'}"
         )
-    return given or size_among(names)
+    likely = [size_among(names), *(grid.get("scaled_by") for grid in attributes.grids(data.attrs))]
+    return given or next((name for name in likely if name in names), SIZE)
 
 
 def _numeric(data: xr.DataArray | xr.Dataset) -> list[str]:

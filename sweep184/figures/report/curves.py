@@ -1,6 +1,5 @@
 """Results that depend on time or the like, at a few points, against the model's predictions."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
@@ -16,6 +15,7 @@ from sweep184.analysis.reading.quantities import Declared, quantities
 from sweep184.figures.canvas import new_figure
 from sweep184.figures.estimates import plot_estimate
 from sweep184.figures.report.sections import plane_of, sections
+from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.model import Model, completed
 from sweep184.protocol.ring import SIZE
@@ -95,7 +95,7 @@ def _few_points(ds: xr.Dataset, source: str, plane: Sequence[str]) -> xr.Dataset
         ds, places = ds.isel({dim: column}), [place for place in places if place[dim] == column]
     for dim in plane[:1]:
         rows = np.sort([place[dim] for place in places])
-        grids = json.loads(ds.attrs.get("sweep", "{}")).get("grid", [])
+        grids = attributes.grids(ds.attrs)
         listed = [
             v for one in grids if not isinstance(one.get(dim, {}), dict) for v in np.ravel(one[dim])
         ]

@@ -109,4 +109,4 @@ def fit_sentences(at: dict[str, Any], fit: Scaling, of: str = "") -> Iterator[st
         yield _HISTOGRAMS
     for clause in dict.fromkeys(one for name in names for one in fit[name].assumptions):
         which = [about(fit, name).long_name for name in names if clause in fit[name].assumptions]
-        yield f"Assumed for {', '.join(which)}: {clause}."
+        yield f"Assumed for {', '.join(which)}: {clause.partition('. Sizes ')[0]}."  # no advice

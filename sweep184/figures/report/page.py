@@ -102,7 +102,7 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
         describe({k: v for k, v in one.items() if not k.startswith(("kernel", "declarations"))})
         for one in json.loads(ds.attrs["libraries"])
     ]
-    grids = json.loads(ds.attrs["sweep"])["grid"]
+    grids = attributes.grids(ds.attrs)
     store = {
         "done": done,
         "missing": missing,

@@ -95,7 +95,9 @@ def _power_law(
     held = {**held, "critical_point": float(samples.label[0])}
     # At x = 0 nothing depends on ν, so holding it at any value takes it out of the fit.
     search = Search(replace(samples, position=samples.label), held | {"nu": 1.0}, corrections)
-    survey = search.following(whole) if whole and corrections else search.survey()
+    survey = search.following(whole) if whole and corrections else None
+    if not (survey and survey.trial.fits(0.02)):  # p_c may need other corrections than the rest
+        survey = search.survey()
     held.pop("nu", None)
     problems: tuple[str, ...] = ()
     if np.abs(samples.position - samples.label).max() > 1e-9:

@@ -198,3 +198,16 @@ def test_nu_is_poor_unless_several_controls_leave_the_plateau(smallest, poor):
     nu = collapse(data, size="time", control="inverse", critical_point=0)["nu"]
     assert any("rests on too few points" in problem for problem in nu.problems) == poor
     assert nu.poor or abs(nu.value - 2) < 3 * nu.error
+
+
+@pytest.mark.parametrize("noise", [0.002, 0.005, 0.01])
+def test_z_at_the_critical_point_gets_its_own_corrections_if_it_needs_them(noise):
+    """As for a queue: a constant, which the whole collapse may take for a shift of p_c."""
+    sizes, steps = 4.0 ** np.arange(2, 8), np.linspace(-2, 2, 9)
+    grid = xr.Coordinates({"p": np.unique(steps[:, None] / sizes**0.5), "lattice_size": sizes})
+    x = grid["p"] * grid["lattice_size"] ** 0.5
+    exact = (np.logaddexp(0, x) * grid["lattice_size"] ** 0.5 - 0.4).where(x.isin(steps))
+    value = exact * (1 + noise * np.random.default_rng(0).standard_normal(exact.shape))
+    z = collapse(xr.Dataset({"value": value, "error": noise * abs(exact)}))["z_critical"]
+    assert not z.poor
+    assert abs(z.value - 0.5) < 3 * z.error
