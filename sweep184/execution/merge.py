@@ -21,6 +21,7 @@ from sweep184.execution.work.survey import Share, survey_store, totals
 from sweep184.progress import shown, stage
 from sweep184.protocol.model import Model
 from sweep184.protocol.registry import is_builtin, model_of
+from sweep184.protocol.rounding import DIGITS
 from sweep184.spec.sweep import Demand, Values
 from sweep184.store.backends.locate import Location, folder_at
 from sweep184.store.format import zarr_metadata
@@ -140,7 +141,8 @@ def merge_stores(
         model = _model_of(stores, given)
         merging = Merge(sources, own, folder, model)
         merging.compare()
-        for remark in [] if model and is_builtin(model) else before_merging(stores, model):
+        edits = [] if model and is_builtin(model) else before_merging(stores, model)
+        for remark in (*edits, *_rounded_apart(stores)):
             warnings.warn(remark, SweepWarning, stacklevel=2)
     with stage("Merging"):
         store, rest = merging.write()
@@ -148,6 +150,19 @@ def merge_stores(
         return Merged(store, 0, sum(map(size, rest.values())), None)
     computed, stopped = _compute(store, model, rest, cluster, progress)
     return Merged(store, computed, 0, stopped)
+
+
+def _rounded_apart(stores: Sequence[Store]) -> list[str]:
+    """Version 1.0 rounded small values more coarsely, so one sweep may have made both."""
+    sets = [{(n, v) for n, vs in s.manifest.coordinates.items() for v in vs} for s in stores]
+    held = set().union(*sets)
+    return [
+        f"{name} = {value} and {name} = {old} stay two points. If they come from one sweep, "
+        "version 1.0 rounded the second to fewer digits"
+        for name, value in sorted(pair for pair in held if isinstance(pair[1], float))
+        if (old := round(value, DIGITS)) not in (0, value) and (name, old) in held
+        if not any({(name, old), (name, value)} <= one for one in sets)
+    ][:1]
 
 
 def _model_of(stores: Sequence[Store], given: Any) -> Model | None:

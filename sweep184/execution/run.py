@@ -21,7 +21,12 @@ from sweep184.execution.driver.signals import Stop, stopping
 from sweep184.execution.driver.task_cutter import TaskCutter
 from sweep184.execution.driver.waits import Locks
 from sweep184.execution.outcome import Outcome
-from sweep184.execution.safeguards.edits import adding_nothing, after_adding, before_adding
+from sweep184.execution.safeguards.edits import (
+    adding_nothing,
+    after_adding,
+    before_adding,
+    not_reloaded,
+)
 from sweep184.execution.safeguards.oversized import refuse_oversized
 from sweep184.execution.work.cost import Costs
 from sweep184.execution.work.parts import Part, shares_for
@@ -168,7 +173,7 @@ def execute(
                 remarks = before_adding(existing, model, samples, stop, display.say)
             elif replay and existing:
                 remarks = adding_nothing(existing, model) or None
-            for remark in remarks or ():
+            for remark in (*not_reloaded(model), *(remarks or ())):
                 display.say(f"Warning: {remark}")
             try:
                 waiting = Locks(display).patient(stop)

@@ -113,8 +113,8 @@ def plain(text: object) -> str:
 
 
 def label(array: xr.DataArray) -> str:
-    name, units = array.attrs.get("long_name") or array.name, array.attrs.get("units", "1")
-    return plain(name if units in ("1", name) else f"{name} ({units})")
+    name, units = array.attrs.get("long_name") or array.name, str(array.attrs.get("units", "1"))
+    return plain(name if units in ("1", name) else f"{name} ({units.replace('^2', '²')})")
 
 
 def save(figure: Figure | Axes, path: str | os.PathLike[str], *, width: float = 3.375) -> None:

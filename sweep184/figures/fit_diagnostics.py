@@ -168,6 +168,10 @@ def against_size(fit: Scaling, table: xr.Dataset, name: str, ax: Axes | None) ->
     for chosen, fill, entry in [(~poor, "full", None), (poor, "none", "poor")]:
         if (one := row.isel({SIZE: chosen})).value.notnull().any():
             style = series_style(0, 1) | {"fillstyle": fill, "label": entry}
+            if entry and not poor.all():  # the scale is set by the values, and by the sound bars
+                ax.update_datalim(np.column_stack([one[SIZE], one.value]))
+                ax.autoscale_view()
+                ax.set_autoscaley_on(False)
             ax.errorbar(one[SIZE], one.value, one.error, **style)
     sizes, of_pairs = row[SIZE].values, "smaller" in row.coords
     size = f"${symbol(fit, 'size')}$"

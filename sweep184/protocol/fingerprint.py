@@ -1,7 +1,7 @@
-"""Looks at a user's code, in the two cases in which no results can be compared.
+"""Looks at a user's code, in the three cases in which no results can be compared.
 
 A worker is held to the driver's code before it has computed anything. Two stores that share no
-sample can be merged without their model.
+sample can be merged without their model. And an edit to a file has no effect until it is imported.
 """
 
 import ast
@@ -10,10 +10,12 @@ import hashlib
 import inspect
 import os
 import sys
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, ValuesView
 from contextlib import suppress
 from numbers import Real
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -58,6 +60,24 @@ def running_code(model: Model, modules: Collection[str] | None = None) -> dict[s
         for name in names
         if name.partition(".")[0] not in ("sweep184", *sys.stdlib_module_names)
     }
+
+
+def edited_files(model: Model) -> list[str]:
+    """The files that have come to say something else than the kernel that was imported."""
+    import psutil
+
+    reach, began, edited = _reach(model), psutil.Process().create_time() - 2, set()
+    for function in reach.functions:
+        file = function.__code__.co_filename
+        with suppress(OSError, SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
+            if os.stat(file).st_ctime > began:  # no other can have been edited
+                tree = ast.parse(Path(file).read_bytes())
+                codes = map(_spelled, _nested(compile(tree, file, "exec", dont_inherit=True)))
+                stated, read = dict(_numbers_in(tree)), reach.numbers[_module(function)]
+                is_tuned = any(stated.get(name, text) != text for name, text in read)
+                if is_tuned or not {*map(_spelled, _nested(function.__code__))} <= {*codes}:
+                    edited.add(file)
+    return sorted(edited)
 
 
 def named_objects(model: Model, but: Collection[int]) -> list[object]:
@@ -121,6 +141,17 @@ def _number(value: object) -> str:
     if isinstance(value, tuple):
         return f"({','.join(texts)})" if all(texts := list(map(_number, value))) else ""
     return f"{value:.12g}" if isinstance(value, float) else str(value) * isinstance(value, Real)
+
+
+def _numbers_in(tree: ast.Module) -> Iterator[tuple[str, str]]:
+    """The plain numbers that a module and its classes set, each under a name of its own."""
+    bodies = (node.body if isinstance(node, ast.ClassDef) else [node] for node in tree.body)
+    setting = [node for body in bodies for node in body if isinstance(node, ast.Assign)]
+    names = [getattr(node.targets[0], "id", "") for node in setting]
+    for name, node in zip(names, setting, strict=True):
+        with suppress(ValueError, TypeError):
+            if names.count(name) == 1 and (text := _number(ast.literal_eval(node.value))):
+                yield name, text
 
 
 def _syntax(module: str) -> str:

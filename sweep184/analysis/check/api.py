@@ -175,7 +175,7 @@ def _examine(
     points: PointsReadOnce, model: Model, declared: Declared, places: Sequence[Index]
 ) -> list[_Examined]:
     examined: list[_Examined] = []
-    waiting: list[tuple[_Examined, Point, list[Case]]] = []
+    waiting: list[tuple[_Examined, list[Case]]] = []
     members = optional(model, "bounds"), optional(model, "identities")
     for index in places:
         point: Point = {p.name: _value(points, index, p) for p in all_parameters(model)}
@@ -183,13 +183,12 @@ def _examine(
         with _at(model, point):
             at, cases = _begun(model, measured, *members)
         examined.append(at)
-        waiting.append((at, point, cases))
-        cases = [case for _, _, own in waiting for case in own]
+        waiting.append((at, cases))
+        cases = [case for _, own in waiting for case in own]
         if index == places[-1] or sum(case.sample.size for case in cases) > _MOST_WAITING:
             found = iter(outcomes([trial for case in cases for trial in case.trials.values()]))
-            for at, point, cases in waiting:
-                with _at(model, point):
-                    at.findings.extend([case.decided(found) for case in cases])
+            for at, cases in waiting:
+                at.findings.extend([case.decided(found) for case in cases])
             waiting = []
     return examined
 

@@ -38,16 +38,15 @@ def cases_of(
             if sample := observed(measured, law):
                 cases.append(Case(measured, model, law, sample, greatest))
         except InputError as error:
-            raise _blamed(law, error) from error
+            raise InputError(f"the prediction of {law.variable!r}: {error}") from error
     return cases
 
 
-def _blamed(law: Prediction, error: InputError) -> InputError:
-    return InputError(f"the prediction of {law.variable!r}: {error}")
-
-
 class Case:
-    """One prediction. It sets up its trials, and is decided by their outcomes."""
+    """One prediction. It sets up its trials, and is decided by their outcomes.
+
+    It calls the model's code only as it is made: later, the model may have gone on to other points.
+    """
 
     def __init__(
         self, measured: Measured, model: Model, law: Prediction, sample: Observed, greatest: float
@@ -108,6 +107,12 @@ class Case:
             self.trials["pools"], self.pools = _pooled(cells, known, labels[chosen[known]])
         if sample.values is not None and known[0] and not law.cdf and variance[0] > 0:
             self.trials["variance"] = _of_variance(cells, sample.values, variance[0])
+        self.of_values: list[Evidence] = []
+        if sample.values is not None and (count or law.cdf) and not self.certain:
+            self.of_values.append(repetition_test(sample.values, self.noun))
+            if law.cdf:
+                cdf, slack = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
+                self.of_values.append(distribution_test(sample.values, cdf, slack, self.noun))
 
     def decided(self, outcomes: Iterator[Outcome]) -> Finding:
         """Takes an outcome for each of its trials."""
@@ -127,16 +132,12 @@ class Case:
             where = f"{self.sample.axes[0].name}={' to '.join(ends)}"
             about = _comparison(where, pools, self.trials["pools"], i)
             evidence.append(Evidence(pools.p[i] * len(pools.p), about))
-        values = self.sample.values
-        if values is not None and (self.count or law.cdf) and not self.certain:
-            evidence.append(repetition_test(values, self.noun))
-            if law.cdf:
-                cdf, tolerance = _checked(law, "cdf", 1), _checked(law, "cdf_tolerance", math.inf)
-                evidence.append(distribution_test(values, cdf, tolerance, self.noun))
-                changes["telling_rings"] = self.finding.rings
-            elif (squares := found.get("variance")) and squares.varied[0]:
-                about = _comparison("variance", squares, self.trials["variance"], 0)
-                evidence.append(Evidence(squares.p[0], about))
+        evidence += self.of_values
+        if self.of_values and law.cdf:
+            changes["telling_rings"] = self.finding.rings
+        elif (squares := found.get("variance")) and squares.varied[0]:
+            about = _comparison("variance", squares, self.trials["variance"], 0)
+            evidence.append(Evidence(squares.p[0], about))
         if evidence:
             worst = min(evidence, key=lambda found: (found.p_value, not found.about))
             p_value = min(float(worst.p_value) * len(evidence), 1.0)
@@ -231,15 +232,10 @@ def _checked(law: Prediction, field: str, most: float) -> Callable[[Array], Arra
     given = getattr(law, field)
 
     def function(x: Array) -> Array:
-        try:
-            with users_code(f"its {field}"):
-                found = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
-            if found.shape != x.shape or not ((found >= -1e-9) & (found <= most + 1e-9)).all():
-                raise InputError(
-                    f"its {field} must give a probability for each of {x}, not {found}"
-                )
-        except InputError as error:
-            raise _blamed(law, error) from error
+        with users_code(f"its {field}"):
+            found = np.asarray(given(x) if callable(given) else given + 0 * x, dtype=float)
+        if found.shape != x.shape or not ((found >= -1e-9) & (found <= most + 1e-9)).all():
+            raise InputError(f"its {field} must give a probability for each of {x}, not {found}")
         return found
 
     return function

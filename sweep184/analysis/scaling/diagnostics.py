@@ -84,7 +84,9 @@ def _crossing(
         other.append(make_interp_spline(p, values[0], min(3, len(p) - 1))(nodes))
     gap = noisy[1] - noisy[0]
     pulls = gap[0] / np.maximum(gap.std(axis=0), np.finfo(float).tiny)
-    if pulls.max() < _CLEAR or pulls.min() > -_CLEAR:
+    # Peaks of unequal height cross on both flanks, which says nothing of the critical point.
+    clear = pulls[abs(pulls) > max(_CLEAR, min(pulls.max(), -pulls.min()) / 3)]
+    if np.count_nonzero(np.diff(clear > 0)) != 1:
         return np.nan, np.nan
     # Only between the two places where the curves are furthest apart: wings may touch by chance.
     between = slice(min(pulls.argmin(), pulls.argmax()), max(pulls.argmin(), pulls.argmax()) + 1)

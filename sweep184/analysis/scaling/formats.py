@@ -115,6 +115,8 @@ def latex(result: Fits) -> str:
     lines = [["", *(latex_text(headings[i]) for i in kept)]]
     for row in table:
         formula, words = symbol(result, row[0]), latex_text(about(result, row[0]).long_name)
+        if row[0] == "z_critical":
+            words = words.replace("z", f"${symbol(result, 'z')}$", 1)
         value, *others = (_latex_number(row[i]) for i in kept)
         others[-1] = "held" if row[-1] == "held" else others[-1]
         value += f"${_MARKS[row[-1]]}$" if row[-1] in _MARKS else ""

@@ -8,13 +8,22 @@ from sweep184.execution.driver.signals import Stop
 from sweep184.execution.safeguards.replay import Budget, Replay, Stored, replay, stored_samples
 from sweep184.execution.worker.kernel_call import ModelError
 from sweep184.execution.worker.model_copies import Copies
-from sweep184.protocol.fingerprint import UNKNOWN, kernel_text
+from sweep184.protocol.fingerprint import UNKNOWN, edited_files, kernel_text
 from sweep184.protocol.function import FunctionModel
 from sweep184.protocol.model import Model
+from sweep184.protocol.registry import is_builtin
 from sweep184.store.store import Store
 
 _NO_FUNCTION = "is not a function of its seed"
 _FAILS = "the kernel went unchecked against the store, since it fails in this process"
+
+
+def not_reloaded(model: Model) -> list[str]:
+    return [
+        f"{file} has been edited since it was imported, so this run uses the earlier code of "
+        f"{model.name!r}. To use the new code, restart Python or reload the module."
+        for file in ([] if is_builtin(model) else edited_files(model))
+    ]
 
 
 def adding_nothing(store: Store, model: Model) -> list[str]:

@@ -73,9 +73,8 @@ def against_theory(data: Curves, x: str) -> tuple[Any, str]:
         return plot_estimate(data, x=x, ax=ax), ""
     where = "" if drawn.sum() == data.value.count() else ", where they are drawn"
     if not (drawn & (data.tolerance > _UNSEEN * data.error)).any():
-        return plot_estimate(
-            data, data.exact, x=x, ax=ax
-        ), f" Lines are exact for these sizes{where}."
+        plot_estimate(data, data.exact, x=x, ax=ax)
+        return ax, f" Lines are exact at the points, for these sizes{where}."
     plot_estimate(data, data.exact, tolerance=data.tolerance, x=x, ax=ax)
     return ax, f" Lines are approximate{where}: the true mean lies within their shaded tolerance."
 

@@ -15,6 +15,7 @@ from sweep184.analysis.scaling.plane import NO_CONTROL
 from sweep184.analysis.scaling.result import Scaling
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
+from sweep184.protocol.ring import SIZE
 
 _COLLAPSE = (
     "Corrections to scaling of many exponents and "
@@ -89,8 +90,9 @@ def fit_sentences(at: dict[str, Any], fit: Scaling, of: str = "") -> Iterator[st
         form += ", where x = (p − p_c) L^(1/ν)"
         if "nu" not in fit:
             form = "L^z (a + b L^(−ω) + …)" if "omega" in fit else "a L^z"
-        roles = {"p": fit.control if "nu" in fit else "p", "L": fit.size}
-        named = [f"{k} is {name}" for k, name in roles.items() if name not in (k, NO_CONTROL)]
+        roles = {"p": fit.symbols.get("control", fit.control)} if "nu" in fit else {}
+        roles |= {"L": fit.symbols.get("size", fit.size), "z": fit.symbols.get("z", "z")}
+        named = [f"{k} is {name}" for k, name in roles.items() if name not in (k, NO_CONTROL, SIZE)]
         yield (
             f"{f'At {describe(at)} we' if at else 'We'} fitted {of}{fit.variable or 'the data'} "
             f"to {form}, on {len(sizes)} points with L from {sizes.min():,} to {sizes.max():,}."
@@ -107,6 +109,10 @@ def fit_sentences(at: dict[str, Any], fit: Scaling, of: str = "") -> Iterator[st
         yield _COLLAPSE if "omega" in fit else "No corrections to scaling were fitted."
     if any(about(fit, name).fit in ("decay", "tail") for name in names):
         yield _HISTOGRAMS
+    for key, held in dict.fromkeys(pair for name in names for pair in fit[name].held.items()):
+        which = [about(fit, name).long_name for name in names if fit[name].held.get(key) == held]
+        if not (key in fit and is_held(key, fit[key])):
+            yield f"The {about(fit, key).long_name} was held at {held:.10g} for {', '.join(which)}."
     for clause in dict.fromkeys(one for name in names for one in fit[name].assumptions):
         which = [about(fit, name).long_name for name in names if clause in fit[name].assumptions]
         yield f"Assumed for {', '.join(which)}: {clause.partition('. Sizes ')[0]}."  # no advice

@@ -91,6 +91,8 @@ def render(analysis: Analysis, name: str, done: int | None, missing: int | None)
     """The page, for a store with this name and these numbers of samples, if they are known."""
     ds, model, checked, plane, fits = analysis
     parts = [part for at, fit in fits for part in _of_fit(fit, _at(at))]
+    if all(part.is_last and part.html == parts[0].html for part in parts):  # one reason for all
+        parts = [part._replace(heading="Not fitted") for part in parts[:1]]
     parts.append(_Part("The model's figures", "", [partial(panels.model_panels, ds, model)]))
     for at, _ in fits:
         findings = None if isinstance(checked, str) else checked.table.sel(at)

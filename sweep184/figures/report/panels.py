@@ -33,7 +33,14 @@ _EFFECTIVE = (
 _RESIDUALS = (
     "The residuals of the collapse. A trend in x or in the size means that the form is wrong."
 )
-_SMALLEST = "The result against the smallest size kept. A sound one stays within its errors."
+_SMALLEST = (
+    "The result against the smallest size kept. A sound one stays within its errors. The bar of a "
+    "poor fit may run off the scale."
+)
+_DECAY = (
+    "The decay time τ, against the distance from the fitted critical point. Where τ is known "
+    "exactly, each side has its own line."
+)
 
 Drawn = tuple[str, Any]
 """A caption, and a figure."""
@@ -97,7 +104,7 @@ def mean_panel(
     positive = data.value.values[data.value.values > 0]
     wide = len(positive) and positive.max() > 100 * positive.min() and data.value.min() >= 0
     if wide and positive.max() > 1 and len(positive) == data.value.count():
-        ax.set_yscale("log", nonpositive="mask")
+        ax.set_yscale("log")
     if x == size_among([x]) and data[x].dtype.kind in "iuf" and data[x].min() > 0:
         ax.set_xlabel(x)
         label_sizes(ax, data[x].values)
@@ -132,8 +139,10 @@ def _collapse(fit: Scaling) -> Iterator[Drawn]:
     caption = (
         f"The {'collapse' if 'nu' in fit else 'power law'} of {fit.variable or 'the data'}, on "
         f"{int(fit.points.used.sum())} of {fit.points.sizes['point']} points."
-        + " Pale points still have their corrections to scaling." * ("omega" in fit)
-        + " The line is F(x), with no free parameter." * bool(limit)
+        + " Any pale points show the data before their corrections are divided out."
+        * ("omega" in fit)
+        + " The line is F(x), with no free parameter. The error of z moves all points together."
+        * bool(limit)
     )
     yield caption, figure
     if "nu" in fit:
@@ -168,7 +177,7 @@ def _decay(fit: Scaling) -> Iterator[Drawn]:
     if fit.tau is not None and "critical_point" in fit:
         figure = new_figure()
         plot_tau(fit, ax=figure.subplots())
-        yield "The decay time τ, against the distance from the critical point.", figure
+        yield _DECAY, figure
 
 
 OF_A_FIT: Sequence[Callable[[Scaling], Iterator[Drawn]]] = (

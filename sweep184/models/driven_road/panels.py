@@ -20,7 +20,7 @@ def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         if name in ds:
             yield (
                 f"The phase diagram of {name}. The background is exact for an infinite road. Each "
-                "dot is measured, on the longest road that was run at its rates.",
+                "dot has the colour that was measured, on the longest road at its rates.",
                 phase_diagram(estimate(ds, name, model=MODEL).value, law),
             )
     yield from curve_panels(ds, MODEL, ["steady_profile"], _along_the_road)

@@ -18,7 +18,7 @@ def panels(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     for cells, point in typical_start(ds, _PAPER_CELLS):
         yield (
             f"The block with density {point['density']:g}, L = {point['lattice_size']:,} and seed "
-            "0. No car enters, and cars leave on the right. The last car stops once for each new "
-            "record of the height ahead of it.",
+            "0. No car enters, and cars leave on the right. Car 0 is the last. It stops once for "
+            "each new record of the height ahead of it, which an orange dot marks.",
             show(cells, point, "figure", None, None),
         )

@@ -14,14 +14,18 @@ def in_block(seeds: Iterable[Span], block: int) -> int:
     return sum(len(range(a + (block - a) % BLOCKS, b, BLOCKS)) for a, b in seeds)
 
 
-def tilings(sets: Sequence[Seeds]) -> Iterator[tuple[int, list[int]]]:
-    """The position of a set, and those of others that have each of its seeds just once."""
+def agreements(sets: Sequence[Seeds]) -> Iterator[tuple[int, list[int], list[int]]]:
+    """The position of a set, those of others, and the blocks in which both sides have one sum."""
     for members in _tangles(sets):
         for place, whole in enumerate(members):
-            inside = [i for i in members[place + 1 :] if not less(sets[i], sets[whole])]
-            for family, seeds in _families(sets, inside):
-                if seeds == sets[whole]:
-                    yield whole, family
+            met = [i for i in members[place + 1 :] if common(sets[i], sets[whole])]
+            families: dict[tuple[int, ...], Seeds] = {(i,): sets[i] for i in met}
+            for some in (met, [i for i in met if not less(sets[i], sets[whole])]):
+                families |= {(*sorted(family),): seeds for family, seeds in _families(sets, some)}
+            for family, seeds in families.items():
+                apart = less(seeds, sets[whole]) + less(sets[whole], seeds)
+                if blocks := [block for block in range(BLOCKS) if not in_block(apart, block)]:
+                    yield whole, list(family), blocks
 
 
 def widest(sets: Sequence[Seeds], kept: Seeds) -> tuple[list[int], Seeds]:

@@ -12,7 +12,7 @@ from sweep184.protocol.declarations import BLOCKS
 from sweep184.store.format.codec import decode, decode_corner, encode, encode_corner, padded
 from sweep184.store.format.manifest import Array
 from sweep184.store.format.spans import Seeds, common
-from sweep184.store.merge.overlapping_sums import overlap, tilings
+from sweep184.store.merge.overlapping_sums import agreements, overlap
 
 Residues = list[tuple[int, int]]
 _EXACT = 2**53
@@ -44,10 +44,10 @@ def difference(array: Array, holdings: Sequence[Holding]) -> Difference | None:
 
 def _in_sums(array: Array, holdings: Sequence[Holding]) -> Difference | None:
     distinct = list({(*h.seeds, h.chunks[0], *h.residues): h for h in holdings}.values())
-    for whole, parts in tilings([holding.seeds for holding in distinct]):
+    for whole, parts, blocks in agreements([holding.seeds for holding in distinct]):
         with _ADDING:
             total, _ = _added(array, [distinct[i] for i in parts], less=[distinct[whole]])
-        if len(wrong := np.nonzero(np.abs(total) > 0)[0]):
+        if wrong := [block for block in blocks if (np.abs(total[block]) > 0).any()]:
             involved = [distinct[i] for i in sorted([whole, *parts])]
             sums = [(h.location, f"a sum over {_listed(h.seeds)}") for h in involved]
             return Difference(f"block {wrong[0]}", sums)

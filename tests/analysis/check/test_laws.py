@@ -145,3 +145,14 @@ def test_a_users_model_is_never_loaded_on_the_stores_word(ds):
 def test_a_faulty_prediction_is_named_with_its_model_and_point(ds, laws, message):
     with pytest.raises(InputError, match=f"model 'dice' at density=0.25, .*{message}"):
         check(ds, model=Predicted(laws=laws))
+
+
+def test_a_law_may_read_what_the_model_set_for_its_point(store, monkeypatch):
+    class Stateful(toys.Dice):
+        def predictions(self, point, ensemble):
+            state["sides"] = point["sides"]
+            yield Prediction("relaxation_time", cdf=lambda x: uniform(state["sides"])(x))
+
+    state, ds = {}, toys.run(toys.spec(sides=[2, 6, 10], seeds=300), store)
+    monkeypatch.setattr("sweep184.analysis.check.api._LEAST_PARTS", 1)
+    assert check(ds, model=Stateful()).verdict == "pass"

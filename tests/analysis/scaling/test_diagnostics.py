@@ -45,6 +45,11 @@ def test_curves_that_do_not_cross_give_no_crossing(peaked):
     assert peaked.crossings().value.isnull().all()
 
 
+def test_peaks_that_cross_on_both_flanks_give_no_crossing():
+    data = table(lambda p, size: (size - 4) / (1 + 4 * p**2 * size), lambda y: 0.002 * y)
+    assert sweep184.collapse(data).crossings().value.isnull().all()
+
+
 def test_effective_exponents_are_the_local_slopes(peaked):
     z = peaked.effective_exponents().sel(name="z")
     assert (abs(z.value - np.log2((z.larger + 4) / (z.smaller + 4))) < 3 * z.error).all()

@@ -146,7 +146,7 @@ def test_a_sum_whose_block_is_dear_is_named_as_unchecked(said, monkeypatch):
     ("old", "new", "warned"),
     [("1 + RATE", "22 + RATE", True), ("= 0.25", "= 0.5", True), ("class", "# new\nclass", False)],
 )
-def test_a_file_that_is_edited_after_its_import_is_noticed_at_the_next_import(
+def test_a_file_that_is_edited_after_its_import_is_noticed_then_and_later(
     said, tmp_path, old, new, warned
 ):
     text = (
@@ -161,7 +161,7 @@ def test_a_file_that_is_edited_after_its_import_is_noticed_at_the_next_import(
     (path := tmp_path / "lane.py").write_text(text)
     model = runpy.run_path(str(path))["Lane"]()
     path.write_text(text.replace(old, new))
-    said(model, 5)
+    assert (f"{path} has been edited since it was imported" in said(model, 5)) == warned
     assert (EDITED in said(runpy.run_path(str(path))["Lane"](), 9)) == warned
 
 
@@ -227,3 +227,10 @@ def test_processes_are_held_to_the_helper_that_was_imported(
         del sys.modules["helper"], sys.modules["helped"]
     assert ("its copy of the module helper differs" if is_refused else "different values") in words
     assert (sweep184.open_sweep(store).x == 1).all() == is_refused
+
+
+def test_a_merge_names_a_point_that_one_store_has_rounded(tmp_path, store):
+    for name, p in (("old", 4.642e-9), ("new", 4.64158883361278e-9)):
+        run({"model": Draw(), "grid": [{"p": [p, 1], "seeds": 2}]}, tmp_path / name)
+    with pytest.warns(SweepWarning, match="p = 4.64158883361e-09 and p = 4.642e-09 stay two"):
+        sweep184.merge([tmp_path / "old", tmp_path / "new"], store, progress=False)

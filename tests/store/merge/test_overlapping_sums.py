@@ -3,7 +3,7 @@ from collections import Counter
 from hypothesis import given, settings, strategies as st
 
 from sweep184.store.format.spans import joined
-from sweep184.store.merge.overlapping_sums import tilings, widest
+from sweep184.store.merge.overlapping_sums import agreements, widest
 
 spans = st.tuples(st.integers(0, 7), st.integers(1, 4)).map(lambda s: (20 * s[0], 20 * sum(s)))
 sets = st.lists(
@@ -29,12 +29,13 @@ def test_the_widest_sets_count_their_seeds_once_and_keep_the_targets(sets):
 
 @settings(max_examples=50)
 @given(sets)
-def test_a_tiling_has_each_seed_of_the_whole_once(sets):
-    for whole, parts in tilings(sets):
+def test_both_sides_of_an_agreement_have_the_same_seeds_in_its_blocks(sets):
+    for whole, parts, blocks in agreements(sets):
         assert whole not in parts
-        assert counts(sets, parts) == counts(sets, [whole])
+        one, other = counts(sets, parts), counts(sets, [whole])
+        assert {seed % 32 for seed in (one - other) + (other - one)} == {*range(32)} - {*blocks}
 
 
-def test_equal_sets_and_parts_that_make_a_whole_are_found():
-    assert [*tilings([[(0, 40)], [(0, 40)], [(0, 42)]])] == [(0, [1])]
-    assert (1, [2, 0]) in tilings([[(0, 50)], [(0, 150)], [(50, 150)]])
+def test_sets_that_nearly_agree_and_parts_that_make_a_whole_are_found():
+    assert [*agreements([[(0, 40)], [(0, 70)]])] == [(1, [0], [6, 7])]
+    assert (1, [0, 2], [*range(32)]) in agreements([[(0, 50)], [(0, 150)], [(50, 150)]])

@@ -264,6 +264,14 @@ def test_a_refusal_has_status_2_and_changes_nothing(command, stores, tmp_path, o
     assert not (tmp_path / "new").exists()
 
 
+def test_a_larger_sum_that_differs_does_not_replace_the_targets(command, stores, tmp_path, store):
+    source = filled(tmp_path / "source", (0, 101), model=Loaded(wrong="huge"))
+    shutil.copytree(stores(0, 100), store)
+    printed = command("merge", source, "--store", store)
+    assert (printed.status, "huge at" in printed.err) == (2, True)
+    assert_whole(store, stores(0, 100))
+
+
 def test_a_damaged_target_keeps_no_chunk_that_it_has_no_record_of(stores, tmp_path):
     target = shutil.copytree(stores(0, 150), tmp_path / "target")
     next(target.glob("_ledger/points/*")).unlink()
