@@ -32,19 +32,19 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
 
 
 def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
-    """The chosen parameters stay dimensions."""
+    """The chosen parameters and axes stay dimensions."""
     declared = attributes.parameters(ds.attrs)
     names = [name for name in declared if name in ds.dims]
     for choice in choices:
         name, equals, text = (part.strip() for part in choice.partition("="))
-        if not equals or name not in names:
+        if not equals or name not in ds.indexes.keys() - {"seed", "block"}:
             advice = (
                 f"Write it like {names[-1]}={ds[names[-1]].values[0]}, for {' or '.join(names)}"
                 if names
                 else "This store varies no parameter: leave it out"
             )
             raise InputError(f"--select {choice} names no parameter and value. {advice}")
-        parameter = Parameter(name, name, choices=declared[name].get("choices"))
+        parameter = Parameter(name, name, choices=declared.get(name, {}).get("choices"))
         values, chosen = ds[name].values.tolist(), set()
         for item in text.strip("[]").split(","):
             item = item.strip()

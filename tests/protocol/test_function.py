@@ -316,3 +316,19 @@ def test_the_size_that_a_grid_scales_by_need_not_be_named_again(store):
     grid |= {"customers": [16, 64, 256, 1024], "scaled_by": "customers"}
     fit = sweep184.scaling(sweep184.run({"model": wait, "grid": grid}, store, progress=False))
     assert abs(fit["z"].value - 0.5) < 3 * fit["z"].error
+
+
+def test_a_long_series_keeps_its_early_times_and_its_length_is_no_control(store, command):
+    def walk(rng, steps=10):
+        return np.append(0, rng.normal(size=steps).cumsum() ** 2)
+
+    ds = sweep184.run({"model": walk, "grid": {"steps": 8192, "seeds": 300}}, store, progress=False)
+    for fit in (
+        sweep184.scaling(ds, variable="walk", size="index"),
+        sweep184.collapse(ds.walk, size="index"),
+    ):
+        assert "critical_point" not in fit
+        assert abs(fit["z"].value - 1) < 3 * fit["z"].error
+        assert fit.points.lattice_size.min() <= 8
+    chosen = "--variable", "walk", "--size", "index", "--select", "index=8,64,512,4096"
+    assert "only 4 of them" in " ".join(command("scaling", store, *chosen).out.split())

@@ -53,6 +53,8 @@ def find_control(data: xr.DataArray | xr.Dataset, given: str | None, size: str) 
             f"any of {', '.join(varied)} could be the parameter that is tuned through the "
             f"transition. Name it, as in control={varied[0]!r} or --control {varied[0]}"
         )
+    if not varied and (attributes.of_function(data.attrs) or is_series(data, size)):
+        return NO_CONTROL  # a parameter with one value may be any setting, such as a run's length
     return next(iter(varied or [name for name in names if name in data.dims] or names), NO_CONTROL)
 
 
@@ -117,14 +119,14 @@ def with_size(data: Any, size: str) -> Any:
 
 
 def thinned(data: Any) -> Any:
-    """A few of a series' last stages, since those that are close say nearly the same."""
+    """A few stages of a series, from the last back, since close ones say nearly the same."""
     stages = data[SIZE].values
+    order, ratio = np.argsort(stages)[::-1][: np.sum(stages > 0)], 1.3
+    if len(order) > 2 * _MOST_STAGES:  # a longer run must not lose the precise early stages
+        ratio = max(2, (stages.max() / stages[order[-_MOST_STAGES]]) ** (1 / (_MOST_STAGES - 1)))
     kept: list[int] = []
-    for i in np.argsort(stages)[::-1][: np.sum(stages > 0)]:
-        if (
-            not kept
-            or stages[i] * (2 if len(stages) > 2 * _MOST_STAGES else 1.3) <= stages[kept[-1]]
-        ):
+    for i in order:
+        if not kept or stages[i] * ratio <= stages[kept[-1]]:
             kept.append(i)
     return data.isel({SIZE: kept[:_MOST_STAGES][::-1]})
 

@@ -62,7 +62,8 @@ def latex_text(words: str) -> str:
 def _own(fit: Fits, role: str) -> str | None:
     """The user's symbol. A name such as T, chi or time speaks for itself."""
     name = getattr(fit, role) if role in ROLES else None
-    usual = name if name and len(name) == 1 else (_GREEK | {"time": "t"}).get(name or "")
+    known = _GREEK | {"time": "t", "index": "t"}
+    usual = name if name and len(name) == 1 else known.get(name or "")
     return fit.symbols.get(role, usual)
 
 

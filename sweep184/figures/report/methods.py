@@ -13,6 +13,7 @@ from sweep184.analysis.scaling.fitted import about, distinct, is_held
 from sweep184.analysis.scaling.formats import quoted
 from sweep184.analysis.scaling.plane import NO_CONTROL
 from sweep184.analysis.scaling.result import Scaling
+from sweep184.analysis.scaling.symbols import symbol
 from sweep184.protocol import attributes
 from sweep184.protocol.declarations import describe
 from sweep184.protocol.ring import SIZE
@@ -90,12 +91,14 @@ def fit_sentences(at: dict[str, Any], fit: Scaling, of: str = "") -> Iterator[st
         form += ", where x = (p − p_c) L^(1/ν)"
         if "nu" not in fit:
             form = "L^z (a + b L^(−ω) + …)" if "omega" in fit else "a L^z"
+        size = "t" if symbol(fit, "size") == "t" else "L"  # beside a time, L is often a parameter
         roles = {"p": fit.symbols.get("control", fit.control)} if "nu" in fit else {}
-        roles |= {"L": fit.symbols.get("size", fit.size), "z": fit.symbols.get("z", "z")}
+        roles |= {size: fit.symbols.get("size", fit.size), "z": fit.symbols.get("z", "z")}
         named = [f"{k} is {name}" for k, name in roles.items() if name not in (k, NO_CONTROL, SIZE)]
         yield (
             f"{f'At {describe(at)} we' if at else 'We'} fitted {of}{fit.variable or 'the data'} "
-            f"to {form}, on {len(sizes)} points with L from {sizes.min():,} to {sizes.max():,}."
+            f"to {form.replace('L', size)}, on {len(sizes)} points with {size} from "
+            f"{sizes.min():,} to {sizes.max():,}."
         )
         yield from [f"Here {' and '.join(named)}."] * bool(named)
         yield from (f"We left out {points.partition('. ')[0]}." for points in fit.left_out)

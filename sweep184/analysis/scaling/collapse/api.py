@@ -175,12 +175,13 @@ def prepared(
 def _fitted(
     samples: FitPoints, held: Mapping[str, float], corrections: bool, variable: str | None
 ) -> Scaling:
+    if is_uncontrolled := samples.control == NO_CONTROL and not samples.label.any():
+        held = {name: value for name, value in held.items() if name != "critical_point"}
     with stage("Fitting the collapse"):
         result = fit_collapse(samples, held, corrections)
     sound = samples if result.points is None else samples[~result.points.stray.values]
     refit = partial(_of_sizes, sound, held, corrections)
     result = replace(result, refit=refit, variable=variable, size=samples.size_name)
-    is_uncontrolled = samples.control == NO_CONTROL and not samples.label.any()
     return _of_size_alone(result) if is_uncontrolled else result
 
 

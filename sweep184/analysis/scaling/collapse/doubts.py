@@ -154,10 +154,12 @@ def _misfit(survey: Survey) -> Iterator[str]:
                 "Fit with corrections to scaling"
             )
     elif not _is_scatter(trial, too_large):
+        advice = "add larger sizes" + " and points closer to p_c" * bool(np.ptp(trial.collapse.x))
+        if trial.samples.series:
+            advice = "leave out any late times at which the size of the system is felt"
         yield (
             f"the scaling form does not describe the data ({numbers}), or else their errors are "
-            "too small or not independent. Look at the residuals, and add larger sizes and points "
-            "closer to p_c"
+            f"too small or not independent. Look at the residuals, and {advice}"
         )
     elif not trial.settled:
         yield "the fit does not settle on one collapse. Add seeds, and points closer to p_c"
