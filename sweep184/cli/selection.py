@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,7 @@ def add_argument(parser: argparse.ArgumentParser, otherwise: str) -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help=f"one value of a parameter, or several with commas; {otherwise}",
+        help=f"one value of a parameter or axis, or several with commas; {otherwise}",
     )
 
 
@@ -44,6 +45,8 @@ def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
                 else "This store varies no parameter: leave it out"
             )
             raise InputError(f"--select {choice} names no parameter and value. {advice}")
+        if re.search(r"[:{]", text):
+            raise InputError(f"--select takes no range. List the values, as in {name}=1,2,4")
         parameter = Parameter(name, name, choices=declared.get(name, {}).get("choices"))
         values, chosen = ds[name].values.tolist(), set()
         for item in text.strip("[]").split(","):

@@ -147,10 +147,11 @@ def _numbers_in(tree: ast.Module) -> Iterator[tuple[str, str]]:
     """The plain numbers that a module and its classes set, each under a name of its own."""
     bodies = (node.body if isinstance(node, ast.ClassDef) else [node] for node in tree.body)
     setting = [node for body in bodies for node in body if isinstance(node, ast.Assign)]
-    names = [getattr(node.targets[0], "id", "") for node in setting]
-    for name, node in zip(names, setting, strict=True):
+    stores = [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store]
+    for node in setting:
         with suppress(ValueError, TypeError):
-            if names.count(name) == 1 and (text := _number(ast.literal_eval(node.value))):
+            name = getattr(node.targets[0], "id", "")
+            if stores.count(name) == 1 and (text := _number(ast.literal_eval(node.value))):
                 yield name, text
 
 

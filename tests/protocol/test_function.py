@@ -330,5 +330,7 @@ def test_a_long_series_keeps_its_early_times_and_its_length_is_no_control(store,
         assert "critical_point" not in fit
         assert abs(fit["z"].value - 1) < 3 * fit["z"].error
         assert fit.points.lattice_size.min() <= 8
+    with pytest.raises(ValueError, match="whose critical point"):
+        sweep184.scaling(ds, variable="walk", size="index", critical_point=0.7)
     chosen = "--variable", "walk", "--size", "index", "--select", "index=8,64,512,4096"
-    assert "only 4 of them" in " ".join(command("scaling", store, *chosen).out.split())
+    assert "takes 4 of them" in " ".join(command("scaling", store, *chosen).out.split())

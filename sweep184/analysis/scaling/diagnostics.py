@@ -18,6 +18,8 @@ _MOST_CUTS = 8
 _NODES = 400
 _CLEAR = 3.0
 """Two curves cross if each lies this many errors above the other somewhere."""
+_FLANKS = 4.0
+"""Crossings on both sides of p_c are those of a peak, unless one is so many times as far."""
 
 
 def residuals(fit: Fits) -> xr.Dataset:
@@ -84,16 +86,29 @@ def _crossing(
         other.append(make_interp_spline(p, values[0], min(3, len(p) - 1))(nodes))
     gap = noisy[1] - noisy[0]
     pulls = gap[0] / np.maximum(gap.std(axis=0), np.finfo(float).tiny)
-    # Peaks of unequal height cross on both flanks, which says nothing of the critical point.
-    clear = pulls[abs(pulls) > max(_CLEAR, min(pulls.max(), -pulls.min()) / 3)]
-    if np.count_nonzero(np.diff(clear > 0)) != 1:
+    if (between := _round_a_crossing(nodes - fit["critical_point"].value, pulls)) is None:
         return np.nan, np.nan
-    # Only between the two places where the curves are furthest apart: wings may touch by chance.
-    between = slice(min(pulls.argmin(), pulls.argmax()), max(pulls.argmin(), pulls.argmax()) + 1)
     ratio = curves[1][SIZE].values[0] / curves[0][SIZE].values[0]
     gaps = np.vstack([noisy[1] * ratio**-shifts - noisy[0], other[1] - other[0]])[:, between]
     value, *resamples, splined = (_root(nodes[between], row) for row in gaps)
     return value, float(np.hypot(np.std(resamples), splined - value))
+
+
+def _round_a_crossing(offsets: Floats, pulls: Floats) -> slice | None:
+    """From where the curves are furthest apart before the crossing nearest p_c, to the same after.
+
+    Peaks of unequal height cross on both flanks, which says nothing of the critical point.
+    """
+    clear = np.flatnonzero(abs(pulls) > _CLEAR)
+    lobes = np.split(clear, np.flatnonzero(np.diff(pulls[clear] > 0)) + 1)
+    if len(lobes) < 2:
+        return None
+    places = np.array([offsets[a[-1]] + offsets[b[0]] for a, b in pairwise(lobes)]) / 2
+    nearest = abs(places).argmin()
+    if ((places * places[nearest] < 0) & (abs(places) < _FLANKS * abs(places[nearest]))).any():
+        return None
+    first, last = (lobe[abs(pulls[lobe]).argmax()] for lobe in lobes[nearest : nearest + 2])
+    return slice(first, last + 1)
 
 
 def _root(nodes: Floats, gap: Floats) -> float:

@@ -50,6 +50,16 @@ def test_peaks_that_cross_on_both_flanks_give_no_crossing():
     assert sweep184.collapse(data).crossings().value.isnull().all()
 
 
+@pytest.mark.parametrize("dip", [0.05, 0.2])
+def test_a_dip_beside_the_critical_point_does_not_hide_its_crossing(dip):
+    def binder(p, size):
+        x = 4 * p * size**0.5
+        return (1 - np.tanh(x)) / 3 - dip * np.exp(-((x - 2.5) ** 2))
+
+    found = sweep184.collapse(table(binder, lambda y: 0 * y + 0.002), z=0).crossings()
+    assert (abs(found.value) < 3 * found.error).all()
+
+
 def test_effective_exponents_are_the_local_slopes(peaked):
     z = peaked.effective_exponents().sel(name="z")
     assert (abs(z.value - np.log2((z.larger + 4) / (z.smaller + 4))) < 3 * z.error).all()
@@ -108,3 +118,11 @@ def test_distributions_of_all_sizes_fall_on_their_limit(peaked):
         y, share = series.lines[0].get_data()
         assert np.abs(share - (1 - np.exp(-y.astype(float)))).max() < 0.05
     assert len(ax.containers) == len(SIZES)
+
+
+def test_a_plain_power_law_has_its_local_slopes():
+    sizes = xr.DataArray(SIZES, {"lattice_size": SIZES})
+    value = sizes**-0.375 * (1 - 0.3 / sizes)
+    fit = sweep184.collapse(xr.Dataset({"value": value, "error": 1e-3 * value}))
+    slopes = np.diff(np.log2(value))
+    np.testing.assert_allclose(fit.effective_exponents().value[0], slopes, atol=1e-4)

@@ -234,3 +234,9 @@ def test_a_merge_names_a_point_that_one_store_has_rounded(tmp_path, store):
         run({"model": Draw(), "grid": [{"p": [p, 1], "seeds": 2}]}, tmp_path / name)
     with pytest.warns(SweepWarning, match="p = 4.64158883361e-09 and p = 4.642e-09 stay two"):
         sweep184.merge([tmp_path / "old", tmp_path / "new"], store, progress=False)
+
+
+def test_a_constant_that_is_set_twice_is_no_edit(tmp_path, store, capfd):
+    (path := tmp_path / "twice.py").write_text("A = 1\nA *= 2\ndef f(rng):\n    return A\n")
+    run({"model": runpy.run_path(str(path))["f"], "grid": {"seeds": 2}}, store)
+    assert "edited" not in capfd.readouterr().err

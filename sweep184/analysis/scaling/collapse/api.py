@@ -165,6 +165,12 @@ def prepared(
     corrections: bool = True,
 ) -> Callable[[], Scaling]:
     """Reads the data now. The fit that is left can be sent to another process."""
+    is_fixed = control == NO_CONTROL and data.sizes.get(control, 1) == 1
+    if is_fixed and "critical_point" in held and {*data.coords} - {control, size, "seed", "block"}:
+        raise InputError(
+            "no parameter varies here, so it is not known whose critical point is held. Leave it "
+            'out, or name the parameter, as in --control NAME, or control="NAME" in Python'
+        )
     samples = read_samples(with_control(data, control), ensemble, control, size)
     values = data if isinstance(data, xr.DataArray) else data.value
     name = str(values.attrs.get("long_name", "") if values.name == "value" else values.name or "")
@@ -175,13 +181,12 @@ def prepared(
 def _fitted(
     samples: FitPoints, held: Mapping[str, float], corrections: bool, variable: str | None
 ) -> Scaling:
-    if is_uncontrolled := samples.control == NO_CONTROL and not samples.label.any():
-        held = {name: value for name, value in held.items() if name != "critical_point"}
     with stage("Fitting the collapse"):
         result = fit_collapse(samples, held, corrections)
     sound = samples if result.points is None else samples[~result.points.stray.values]
     refit = partial(_of_sizes, sound, held, corrections)
     result = replace(result, refit=refit, variable=variable, size=samples.size_name)
+    is_uncontrolled = samples.control == NO_CONTROL and not samples.label.any()
     return _of_size_alone(result) if is_uncontrolled else result
 
 

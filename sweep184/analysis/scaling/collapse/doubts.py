@@ -55,7 +55,7 @@ def assumed(survey: Survey) -> tuple[str, ...]:
     if trial.samples.series:
         clauses.append(
             f"all values of {trial.samples.size_name} come from the same samples, and share their "
-            f"noise as a random walk's do. So only {len(sizes)} of them are fitted"
+            f"noise as a random walk's do. The fit takes {len(sizes)} of them"
         )
     if trial.collapse.shared:
         clauses.append(
@@ -72,8 +72,10 @@ def _excess(survey: Survey, among: Callable[[Hypothesis], bool]) -> float:
 
 
 def _decisive(survey: Survey) -> str:
-    largest = survey.search.samples.size.max()
-    return f"Sizes up to {16 * largest:.10g}, or more seeds at every size, would decide"
+    samples = survey.search.samples
+    if samples.series:
+        return f"Sizes are values of {samples.size_name} here. Going 16 times as far would decide"
+    return f"Sizes up to {16 * samples.size.max():.10g}, or more seeds at every size, would decide"
 
 
 def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:

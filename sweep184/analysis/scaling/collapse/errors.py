@@ -42,7 +42,7 @@ def fit_collapse(
         if held.get("critical_point", label) != label:
             raise TooLittleData(f"the only {control} is {label}. Run the critical {control} too")
         reason = f"there is only one {control}. Run seven or more across the critical one"
-        fitted, survey = _power_law(samples, held, corrections)
+        fitted, survey = _power_law(samples, held, corrections, thorough)
         points = _points(survey)
         return Scaling(fitted, {"nu": reason}, points, control=control, left_out=_left_out(survey))
     if len(np.unique(samples.position)) < 3 or len(samples) < 8:
@@ -60,7 +60,7 @@ def fit_collapse(
     ]
     alone = alone and "z" not in held
     if alone and len(critical.sizes) >= 3:
-        slope = _power_law(critical, held, corrections, survey)[0]["z"]
+        slope = _power_law(critical, held, corrections, thorough, survey)[0]["z"]
         fitted["z_critical"] = replace(slope, problems=slope.problems or fitted["z"].problems)
     elif alone:
         skipped["z_critical"] = (
@@ -89,7 +89,11 @@ def resting_on(critical: Fitted, fitted: Fitted) -> Fitted:
 
 
 def _power_law(
-    samples: FitPoints, held: Mapping[str, float], corrections: bool, whole: Survey | None = None
+    samples: FitPoints,
+    held: Mapping[str, float],
+    corrections: bool,
+    thorough: bool,
+    whole: Survey | None = None,
 ) -> tuple[dict[str, Fitted], Survey]:
     """z and ω from one value of the control."""
     held = {**held, "critical_point": float(samples.label[0])}
@@ -107,7 +111,7 @@ def _power_law(
         )
     fitted = {
         name: replace(one, held=held, problems=one.problems + problems * (name not in held))
-        for name, one in _with_errors(survey, test=not whole).items()
+        for name, one in _with_errors(survey, thorough, test=not whole).items()
         if name != "nu"
     }
     return fitted, survey
