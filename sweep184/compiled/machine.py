@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 from numpy.typing import DTypeLike, NDArray
 
 intrinsic: Any = extending.intrinsic
@@ -64,8 +63,8 @@ larger = _of_two(lambda builder, a, b: builder.select(builder.icmp_signed(">", a
 def multiply_wide(builder: Any, a: Any, b: Any) -> Any:
     """The high and the low word of the 128-bit product of two unsigned words."""
     product = builder.mul(builder.zext(a, _WIDE), builder.zext(b, _WIDE))
-    halves = builder.lshr(product, _WIDE(64)), product
-    return cgutils.pack_array(builder, [builder.trunc(half, _WORD) for half in halves])
+    high, low = (builder.trunc(half, _WORD) for half in (builder.lshr(product, _WIDE(64)), product))
+    return builder.insert_value(builder.insert_value(ir.ArrayType(_WORD, 2)(None), high, 0), low, 1)
 
 
 @emitted(types.none, None, types.int64, types.uint64, types.uint64)

@@ -7,9 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from distributed import Client
-from distributed.utils import get_ip_interface
-
 from sweep184.errors import InputError, SweepWarning, import_extra
 from sweep184.execution.clusters.base import Cluster, of_client, silence_dask
 from sweep184.parallel.dask_internals import granted_memory
@@ -25,17 +22,19 @@ def ranks(interface: str | None) -> Iterator[Cluster | None]:
         mpi = import_extra("mpi4py.MPI", "mpi", "--mpi")
     except RuntimeError as error:
         raise InputError(f"--mpi needs an MPI library, and mpi4py finds none: {error}") from None
+    from distributed import Client
+
     world = mpi.COMM_WORLD
     if world.size < 3:
         raise InputError(
             f"--mpi needs 3 ranks or more, for the scheduler, the driver and a worker, but has "
             f"{world.size}. Start it like: mpirun -n 8 sweep184 run … --mpi"
         )
-    try:
-        if interface:
-            get_ip_interface(interface)
-    except ValueError as error:
-        raise InputError(f"--interface, on {socket.gethostname()}: {error}") from None
+    if interface and interface not in (known := _interfaces()):
+        raise InputError(
+            f"--interface: {interface!r} is not a valid network interface with an IPv4 address on "
+            f"{socket.gethostname()}. Choose from: {', '.join(known)}"
+        )
     silence_dask()
     if world.rank != 1:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -64,3 +63,10 @@ def ranks(interface: str | None) -> Iterator[Cluster | None]:
         yield replace(of_client(client), awaited=lambda: "the MPI ranks. Try --interface.")
     finally:
         client.shutdown()
+
+
+def _interfaces() -> list[str]:
+    import psutil
+
+    listed = psutil.net_if_addrs().items()
+    return [name for name, found in listed if any(a.family == socket.AF_INET for a in found)]
