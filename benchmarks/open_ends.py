@@ -35,7 +35,9 @@ def _meet(size: int, samples: int, repeat: int) -> int:
 
 def _step_road(size: int, repeat: int) -> int:
     tosses = np.random.default_rng(repeat).random((1000, 2)) < 0.5
-    return road_stepper.meeting_time(size, tosses) or len(tosses)
+    for start in (0, 1):
+        road_stepper.history(np.full(size, start), tosses)
+    return len(tosses)
 
 
 def _per_step(seconds: float) -> str:
