@@ -150,7 +150,8 @@ def _values(name: str, grids: Grids) -> Iterator[Any]:
         if isinstance(given, Mapping):
             yield int if {*map(type, given.values())} == {int} else float
         else:
-            yield from given if isinstance(given, list) else [given]
+            for value in given if isinstance(given, list) else [given]:
+                yield float(value) if isinstance(value, float) else value  # and no subclass
 
 
 def _variables(shapes: Shapes) -> Iterator[Variable]:

@@ -11,6 +11,7 @@ from sweep184.protocol.declarations import Parameter, typed
 from sweep184.protocol.model import Model, all_parameters, control_of, is_ring
 from sweep184.protocol.registry import BUILTINS, is_builtin, resolve
 from sweep184.protocol.ring import DENSITY, LATTICE_SIZE, size_among
+from sweep184.protocol.rounding import Refined
 from sweep184.spec.axes import read_axis
 from sweep184.spec.demand import canonical_demand, demand_keys, read_demand
 from sweep184.spec.limits import MAX_POINTS
@@ -38,7 +39,12 @@ class Grid:
         return sum(math.prod(map(len, block)) for block in self.blocks)
 
     def points(self) -> dict[Values, Demand]:
-        every = chain.from_iterable(product(*block) for block in self.blocks)
+        """In plain floats, as a kernel expects them."""
+        plain = [
+            [[float(v) if isinstance(v, Refined) else v for v in axis] for axis in block]
+            for block in self.blocks
+        ]
+        every = chain.from_iterable(product(*block) for block in plain)
         return dict.fromkeys(sorted(every), self.demand)
 
 

@@ -58,6 +58,11 @@ def test_values_arrive_as_typed_and_old_samples_stay(store):
     assert "(2.5, False, 'cold', 5, None)" in seen
 
 
+def test_a_tiny_value_arrives_as_a_plain_float(store):
+    ds = run(lambda p, rng: type(p) is float, store, {"p": [2.0**-24, 0.5], "seeds": 2})
+    assert ds.value.all()
+
+
 def test_a_seed_has_32_bits_and_differs_between_samples_and_points(store):
     seeds = run(lambda x, seed: seed, store, {"x": [0, 1], "seeds": 2000}).value.values
     assert len(np.unique(seeds)) == 4000

@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 
 import pytest
-from hypothesis import HealthCheck, given, seed, settings, strategies as st
+from hypothesis import HealthCheck, example, given, seed, settings, strategies as st
 
 from sweep184.errors import InputError
 from sweep184.protocol.model import all_parameters
@@ -98,6 +98,7 @@ def read_or_refuse(spec):
 @seed(184)
 @SETTINGS
 @given(tables)
+@example({"grid": [{"density": 2.0**-24, "lattice_size": 8, "seeds": 1}]})
 @pytest.mark.slow
 def test_a_plausible_table_is_a_sweep_that_reads_back_or_our_error(table):
     read_or_refuse(table)
