@@ -119,6 +119,8 @@ def test_the_examples_of_the_commands_run(command, tmp_path, monkeypatch):
         (size, x / size, np.tanh(x), 0.01) for size in (8, 16, 32) for x in np.arange(-4, 5) / 2
     ]
     np.savetxt("binder.csv", rows, delimiter=",")
+    peaks = [(size, p, size**1.75 / (2 + value), 0.01 * size**1.75) for size, p, value, _ in rows]
+    np.savetxt("chi.csv", peaks, delimiter=",")
 
     for name in (name for name in COMMANDS if name != "demo"):
         for line in import_module(f"sweep184.cli.{name}").EXAMPLE.splitlines():

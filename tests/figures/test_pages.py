@@ -106,10 +106,11 @@ def largest_residual(figure):
 @pytest.mark.slow
 @pytest.mark.parametrize("model", SWEEPS)
 def test_a_report_is_true_and_can_be_read(model, page, store):
-    sweep184.run({"model": model, **SWEEPS[model]}, store, progress=False)
+    ds = sweep184.run({"model": model, **SWEEPS[model]}, store, progress=False)
     html, drawn = page(store, *["--variable", "span"] * (model is span))
     first = next(iter(drawn))
-    assert not re.search(r"No exact value|\b1 (cells|cars)|cluster_\w+_tail: ", html)
+    assert not re.search(r"No exact value|\b1 (cells|cars)", html)
+    assert ("cluster_delay_tail" in html) <= ("cluster_delays" in ds)
     for caption, figure in drawn.items():
         has_lines = bool(figure.axes[0].child_axes)
         assert has_lines == bool(re.search("Lines are (exact|approximate)", caption)), caption

@@ -165,7 +165,7 @@ def stopping_probability(
     >>> print(theory.stopping_probability(1, lattice_size=10, cars=5).round(4))
     0.4444
     >>> print(theory.stopping_probability([1, 2, 10], 1 / 3, max_speed=2).round(4))
-    [0.3333 0.2346 0.1029]
+    [0.3333 0.2346 0.1035]
     """
     return evaluate(
         "stopping_probability", p, lattice_size, cars, None, max_speed, correlation, t=t

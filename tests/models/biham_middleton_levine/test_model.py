@@ -121,8 +121,8 @@ def test_show_writes_a_picture_and_an_animation(cities, command, tmp_path):
 def test_the_report_plots_the_fates_against_density(cities):
     ds = cities[0].sel(height=0)
     panels = list(MODEL.panels(ds))
-    assert len(panels) == 4
-    jammed = panels[0][1].axes[1]
+    assert len(panels) == 5 and panels[0][0].startswith("The order parameter, final_velocity")
+    jammed = panels[1][1].axes[1]
     x, y = jammed.containers[0][0].get_xydata().T
     assert jammed.get_title() == "jammed" and x.tolist() == ds.density.values.tolist()
     assert y == pytest.approx(ds.jammed.sel(lattice_size=8).mean("seed").values.ravel())

@@ -27,5 +27,5 @@ def test_the_report_has_the_curves_and_a_block(store):
     grid = {"density": [0.4, 0.5], "lattice_size": [32, 300], "seeds": 200}
     ds = sweep184.run({"model": "open_block", "grid": [grid]}, store, progress=False)
     captions = [caption for caption, _ in MODEL.panels(ds)]
-    assert captions[0].startswith("stopping_probability at L = 300. Lines join the exact")
+    assert captions[0].startswith("stopping_probability at L = 300. Lines are exact at the")
     assert captions[-1].startswith("The block with density 0.5, L = 32 ")
