@@ -72,8 +72,9 @@ def edited_files(model: Model) -> list[str]:
         with suppress(OSError, SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
             if os.stat(file).st_ctime > began:  # no other can have been edited
                 tree = ast.parse(Path(file).read_bytes())
-                codes = map(_spelled, _nested(compile(tree, file, "exec", dont_inherit=True)))
-                stated, read = dict(_numbers_in(tree)), reach.numbers[_module(function)]
+                whole = compile(tree, file, "exec", dont_inherit=True)
+                codes = map(_spelled, _nested(whole))
+                stated, read = dict(_numbers_in(tree, whole)), reach.numbers[_module(function)]
                 is_tuned = any(stated.get(name, text) != text for name, text in read)
                 if is_tuned or not {*map(_spelled, _nested(function.__code__))} <= {*codes}:
                     edited.add(file)
@@ -112,16 +113,16 @@ def _reach(model: Model, modules: Collection[str] | None = None) -> _Reach:
     things: list[object] = []
     for function in functions:
         code, opened = function.__code__, set()
-        changed |= _operands(code, "STORE_GLOBAL", "STORE_ATTR")
+        changed.update(_operands(code, "STORE_GLOBAL", "STORE_ATTR"))
         attributes = _operands(code, "LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR")
         # Kept apart, or `cells.size` would stand for a script's own variable `size`.
-        scopes: list[tuple[object, Mapping[str, Any], set[str]]] = [
+        scopes: list[tuple[object, Mapping[str, Any], list[str]]] = [
             (function, function.__globals__, _operands(code, "LOAD_GLOBAL", "LOAD_NAME")),
             *((base, vars(base), attributes) for base in type(model).__mro__),
         ]
         for owner, scope, names in scopes:
             numbers = found[_module(owner)]
-            for name, thing in ((name, scope[name]) for name in names & scope.keys()):
+            for name, thing in ((name, scope[name]) for name in scope.keys() & names):
                 if (called := _function(thing)) and counts(called):
                     functions += [called] * (called not in functions)
                 elif isinstance(thing, type | ModuleType) and counts(thing):
@@ -143,11 +144,11 @@ def _number(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value) * isinstance(value, Real)
 
 
-def _numbers_in(tree: ast.Module) -> Iterator[tuple[str, str]]:
+def _numbers_in(tree: ast.Module, code: CodeType) -> Iterator[tuple[str, str]]:
     """The plain numbers that a module and its classes set, each under a name of its own."""
     bodies = (node.body if isinstance(node, ast.ClassDef) else [node] for node in tree.body)
     setting = [node for body in bodies for node in body if isinstance(node, ast.Assign)]
-    stores = [n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and type(n.ctx) is ast.Store]
+    stores = _operands(code, "STORE_NAME", "STORE_GLOBAL")
     for node in setting:
         with suppress(ValueError, TypeError):
             name = getattr(node.targets[0], "id", "")
@@ -198,9 +199,9 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _operands(code: CodeType, *operations: str) -> set[str]:
+def _operands(code: CodeType, *operations: str) -> list[str]:
     steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
-    return {step.argval for step in steps if step.opname in operations}
+    return [step.argval for step in steps if step.opname in operations]
 
 
 def _module(thing: object) -> str:

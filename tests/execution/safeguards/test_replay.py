@@ -157,6 +157,8 @@ def test_a_file_that_is_edited_after_its_import_is_noticed_then_and_later(
         "    parameters, variables = [Parameter('p', 'p')], [Variable('x', 'x')]\n"
         "    def kernel(self, batch):\n"
         "        return {'x': [1 + RATE for _ in batch.seeds]}\n"
+        "def elsewhere():\n"
+        "    return [RATE for RATE in (1, 2)]\n"
     )
     (path := tmp_path / "lane.py").write_text(text)
     model = runpy.run_path(str(path))["Lane"]()
