@@ -35,15 +35,16 @@ def add_model_argument(parser: argparse.ArgumentParser) -> None:
 def select(ds: xr.Dataset, choices: Sequence[str]) -> xr.Dataset:
     """The chosen parameters and axes stay dimensions."""
     declared = attributes.parameters(ds.attrs)
+    axes = [str(name) for name in ds.indexes if name not in (*declared, "seed", "block")]
     names = [name for name in declared if name in ds.dims]
     for choice in choices:
         name, equals, text = (part.strip() for part in choice.partition("="))
-        if not equals or name not in ds.indexes.keys() - {"seed", "block"}:
+        if not equals or name not in (*names, *axes):
             advice = (
                 f"Write it like {names[-1]}={ds[names[-1]].values[0]}, for {' or '.join(names)}"
                 if names
                 else "This store varies no parameter: leave it out"
-            )
+            ) + f". Its axes are {', '.join(axes)}" * bool(axes)
             raise InputError(f"--select {choice} names no parameter and value. {advice}")
         if re.search(r"[:{]", text):
             raise InputError(f"--select takes no range. List the values, as in {name}=1,2,4")

@@ -12,6 +12,7 @@ from typing import Any
 from sweep184.cli import cluster_flags, results, selection
 from sweep184.console import columns
 from sweep184.output_file import output_path, write_whole
+from sweep184.protocol.attributes import parameters
 from sweep184.protocol.declarations import ring_count
 
 EXAMPLE = """\
@@ -33,12 +34,13 @@ def execute(args: argparse.Namespace) -> int:
 
         from sweep184.analysis.estimate.summary import summary
 
-        table = summary(selection.select(ds, args.select))
+        ds, kept = selection.select(ds, args.select), (*parameters(ds.attrs), "seed", "block")
+        table = summary(ds.squeeze([d for d in ds.dims if ds.sizes[d] == 1 and d not in kept]))
     if others := [
         str(name) for name in ds if name not in table and ring_count("") not in str(name)
     ]:
         print(f"Left out, since they have an axis: {', '.join(others)}.", file=sys.stderr)
-        print("For their means, use sweep184.estimate in Python.", file=sys.stderr)
+        print("Choose one label with --select, or use sweep184.estimate.", file=sys.stderr)
     if path:
         write_whole(path, table.to_csv(index=False, lineterminator="\n").encode())
         print(f"Wrote {args.output}")

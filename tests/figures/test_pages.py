@@ -110,7 +110,7 @@ def test_a_report_is_true_and_can_be_read(model, page, store):
     html, drawn = page(store, *["--variable", "span"] * (model is span))
     first = next(iter(drawn))
     assert not re.search(r"No exact value|\b1 (cells|cars)", html)
-    assert ("cluster_delay_tail" in html) <= ("cluster_delays" in ds)
+    assert "cluster_delays" in ds or not re.search(r"cluster_\w+_tail", html)
     for caption, figure in drawn.items():
         has_lines = bool(figure.axes[0].child_axes)
         assert has_lines == bool(re.search("Lines are (exact|approximate)", caption)), caption

@@ -339,3 +339,21 @@ def test_a_long_series_keeps_its_early_times_and_its_length_is_no_control(store,
         sweep184.scaling(ds, variable="walk", size="index", critical_point=0.7)
     chosen = "--variable", "walk", "--size", "index", "--select", "index=8,64,512,4096"
     assert "takes 4 of them" in " ".join(command("scaling", store, *chosen).out.split())
+
+
+def decay(t, rng):
+    """A series whose control is named as a time often is."""
+    time = np.arange(1, 1025)
+    mean = time**-0.16 * np.exp(np.tanh(t * time**0.6))
+    return np.append(1, mean * (1 + 0.02 * rng.normal(size=1024).cumsum() / np.sqrt(time)))
+
+
+def test_a_series_is_summarised_and_drawn_under_true_names(store, command, tmp_path):
+    ds = run(decay, store, {"t": np.linspace(-0.02, 0.02, 11), "seeds": 30})
+    done = command("summary", store, "--select", "index=1024", "-o", tmp_path / "last.csv")
+    last = np.genfromtxt(tmp_path / "last.csv", delimiter=",", names=True)
+    assert not done.err and last["decay"] == pytest.approx(ds.decay.sel(index=1024).mean("seed"))
+    assert "Its axes are index" in command("summary", store, "--select", "indx=3").err
+    assert "--size index" in command("scaling", store).out
+    label = sweep184.figures.plot_collapse(sweep184.collapse(ds.decay, size="index")).get_xlabel()
+    assert "$L$ is index" in label

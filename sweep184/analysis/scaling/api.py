@@ -236,9 +236,10 @@ class _Sweep:
         """A variable that the user has `chosen` must exist, and be one number."""
         ds, derived = self.ds, [q.name for q in optional(self.model, "quantities") or ()]
         if not chosen and self.size not in {*attributes.parameters(ds.attrs), *ds.coords}:
+            axis = "index" if "index" in ds.dims else "NAME"
             raise TooLittleData(
                 f"finite-size scaling compares sizes, and the model has no {SIZE}. Name its size, "
-                'as in --size NAME, or size="NAME" in Python'
+                f'or its time, as in --size {axis}, or size="{axis}" in Python'
             )
         if not chosen and name not in (*ds.data_vars, *derived):
             self._refuse_unasked(name, is_optional=not main)

@@ -60,6 +60,8 @@ def curve_panels(
             if style:
                 style(ax, name)
             note = data.attrs.get("note", "")
+            if plane and (shown := few[plane[0]].size) < section[plane[0]].size:
+                note += f" It shows {shown} of the sweep's values of {plane[0]}."
             held = {d: few[d].values.item() for d in plane if few[d].size == 1} | at
             where = [f"L = {held.pop(SIZE):,.10g}"] if SIZE in held else []
             place = " and ".join(filter(None, [*where, describe(held)]))

@@ -44,18 +44,20 @@ def assumed(survey: Survey) -> tuple[str, ...]:
         corrections = "no weaker and slower correction to scaling hides under the one that is seen"
     clauses = [corrections]
     chi2, dof = trial.solution.chi2, trial.solution.dof
-    is_shared = trial.collapse.shared or trial.samples.series
-    is_wide = dof > 5 and not is_shared and chdtr(dof, chi2) < _LEVEL
-    if is_wide or not trial.fits(0.02):
+    is_wide = dof > 5 and not trial.collapse.shared and chdtr(dof, chi2) < _LEVEL
+    if trial.samples.series:
+        clause = (
+            f"all values of {trial.samples.size_name} come from the same samples, and share their "
+            f"noise as a random walk's do. The fit takes {len(sizes)} of them"
+        )
+        if not trial.fits(0.02):
+            clause += ". They scatter more than that, and its errors are scaled up to match"
+        clauses.append(clause)
+    elif is_wide or not trial.fits(0.02):
         clauses.append(
             f"the stated errors are too {'large' if is_wide else 'small'}: the points scatter "
             f"{np.sqrt(chi2 / dof):.2g} times as much as they say, at random. The errors of the "
             f"fit are {'not scaled down' if is_wide else 'scaled up to match'}"
-        )
-    if trial.samples.series:
-        clauses.append(
-            f"all values of {trial.samples.size_name} come from the same samples, and share their "
-            f"noise as a random walk's do. The fit takes {len(sizes)} of them"
         )
     if trial.collapse.shared:
         clauses.append(
@@ -78,6 +80,14 @@ def _decisive(survey: Survey) -> str:
     return f"Sizes up to {16 * samples.size.max():.10g}, or more seeds at every size, would decide"
 
 
+def _later(survey: Survey, advice: str) -> str:
+    """A longer series would still be fitted from its early times."""
+    if (samples := survey.search.samples).series:
+        name = samples.size_name
+        return f"Leave out the early times, by .sel({name}=slice(START, None)) or --select {name}=…"
+    return f"{advice}, and drop the smallest"
+
+
 def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
     """What makes the whole fit poor."""
     search, trial = survey.search, survey.trial
@@ -95,7 +105,7 @@ def problems(survey: Survey, values: Floats, errors: Floats) -> Iterator[str]:
     if (drift := _least_drift(survey)) > (1 + USUAL if search.narrow else _DRIFT):
         yield (
             f"the corrections to scaling come to a factor of {drift:.2g} over these sizes, which "
-            "is too much for a correction. Add larger sizes, and drop the smallest"
+            f"is too much for a correction. {_later(survey, 'Add larger sizes')}"
         )
     if search.corrected and "omega" not in search.held:
         yield from _of_the_corrections(survey)
@@ -126,7 +136,7 @@ def _of_the_corrections(survey: Survey) -> Iterator[str]:
         late = survey.trial.solution.hypothesis.crossover * kept.size.min()
         yield (
             f"the exponents seem to cross over from one value to another near L = {late:.0f}. "
-            f"Run sizes up to {max(100 * late, 4 * kept.size.max()):.0f}, and drop the smallest"
+            + _later(survey, f"Run sizes up to {max(100 * late, 4 * kept.size.max()):.0f}")
         )
     elif _excess(survey, lambda one: one.omega >= 0.2) > 9:
         yield (
@@ -158,7 +168,7 @@ def _misfit(survey: Survey) -> Iterator[str]:
     elif not _is_scatter(trial, too_large):
         advice = "add larger sizes" + " and points closer to p_c" * bool(np.ptp(trial.collapse.x))
         if trial.samples.series:
-            advice = "leave out any late times at which the size of the system is felt"
+            advice = "leave out any early transient, and late times that feel the system's size"
         yield (
             f"the scaling form does not describe the data ({numbers}), or else their errors are "
             f"too small or not independent. Look at the residuals, and {advice}"

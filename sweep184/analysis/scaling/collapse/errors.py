@@ -61,10 +61,15 @@ def fit_collapse(
     alone = alone and "z" not in held
     if alone and len(critical.sizes) >= 3:
         slope = _power_law(critical, held, corrections, thorough, survey)[0]["z"]
-        fitted["z_critical"] = replace(slope, problems=slope.problems or fitted["z"].problems)
+        bias = _bias_at(critical.label[0], fitted["critical_point"], fitted["z"])
+        fitted["z_critical"] = replace(
+            slope,
+            systematic_error=math.hypot(slope.systematic_error, bias),
+            problems=slope.problems or fitted["z"].problems,
+        )
     elif alone:
         skipped["z_critical"] = (
-            f"the critical {control} has fewer than three sizes. Run it at every size"
+            f"the critical {control} has been run at fewer than three sizes. Run it at every size"
             if there.any() or "critical_point" in held
             else f"p_c, with its error, singles out no {control} of the grid. If you know which is "
             f"critical, hold {doubts.centre_name(control)} there"
@@ -79,6 +84,14 @@ def at_critical_point(labels: Floats, critical: Fitted) -> Mask:
     nearest = labels == labels[distance.argmin()]
     alone = not np.any(distance[~nearest] < distance.min() + 3 * critical.error)
     return nearest & (distance <= 4 * critical.error + 1e-9 * abs(critical.value)) & alone
+
+
+def _bias_at(label: float, critical: Fitted, z: Fitted) -> float:
+    """How far z may be off at a value of the grid that is only near p_c. The two move together."""
+    if not critical.statistical_error:
+        return 0.0
+    (variance, covariance), _ = np.cov(critical.resamples, z.resamples)
+    return abs(covariance / variance) * math.hypot(label - critical.value, critical.error)
 
 
 def resting_on(critical: Fitted, fitted: Fitted) -> Fitted:

@@ -211,3 +211,16 @@ def test_z_at_the_critical_point_gets_its_own_corrections_if_it_needs_them(noise
     z = collapse(xr.Dataset({"value": value, "error": noise * abs(exact)}))["z_critical"]
     assert not z.poor
     assert abs(z.value - 0.5) < 3 * z.error
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_z_at_a_grid_value_beside_the_critical_point_allows_for_the_distance(seed):
+    p = xr.DataArray(np.linspace(-0.05, 0.05, 11), dims="p")
+    size = xr.DataArray(2 ** np.arange(3, 11), dims="L")
+    exact = size**-0.16 * np.exp(np.tanh((p + 0.0003) * size**0.6))
+    value = exact * (1 + 0.003 * np.random.default_rng(seed).standard_normal(exact.shape))
+    data = xr.Dataset({"value": value, "error": 0.003 * exact}, {"p": p, "L": size})
+    fit = collapse(data, omega=1)
+    held = collapse(data, omega=1, critical_point=0)["z_critical"]
+    assert abs(fit["z_critical"].value + 0.16) < 3 * fit["z_critical"].error
+    assert fit["z_critical"].error > 1.2 * held.error
