@@ -35,7 +35,11 @@ def execute(args: argparse.Namespace) -> int:
         from sweep184.analysis.estimate.summary import summary
 
         ds, kept = selection.select(ds, args.select), (*parameters(ds.attrs), "seed", "block")
-        table = summary(ds.squeeze([d for d in ds.dims if ds.sizes[d] == 1 and d not in kept]))
+        table = summary(
+            ds := ds.squeeze([d for d in ds.dims if ds.sizes[d] == 1 and d not in kept])
+        )
+    for name in (str(n) for n in ds.coords if not ds[n].dims and n not in table):
+        table.insert(list(table).index("seeds"), name, ds[name].item())
     if others := [
         str(name) for name in ds if name not in table and ring_count("") not in str(name)
     ]:

@@ -84,6 +84,7 @@ def plot_collapse(
     """Plot a collapse: y / L^z against x = (p − p_c) L^(1/ν), for each size.
 
     The fitted corrections to scaling are divided out. Pale points are the same before that.
+    A logarithm has no limit, so that correction is taken to be 1 at a middle size.
     The points follow the correction that fits best. Where its p_c, z or ν differs from the result
     by over a quarter of the error, the title gives both.
 

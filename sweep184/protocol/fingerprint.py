@@ -147,12 +147,16 @@ def _number(value: object) -> str:
 def _numbers_in(tree: ast.Module, code: CodeType) -> Iterator[tuple[str, str]]:
     """The plain numbers that a module and its classes set, each under a name of its own."""
     bodies = (node.body if isinstance(node, ast.ClassDef) else [node] for node in tree.body)
-    setting = [node for body in bodies for node in body if isinstance(node, ast.Assign)]
+    setting = [n for body in bodies for n in body if isinstance(n, ast.Assign | ast.AnnAssign)]
     stores = _operands(code, "STORE_NAME", "STORE_GLOBAL")
     for node in setting:
         with suppress(ValueError, TypeError):
-            name = getattr(node.targets[0], "id", "")
-            if stores.count(name) == 1 and (text := _number(ast.literal_eval(node.value))):
+            name = getattr(
+                node.targets[0] if isinstance(node, ast.Assign) else node.target, "id", ""
+            )
+            if stores.count(name) == 1 and (
+                text := _number(ast.literal_eval(node.value or "None"))
+            ):
                 yield name, text
 
 

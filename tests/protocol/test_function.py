@@ -353,6 +353,7 @@ def test_a_series_is_summarised_and_drawn_under_true_names(store, command, tmp_p
     done = command("summary", store, "--select", "index=1024", "-o", tmp_path / "last.csv")
     last = np.genfromtxt(tmp_path / "last.csv", delimiter=",", names=True)
     assert not done.err and last["decay"] == pytest.approx(ds.decay.sel(index=1024).mean("seed"))
+    assert (last["index"] == 1024).all()
     assert "Its axes are index" in command("summary", store, "--select", "indx=3").err
     assert "--size index" in command("scaling", store).out
     label = sweep184.figures.plot_collapse(sweep184.collapse(ds.decay, size="index")).get_xlabel()

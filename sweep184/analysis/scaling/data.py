@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 import zlib
 from dataclasses import dataclass, replace
 from functools import partial
@@ -34,6 +35,8 @@ _TYPICAL_SEEDS = 10
 """A point's variance is pooled with this many seeds of typical variance. A few seeds often show
 too little of it, and would then get far too much weight."""
 
+_CLOCK_SEEDS = 2000
+
 Mask = NDArray[np.bool_]
 
 
@@ -50,6 +53,8 @@ class FitPoints:
     """Infinite where only a value and its error are known."""
     value: Floats
     error: Floats
+    clock: Floats
+    """Two stages of a series that lie d apart on this clock have the correlation e^−d."""
     control: str
     """The name of the parameter that `label` holds."""
     size_name: str = SIZE
@@ -132,9 +137,19 @@ def read_samples(
     if not (np.isfinite(label).all() and np.isfinite(size).all() and (size > 0).all()):
         raise InputError(f"a scaling fit needs finite values of {control} and positive sizes")
     position = realised_density(label, size, ensemble if size_name == SIZE else None)
-    samples = FitPoints(label, position, size, seeds[where], value[where], error[where], control)
-    samples = replace(samples, size_name=size_name, series=series)
+    clock = _clock(data)[where] if series and "seed" in data.dims else np.log(size) / 2
+    columns = seeds[where], value[where], error[where], clock
+    samples = FitPoints(label, position, size, *columns, control, size_name, series)
     return _usable(samples, np.broadcast_to(censored, seeds.shape)[where], cause)
+
+
+def _clock(data: Any) -> Floats:
+    """That of a random walk, or faster where successive stages are seen to share less noise."""
+    data = data.isel(seed=slice(_CLOCK_SEEDS)).compute(scheduler="synchronous").astype(float)
+    with warnings.catch_warnings(action="ignore"):  # where nothing varies, the NaN is passed over
+        alike = xr.corr(data, data.shift({SIZE: 1}), "seed").values
+    walk = np.diff(np.log(data[SIZE].values.astype(float)), prepend=0) / 2
+    return np.fmax(walk, -np.log(alike.clip(0.01))).cumsum(axis=1)
 
 
 def _usable(samples: FitPoints, censored: Mask, cause: str) -> FitPoints:

@@ -62,7 +62,7 @@ def latex_text(words: str) -> str:
 def _own(fit: Fits, role: str) -> str | None:
     """The user's symbol. A name such as T, chi or time speaks for itself."""
     name = getattr(fit, role) if role in ROLES else None
-    is_taken = any(fit.symbols.get(other, getattr(fit, other)) == "t" for other in ROLES)
+    is_taken = any(fit.symbols.get(other, getattr(fit, other)) in ("t", "$t$") for other in ROLES)
     known = _GREEK | ({} if is_taken else {"time": "t", "index": "t"})
     usual = name if name and len(name) == 1 else known.get(name or "")
     return fit.symbols.get(role, usual)

@@ -151,7 +151,7 @@ def test_a_file_that_is_edited_after_its_import_is_noticed_then_and_later(
 ):
     text = (
         "from sweep184 import Parameter, Variable\n"
-        "RATE = 0.25\n"
+        "RATE: float = 0.25\n"
         "class Lane:\n"
         "    name, version, lattice = 'lane', 1, None\n"
         "    parameters, variables = [Parameter('p', 'p')], [Variable('x', 'x')]\n"

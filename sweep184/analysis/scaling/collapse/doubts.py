@@ -48,7 +48,7 @@ def assumed(survey: Survey) -> tuple[str, ...]:
     if trial.samples.series:
         clause = (
             f"all values of {trial.samples.size_name} come from the same samples, and share their "
-            f"noise as a random walk's do. The fit takes {len(sizes)} of them"
+            f"noise at most as a random walk's do. The fit takes {len(sizes)} of them"
         )
         if not trial.fits(0.02):
             clause += ". They scatter more than that, and its errors are scaled up to match"
@@ -134,8 +134,9 @@ def _of_the_corrections(survey: Survey) -> Iterator[str]:
     given, kept = survey.search.samples, survey.trial.samples
     if _excess(survey, lambda one: not one.crossover) > 4:
         late = survey.trial.solution.hypothesis.crossover * kept.size.min()
+        name = kept.size_name if kept.series else "L"
         yield (
-            f"the exponents seem to cross over from one value to another near L = {late:.0f}. "
+            f"the exponents seem to cross over to other values near {name} = {late:.0f}. "
             + _later(survey, f"Run sizes up to {max(100 * late, 4 * kept.size.max()):.0f}")
         )
     elif _excess(survey, lambda one: one.omega >= 0.2) > 9:

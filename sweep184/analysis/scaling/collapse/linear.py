@@ -164,10 +164,10 @@ class Ansatz:
         """These rows, in units in which their noise is independent and has variance 1."""
         collapse = self.collapse
         columns = columns[mask] / (self.error[mask] * collapse.noise)[:, None]
-        if collapse.samples.series:  # as the values of a random walk are
-            size, label = collapse.samples.size[mask], collapse.samples.label[mask]
+        if collapse.samples.series:
+            clock, label = collapse.samples.clock[mask], collapse.samples.label[mask]
             for here in label == np.unique(label)[:, None]:
-                matrix = np.exp(-np.abs(np.log(size[here, None] / size[here])) / 2)
+                matrix = np.exp(-np.abs(clock[here, None] - clock[here]))
                 columns[here] = np.linalg.solve(np.linalg.cholesky(matrix), columns[here])
         elif collapse.shared:
             size, u = collapse.samples.size[mask], collapse.u[mask]

@@ -224,3 +224,14 @@ def test_z_at_a_grid_value_beside_the_critical_point_allows_for_the_distance(see
     held = collapse(data, omega=1, critical_point=0)["z_critical"]
     assert abs(fit["z_critical"].value + 0.16) < 3 * fit["z_critical"].error
     assert fit["z_critical"].error > 1.2 * held.error
+
+
+def test_a_series_whose_times_share_no_noise_fits_as_well_as_a_walk():
+    time, fits = np.arange(1, 1025), []
+    for seed in range(12):
+        rows = time**0.5 * (1 + 0.1 * np.random.default_rng(seed).standard_normal((300, 1024)))
+        fits.append(
+            collapse(xr.DataArray(rows, {"time": time}, ("seed", "time")), size="time")["z"]
+        )
+    assert np.mean([z.chi2_per_dof for z in fits]) < 1.5
+    assert all(abs(z.value - 0.5) < 3 * z.error for z in fits)
