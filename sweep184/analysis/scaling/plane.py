@@ -104,6 +104,7 @@ def _numeric(data: xr.DataArray | xr.Dataset) -> list[str]:
 def is_series(data: xr.DataArray | xr.Dataset, size: str) -> bool:
     """Whether the sizes may be stages of the same samples, such as times."""
     dims = list(data.dims) if isinstance(data, xr.DataArray) and "seed" in data.dims else ["seed"]
+    dims = ["seed"] if size == "time" or size.endswith("index") else dims  # in any order
     named = SIZE if "parameters" in data.attrs else size_among([size])  # they say more than a name
     return size not in (*attributes.parameters(data.attrs), *dims[: dims.index("seed")], named)
 

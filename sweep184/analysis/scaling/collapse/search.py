@@ -133,7 +133,7 @@ class Search:
         real, or may only mimic wings that do not scale, and the points alone cannot tell.
         """
         whole = self._agreeing(self._without_strays())
-        self.rivals += self._ends(whole.trial)
+        self.rivals += self._rivals(whole.trial)
         is_cut = len(whole.trial.samples) < np.sum(~self.strays)
         suspect = is_cut or whole.trial.solution.hypothesis.shape >= USUAL
         if not (suspect and (inner := whole.inner)):
@@ -170,25 +170,28 @@ class Search:
         found = self._survey(self._tuned(self.settle(collapse[mask], trial.solution.hypothesis, 3)))
         return found if found.trial.settled else None
 
+    def _rivals(self, trial: Candidate) -> Iterator[float]:
+        """Values of the grid at which p_c could lie too."""
+        for there in (*self._ends(trial), *_beside(trial)) if self.free[CENTRE] else ():
+            held = {**self.held, "critical_point": there}
+            rival = Search(trial.samples, held, self.corrected).first().solution
+            if rival.at_best < trial.solution.at_best + ALLOWED:
+                yield there
+
     def _ends(self, trial: Candidate) -> Iterator[float]:
-        """The ends of the grid that the largest size rises to, and at which p_c could lie too.
+        """The ends of the grid that the largest size rises to.
 
         Values that only rise can have a critical point on the way, so the lack of a peak is no
         fault by itself. But in noisy data, the flank of a peak can pass for such a rise.
         """
         samples = trial.samples
-        if not self.free[CENTRE]:
-            return
         largest = samples[samples.size == samples.size.max()]
         height, top = np.abs(largest.value), np.abs(largest.value).argmax()
         for end in (largest.position.argmin(), largest.position.argmax()):
             there = float(largest.position[end])
             near = abs(there - trial.collapse.numbers[CENTRE]) < 50 * trial.solution.errors[CENTRE]
             if near and height[top] - height[end] < 2 * np.hypot(*largest.error[[top, end]]):
-                held = {**self.held, "critical_point": there}
-                rival = Search(samples, held, self.corrected).first().solution
-                if rival.at_best < trial.solution.at_best + ALLOWED:
-                    yield there
+                yield there
 
     def _agreeing(self, trial: Candidate) -> Survey:
         """Of the most points that agree with each other. A plain collapse gives none of them up."""
@@ -357,6 +360,20 @@ class Search:
             edge = np.quantile(distance, share)
             if edge > 0 and min((side[distance <= edge] > 0).mean() for side in (x, -x)) > 0.2:
                 yield distance <= edge * 1.001
+
+
+def _beside(trial: Candidate) -> Iterator[float]:
+    """The values next to p_c, if F may have followed the noise at one, which pins p_c to it.
+
+    It can if its centre holds that value alone, or if all sizes there share their noise.
+    """
+    collapse, labels = trial.collapse, trial.samples.label
+    offsets = labels - collapse.numbers[CENTRE]
+    others = labels != labels[np.abs(offsets).argmin()]
+    if trial.samples.series or collapse.form.width < np.abs(collapse.x[others]).min(initial=np.inf):
+        for side in (offsets, -offsets):
+            if (far := others & (side > 4 * trial.solution.errors[CENTRE])).any():
+                yield float(labels[far][side[far].argmin()])
 
 
 def _shared(trial: Candidate) -> float:

@@ -235,3 +235,25 @@ def test_a_series_whose_times_share_no_noise_fits_as_well_as_a_walk():
         )
     assert np.mean([z.chi2_per_dof for z in fits]) < 1.5
     assert all(abs(z.value - 0.5) < 3 * z.error for z in fits)
+
+
+def queues(seed):
+    """The wait in a queue, which is critical at a load of 1. The wings have few seeds."""
+    rng, load, time = np.random.default_rng(seed), np.linspace(0.92, 1.08, 9), 2 ** np.arange(3, 11)
+    rows = np.full((9, 2500, 8), np.nan)
+    for i, seeds in enumerate([25] * 3 + [2500] * 3 + [25] * 3):
+        work = load[i] * rng.standard_exponential((seeds, 1024))
+        walk = (work - rng.standard_exponential((seeds, 1024))).cumsum(1)
+        rows[i, :seeds] = (walk - np.minimum(np.minimum.accumulate(walk, 1), 0))[:, time - 1]
+    return xr.DataArray(rows, {"load": load, "time": time}, ("load", "seed", "time"))
+
+
+def test_noisy_wings_do_not_pin_the_critical_point_to_a_value_of_the_grid():
+    found = collapse(queues(26), size="time")["critical_point"]
+    assert found.poor or abs(found.value - 1) < 3 * found.error
+
+
+def test_a_series_is_one_in_any_order_of_its_dimensions():
+    data = queues(0).isel(load=4)
+    one, other = (collapse(each, size="time")["z"] for each in (data, data.transpose()))
+    assert (one.value, one.error) == pytest.approx((other.value, other.error))
